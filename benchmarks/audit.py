@@ -1,7 +1,10 @@
 """The worst expected loss of a portfolio, worked out apart from the package. `stress.py` checks with it."""
 
+import warnings
 from collections.abc import Callable
+from contextlib import suppress
 
+import cvxpy as cp
 import numpy as np
 import textbook
 from scipy.optimize import brentq, minimize_scalar
@@ -18,17 +21,53 @@ CONJUGATES = {
     "modified_chi2": (lambda t: 2 * t - 2, lambda s: np.maximum(1 + s / 2, 0), lambda s, t: t**2 - 1),
     "hellinger": (lambda t: 1 - t**-0.5, lambda s: (1 - s) ** -2.0, lambda s, t: s / (1 - s)),
 }
+_LINEAR = [{"solver": cp.HIGHS, "primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}]
+# Clarabel goes as far as it can, since stopping at 1e-9 can leave more error than a check allows.
+_TOLERANCES = {f"tol_{name}": 1e-12 for name in ("gap_abs", "gap_rel", "feas")}
+_TOLERANCES |= {f"reduced_{name}": 1e-7 for name in _TOLERANCES}
+_CONIC = [
+    {"solver": cp.CLARABEL, "max_step_fraction": step, "equilibrate_enable": scaled, **_TOLERANCES}
+    for step in (0.99, 0.8, 0.5)
+    for scaled in (True, False)
+]
 
 
-def covers(returns: np.ndarray, risk: dz.ShortfallRisk, x: np.ndarray) -> Callable[[float], bool] | None:
-    """A test of whether some cash is at least the risk of x. None if the check's own solver fails."""
+def covers(returns: np.ndarray, risk: dz.ShortfallRisk, x: np.ndarray) -> Callable[[float], bool]:
+    """A test of whether some cash is at least the risk of x."""
     if getattr(risk.ambiguity, "support", None) is None:
         return lambda cash: _worst_loss(returns, risk, x, cash) <= risk.level + 1e-13  # for rounding
-    for tolerance in (1e-14, 1e-13, 1e-12):  # any looser, and its own error can exceed the margin
-        tight = dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas"], tolerance)
-        if answer := textbook.solve(returns, risk, lambda weights: [weights == x], **tight):
-            return answer.value.__le__
-    return None
+    return transported_risk(returns, risk, x).__le__
+
+
+def transported_risk(returns: np.ndarray, risk: dz.ShortfallRisk, x: np.ndarray) -> float:
+    """The risk of x over a Kantorovich ball with a support, by the primal program.
+
+    A plan puts `mass` of each row on each piece of the loss, and moves it by `flow / mass`. The cash that the
+    plan needs is a ratio of linear functions, and Charnes and Cooper's change of variables makes that linear:
+    everything is multiplied by `total`. Returns are in their deviation, and the cash counts from `risk.cash`.
+    """
+    ball, (rows, assets), unit = risk.ambiguity, returns.shape, returns.std()
+    normals, limits = textbook.faces(ball.support, assets)
+    room = np.maximum(limits - returns @ normals.T, 0) / unit
+    a, b = np.array(textbook.lines(risk.loss)).T
+    a, b = a / a.max(), (b - a * risk.cash - risk.level) / (a.max() * unit)
+    mass, total = cp.Variable((len(a), rows), nonneg=True), cp.Variable(nonneg=True)
+    flows = [cp.Variable((rows, assets)) for _ in a]
+    constraints = [
+        cp.sum(mass, axis=0) == total,
+        cp.sum(a @ mass) == rows,
+        sum(cp.sum(cp.norm(flow, ball.order, axis=1)) for flow in flows) <= ball.radius / unit * rows * total,
+        *(flow @ normals.T <= cp.diag(mass[j]) @ room for j, flow in enumerate(flows)),
+    ]
+    moved = sum(slope * cp.sum(flow @ x) for slope, flow in zip(a, flows, strict=True))
+    cash = (cp.sum(b @ mass) - a @ mass @ (returns @ x / unit) - moved) / rows
+    problem = cp.Problem(cp.Maximize(cash), constraints)
+    for settings in _CONIC if ball.order == 2 else _LINEAR:
+        with suppress(cp.SolverError), warnings.catch_warnings(action="ignore"):
+            problem.solve(warm_start=False, **settings)
+            if problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+                return risk.cash + unit * float(problem.value)
+    raise ArithmeticError(f"the primal program of the check ended as {problem.status}")
 
 
 def _worst_loss(returns: np.ndarray, risk: dz.ShortfallRisk, x: np.ndarray, cash: float) -> float:

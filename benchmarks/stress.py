@@ -11,7 +11,7 @@ with one optimizer. A solve is lost unless it proves to be infeasible, or
 
 The gap is itself put to the test once in each small case of the paper's model: the textbook's weights must
 not beat it.
-The exit status is 1 if any solve is lost.
+A check that cannot be made counts as a lost solve. The exit status is 1 if any solve is lost.
 """
 
 import os
@@ -19,6 +19,7 @@ import os
 os.environ.update(dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"], "1"))
 
 import argparse
+import logging
 import sys
 import time
 import traceback
@@ -41,6 +42,7 @@ from drsr_zipline.errors import InfiniteRiskError
 
 FEASIBLE, GAP = 1e-8, 1e-5
 warnings.filterwarnings("ignore", category=RuntimeWarning, module="cvxpy")  # from the checks' own programs
+logging.getLogger("drsr").setLevel(logging.ERROR)  # the cases are awkward on purpose
 
 
 class Lost(Exception):
@@ -79,13 +81,12 @@ def check_solution(case: Scenario, window: pd.DataFrame, solution: Any, budget: 
         raise Lost(f"{solution.path}: a constraint is broken by {breach:.1e}")
     if not 0 <= solution.gap < GAP * volatility:
         raise Lost(f"{solution.path}: the gap is {solution.gap / volatility:.1e} of the volatility")
-    if covers := audit.covers(window.to_numpy(), case.risk, x):
-        if not covers(solution.risk + GAP * volatility):
-            raise Lost(f"{solution.path}: the certificate {solution.risk:.10f} understates the risk")
-        if covers(solution.risk - GAP * volatility):
-            raise Lost(f"{solution.path}: the certificate {solution.risk:.10f} overstates the risk")
-    checks = ("risk worked out again" if covers else "risk NOT checked (the check's solver failed)",)
-    return Outcome(solution.path, solution.gap / volatility, breach, checks)
+    covers = audit.covers(window.to_numpy(), case.risk, x)
+    if not covers(solution.risk + GAP * volatility):
+        raise Lost(f"{solution.path}: the certificate {solution.risk:.10f} understates the risk")
+    if covers(solution.risk - GAP * volatility):
+        raise Lost(f"{solution.path}: the certificate {solution.risk:.10f} overstates the risk")
+    return Outcome(solution.path, solution.gap / volatility, breach, ("risk worked out again",))
 
 
 def check_gap(case: Scenario, window: pd.DataFrame, solution: Any) -> tuple[str, ...]:
@@ -100,8 +101,7 @@ def check_gap(case: Scenario, window: pd.DataFrame, solution: Any) -> tuple[str,
     )
     if rival is None or _breach(case, window, rival.weights) > 1e-11:  # or its breach would pay for itself
         return ()
-    if (covers := audit.covers(returns, case.risk, rival.weights)) is None:
-        return ()
+    covers = audit.covers(returns, case.risk, rival.weights)
     if case.budget is None:
         beaten = covers(solution.risk - room)
     else:

@@ -28,3 +28,9 @@ class InfeasibleError(DRSRError):
 
 class SolverError(DRSRError):
     """No solver could prove a portfolio optimal."""
+
+
+def reason(error: Exception) -> str:
+    """Any error as a sentence."""
+    text = str(error) if isinstance(error, click.ClickException) else f"{type(error).__name__}: {error}"
+    return text.rstrip(".") + "."

@@ -2,6 +2,7 @@
 
 import click
 
+from drsr_zipline.console import echo
 from drsr_zipline.data import registry
 from drsr_zipline.data.files import changing_root
 from drsr_zipline.errors import InputError
@@ -21,11 +22,11 @@ def bundles() -> None:
     if rows:
         widths = [max(map(len, column)) for column in zip(_HEADINGS, *rows, strict=True)]
         for row in [_HEADINGS, *rows]:
-            click.echo("  ".join(map(str.ljust, row, widths)).rstrip())
+            echo("  ".join(map(str.ljust, row, widths)).rstrip())
     elif not faults:
-        click.echo("There are no bundles yet. `drsr ingest NAME PATH` makes one.")
+        echo("There are no bundles yet. `drsr ingest NAME PATH` makes one.")
     for fault in faults:
-        click.echo(fault)
+        echo(fault)
 
 
 @click.command()
@@ -40,7 +41,7 @@ def remove(name: str) -> None:
     with changing_root():
         load_extension()
         registry.remove(name, shared=registered_by_another(name))
-    click.echo(f"Removed the bundle {name}.")
+    echo(f"Removed the bundle {name}.")
 
 
 def _row(name: str) -> list[str]:

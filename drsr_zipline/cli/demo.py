@@ -6,6 +6,7 @@ from drsr_zipline.cli.compare import run_and_report
 from drsr_zipline.cli.report import Outputs, output_options
 from drsr_zipline.cli.running import Backtest, end_option, jobs_option, start_option
 from drsr_zipline.cli.setup import setup
+from drsr_zipline.console import echo
 from drsr_zipline.data.files import shipped
 
 
@@ -24,6 +25,6 @@ def demo(
     """
     context.invoke(setup)
     folder = shipped("strategies")
-    click.echo(f"Comparing the strategies in {folder}")
+    echo(f"Comparing the strategies in {folder}")
     strategies = sorted(folder.glob("*.py"), key=lambda path: (path.stem != "drsr_recommended", path))
     run_and_report(strategies, Backtest(start=start, end=end), jobs, outputs)

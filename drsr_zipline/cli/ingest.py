@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from drsr_zipline.cli.reading import reading_options
+from drsr_zipline.console import echo
 from drsr_zipline.data.files import shipped
 
 
@@ -32,4 +33,4 @@ def ingest(
     strategy = shipped("strategies") / "drsr_recommended.py"
     if strategy.is_relative_to(Path.cwd()):
         strategy = strategy.relative_to(Path.cwd())
-    click.echo(f"Next: zipline run -f {shlex.quote(str(strategy))} -b {name}")
+    echo(f"Next: zipline run -f {shlex.quote(str(strategy))} -b {name}")

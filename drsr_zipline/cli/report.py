@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from drsr_zipline.console import echo
 from drsr_zipline.errors import InputError
 
 if TYPE_CHECKING:
@@ -65,14 +66,14 @@ def deliver(report: "Report", outputs: Outputs) -> None:
     """Print the table and write the files. Then exit with status 1 if a strategy gave no results."""
     from drsr_zipline.report.export import csv_text, write_text
 
-    click.echo(f"{report}\n")
+    echo(f"{report}\n")
     if outputs.csv:
         write_text(outputs.csv, csv_text(report.performance))
     if outputs.json:
         write_text(outputs.json, _json_text(report))
     report.save(outputs.page)
     written = filter(None, (outputs.page, outputs.csv, outputs.json))
-    click.echo(f"Wrote {', '.join(map(click.format_filename, written))}")
+    echo(f"Wrote {', '.join(map(click.format_filename, written))}")
     if report.failures:
         raise click.exceptions.Exit(1)
 

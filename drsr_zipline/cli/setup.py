@@ -2,6 +2,7 @@
 
 import click
 
+from drsr_zipline.console import echo
 from drsr_zipline.data import registry
 from drsr_zipline.data.block import add_block, extension_path, remove_block
 from drsr_zipline.data.files import changing_root
@@ -26,21 +27,21 @@ def _install() -> None:
     from drsr_zipline.data.example import EXAMPLE_BUNDLE, example_is_current, ingest_example
 
     path = extension_path()
-    click.echo(f"Added the drsr-zipline block to {path}." if add_block() else f"{path} is up to date.")
+    echo(f"Added the drsr-zipline block to {path}." if add_block() else f"{path} is up to date.")
     if example_is_current():
-        click.echo(f"The bundle {EXAMPLE_BUNDLE} is up to date.")
+        echo(f"The bundle {EXAMPLE_BUNDLE} is up to date.")
     else:
         ingest_example()
-        click.echo(f"Ingested {EXAMPLE_BUNDLE}: for examples only (surviving stocks, made-up volume).")
+        echo(f"Ingested {EXAMPLE_BUNDLE}: for examples only (surviving stocks, made-up volume).")
 
 
 def _uninstall() -> None:
     from drsr_zipline.data.example import EXAMPLE_BUNDLE
 
     path = extension_path()
-    click.echo(f"Removed the drsr-zipline block from {path}." if remove_block() else f"No block in {path}.")
+    echo(f"Removed the drsr-zipline block from {path}." if remove_block() else f"No block in {path}.")
     if EXAMPLE_BUNDLE in registry.names():
         registry.remove(EXAMPLE_BUNDLE)
-        click.echo(f"Removed the bundle {EXAMPLE_BUNDLE}.")
+        echo(f"Removed the bundle {EXAMPLE_BUNDLE}.")
     if kept := registry.names():
-        click.echo(f"Kept your bundles ({', '.join(kept)}). zipline will see them again after `drsr setup`.")
+        echo(f"Kept your bundles ({', '.join(kept)}). zipline will see them again after `drsr setup`.")

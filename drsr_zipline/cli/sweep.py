@@ -7,6 +7,7 @@ import click
 
 from drsr_zipline.cli.report import Outputs, output_options
 from drsr_zipline.cli.running import STRATEGY, Backtest, backtest_options, jobs_option
+from drsr_zipline.console import echo
 from drsr_zipline.data.files import zipline_root
 from drsr_zipline.errors import InputError
 from drsr_zipline.trading.batch.grid import combinations, label, read_grid
@@ -74,13 +75,13 @@ def _deliver(results: "Sweep", outputs: Outputs) -> None:
 
     failed = [f"{name} gave no results. {reason}" for name, reason in results.failures.items()]
     remarks = wrapped([results.verdict, *results.notes, *failed])
-    click.echo(f"{results.heading}\n\n{results.cells().to_string(index=False)}\n\n{remarks}\n")
+    echo(f"{results.heading}\n\n{results.cells().to_string(index=False)}\n\n{remarks}\n")
     if outputs.csv:
         write_text(outputs.csv, results.csv())
     if outputs.json:
         write_text(outputs.json, results.json())
     write_text(outputs.page, render(results))
     written = filter(None, (outputs.page, outputs.csv, outputs.json))
-    click.echo(f"Wrote {', '.join(map(click.format_filename, written))}")
+    echo(f"Wrote {', '.join(map(click.format_filename, written))}")
     if failed:
         raise click.exceptions.Exit(1)

@@ -9,6 +9,7 @@ import click
 
 import drsr_zipline as dz
 from drsr_zipline.cli.reading import reading_options
+from drsr_zipline.console import echo
 from drsr_zipline.errors import InputError
 
 if TYPE_CHECKING:
@@ -82,7 +83,7 @@ def weights(
         "gap": solution.gap,
         "distribution": solution.distribution,
     }
-    click.echo(_render(solution.weights, facts, notes, form))
+    echo(_render(solution.weights, facts, notes, form))
 
 
 def _optimizer(model: str, radius: float | None, constraints: list[Any]) -> Any:

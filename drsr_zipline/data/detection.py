@@ -6,6 +6,7 @@ from typing import NamedTuple
 import exchange_calendars as xc
 import pandas as pd
 
+from drsr_zipline.console import filters
 from drsr_zipline.data.calendars import EPOCH, calendar_type, country, exchange_codes
 from drsr_zipline.errors import InputError
 
@@ -63,7 +64,7 @@ def _fit(code: str, dates: pd.DatetimeIndex) -> _Fit:
     # The rules are read from a bare instance: building every calendar would take 20 seconds.
     rules = object.__new__(calendar_type(code))
     holidays = list(rules.adhoc_holidays)
-    with warnings.catch_warnings():
+    with filters():
         warnings.simplefilter("ignore")  # the rules' own use of pandas
         if (regular := rules.regular_holidays) is not None:
             holidays += list(regular.holidays(dates[0], dates[-1]))

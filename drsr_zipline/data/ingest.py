@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import click
 import numpy as np
 import pandas as pd
 
+from drsr_zipline.console import echo
 from drsr_zipline.data import registry
 from drsr_zipline.data.alignment import check_size
 from drsr_zipline.data.block import add_block, extension_path
@@ -122,7 +122,7 @@ def ingest(
         lines.append(f"Added the drsr-zipline block to {extension_path()}, so that zipline sees the bundle.")
     account = "\n".join(lines)
     if not quiet:
-        click.echo(account)
+        echo(account)
     start, end = pd.Timestamp(stored["first"]), pd.Timestamp(stored["last"])
     return Ingestion(name, stored["calendar"], start, end, folder, account)
 

@@ -12,13 +12,14 @@ from zipline.data import bundles
 from zipline.data.bundles.core import ingestions_for_bundle, to_bundle_ingest_dirname
 from zipline.utils.run_algo import load_extensions
 
-from drsr_zipline.data import calendars, registry
+from drsr_zipline.data import calendars, engine, registry
 from drsr_zipline.data.files import zipline_root
 from drsr_zipline.errors import InputError
 
 
 def register_all() -> None:
     """Register this package's bundles with zipline, warning of any that cannot be. Safe to repeat."""
+    engine.install()
     for name in registry.names():
         if registered_by_another(name):
             warnings.warn(f"drsr's bundle {name!r} is left out: another bundle has that name.", stacklevel=2)

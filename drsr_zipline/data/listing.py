@@ -26,11 +26,14 @@ class Listing:
         By date, zipline's ratio: old shares for one new.
     dividends
         By ex-date, the `amount` for each share held the day before, and the `ratio` for earlier prices.
+    in_lots
+        Whether one stored share is ever several real ones.
     """
 
     bars: pd.DataFrame
     splits: pd.Series
     dividends: pd.DataFrame
+    in_lots: bool
 
 
 def make_listing(
@@ -63,7 +66,8 @@ def make_listing(
     # A hair low, because zipline truncates shares / ratio, and 6.999... would lose a share.
     change = change[~np.isclose(change, 1, rtol=1e-12, atol=0)] * (1 - 1e-15)
     payouts = _payouts(ticker, dividends * _shares(splits, dividends.index), unit, stored["close"])
-    return Listing(stored.reindex(_life(ticker, days, sessions, repairs), fill_value=0), change, payouts)
+    life = stored.reindex(_life(ticker, days, sessions, repairs), fill_value=0)
+    return Listing(life, change, payouts, bool(exponents.max() > 0))
 
 
 def _shares(splits: pd.Series, days: pd.DatetimeIndex) -> np.ndarray:

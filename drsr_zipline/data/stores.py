@@ -11,6 +11,7 @@ from zipline.data.adjustments import SQLiteAdjustmentWriter
 from zipline.data.bcolz_daily_bars import BcolzDailyBarWriter
 from zipline.data.bcolz_minute_bars import BcolzMinuteBarWriter
 
+from drsr_zipline.console import filters
 from drsr_zipline.data.calendars import country, exchange_code
 from drsr_zipline.data.listing import Listing
 
@@ -20,7 +21,7 @@ def write_stores(
 ) -> None:
     """Write the assets, bars and adjustments. An asset's sid is its place in `listings`."""
     first, last = sessions[[0, -1]]
-    with warnings.catch_warnings():
+    with filters():
         warnings.filterwarnings("ignore", category=FutureWarning, module="zipline")  # its use of pandas
         _write_assets(folder, listings, calendar, last)
         BcolzDailyBarWriter(str(folder / "daily_equities.bcolz"), calendar, first, last).write(

@@ -89,6 +89,7 @@ def write_bundle(
             last=f"{sessions[-1]:%Y-%m-%d}",
             sessions=fingerprint(sessions),
             digest=digest,
+            in_lots=[sid for sid, listing in enumerate(listings.values()) if listing.in_lots],
             repairs=repairs.lines(most=None),
         )
         registry.add(name)  # first, because data with no entry would look like someone else's bundle

@@ -1,23 +1,24 @@
 """Constraints on a portfolio."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, NamedTuple
 
-import cvxpy as cp
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..risk.ambiguity.base import Surface
-from ..risk.arguments import Array, ByAsset, by_asset, check_tickers, floats, number
+from ..risk.ambiguity.base import Cut, Surface
+from ..risk.arguments import Array, ByAsset, by_asset, check_tickers, floats, listing, number
 from ..risk.curves import LINEAR
 from ..risk.sample import Sample
 from ..risk.shortfall import ShortfallRisk
-from .limits import Cap, DistanceCap, Limit, Rows, Written
-from .region import Outline
+from .limits import Cap, DistanceCap, Limit, Rows
+from .region import Outline, Region
+from .snapshots import snapshot
 from .steps import require_means
 from .terms import Distance
+from .written import Build, Written, build, frozen
 
 
 class Setting(NamedTuple):
@@ -28,6 +29,7 @@ class Setting(NamedTuple):
     surface: Surface
     holdings: Array | None
     leaving: float
+    region: Region
 
 
 class Constraint:
@@ -42,9 +44,16 @@ class Constraint:
     def limit(self, setting: Setting) -> Limit | None:
         return None
 
+    def review(self, risk_over_cash: float, setting: Setting) -> None:
+        """Note any doubt that the answer raises."""
+
     def reachable(self, miss: float, setting: Setting) -> str:
         """What can be had instead, when the nearest portfolio misses by `miss`."""
         return f"the nearest portfolio misses it by {miss:.4g}"
+
+    def snapshot(self, sample: Sample) -> "Constraint":
+        """The constraint as it is now, for these scenarios: no later change by the user reaches it."""
+        return snapshot(self)
 
     def __str__(self) -> str:
         return text if len(text := repr(self)) <= 80 and "\n" not in text else type(self).__name__
@@ -67,6 +76,30 @@ class Bounds(Constraint):
         if self.upper is not None:
             upper = by_asset(self.upper, sample.assets, "Bounds upper", np.inf, sample.absent)
             outline.upper = np.minimum(outline.upper, upper)
+
+    def limit(self, setting: Setting) -> None:
+        sample = setting.sample
+        _doubt_percent(setting, "Bounds", self.upper)
+        required = [
+            ticker
+            for side, sign in ((self.lower, 1), (self.upper, -1))
+            if len(sample.absent) and isinstance(side, Mapping | pd.Series)
+            for ticker, bound in side.items()
+            if ticker not in sample.assets and sign * bound > 0
+        ]
+        if required:
+            text = f"Bounds ask for a position in {listing(required)}, left out of this window: none is held."
+            sample.doubt("floor", text, required)
+
+
+def _doubt_percent(setting: Setting, name: str, caps: Any) -> None:
+    """Warn of caps that are far beyond what any weights come to, and would make sense as percentages."""
+    if caps is not None and (most := setting.region.leverage) < 5:
+        values = list(dict(caps).values()) if isinstance(caps, Mapping | pd.Series) else caps
+        if idle := [cap for cap in np.ravel(values) if 2 * most < cap < 100]:
+            cap = idle[0]
+            text = f"{name} has a cap of {cap:g}, which limits nothing. Write {cap:g}% as {cap / 100:g}."
+            setting.sample.doubt(name, text)
 
 
 @dataclass(frozen=True)
@@ -120,7 +153,24 @@ def _rows(matrix: Array, names: pd.Index, lower: Any, upper: Any, owner: str) ->
         raise InputError(
             f"{owner} has lower above upper for {names[(sides[0] > sides[1]).argmax()]!r}. Swap them."
         )
-    return Rows(matrix, sides[0], sides[1])
+    units = _units(matrix)
+    return Rows(matrix / units[:, None], sides[0] / units, sides[1] / units)
+
+
+def _units(matrix: Array) -> Array:
+    """Each row's typical entry. Tolerances are in these, so that a limit means the same in any unit."""
+    sizes = np.abs(matrix).sum(axis=1) / np.maximum(np.count_nonzero(matrix, axis=1), 1)
+    return np.where(sizes > 0, sizes, 1.0)
+
+
+def _out_of_reach(rows: Rows, names: pd.Index, units: Array, region: Region) -> str:
+    """Which row cannot be met even alone, if there is one, as the start of a sentence."""
+    for name, row, low, high, unit in zip(names, rows.matrix, rows.low, rows.high, units, strict=True):
+        least, most = region.lowest(Cut(row, 0.0)), 0.0 - region.lowest(Cut(-row, 0.0))
+        if low > most + 1e-9 or high < least - 1e-9:
+            what = repr(name) if len(names) > 1 or name else "the exposure"
+            return f"{what} can only lie between {least * unit:.4g} and {most * unit:.4g}; "
+    return ""
 
 
 @dataclass(frozen=True)
@@ -145,11 +195,26 @@ class GroupLimits(Constraint):
             raise InputError('groups must map each ticker to its group, as in {"XOM": "energy"}.')
 
     def limit(self, setting: Setting) -> Limit:
-        sample, groups = setting.sample, pd.Series(self.groups)
+        _doubt_percent(setting, "GroupLimits", self.upper)
+        return self._rows(setting.sample)[0]
+
+    def reachable(self, miss: float, setting: Setting) -> str:
+        (rows, names), region = self._rows(setting.sample), setting.region
+        others = ~rows.matrix.any(axis=0)
+        if (floors := rows.low.sum()) + region.lower[others].sum() > region.net[1]:
+            cause = f"its floors add up to {floors:.4g}, and the weights to at most {region.net[1]:g}; "
+        elif (caps := rows.high.sum()) + region.upper[others].sum() < region.net[0]:
+            cause = f"its caps add up to {caps:.4g}, and the weights to at least {region.net[0]:g}; "
+        else:
+            cause = _out_of_reach(rows, names, np.ones(len(names)), region)
+        return cause + super().reachable(miss, setting)
+
+    def _rows(self, sample: Sample) -> tuple[Rows, pd.Index]:
+        groups = pd.Series(self.groups)
         check_tickers(groups.index, sample.assets, "GroupLimits", sample.absent)
         names = pd.Index(groups.dropna().unique())
         members = names.get_indexer(groups.reindex(sample.assets)) == np.arange(len(names))[:, None]
-        return _rows(members.astype(float), names, self.lower, self.upper, "GroupLimits")
+        return _rows(members.astype(float), names, self.lower, self.upper, "GroupLimits"), names
 
 
 @dataclass(frozen=True)
@@ -169,7 +234,19 @@ class FactorLimits(Constraint):
     upper: float | Mapping[Any, float] | None = None
 
     def limit(self, setting: Setting) -> Limit:
-        sample, given = setting.sample, self.loadings
+        return _rows(*self._loadings(setting.sample), self.lower, self.upper, "FactorLimits")
+
+    def reachable(self, miss: float, setting: Setting) -> str:
+        matrix, names = self._loadings(setting.sample)
+        rows = _rows(matrix, names, self.lower, self.upper, "FactorLimits")
+        if len(names) == 1:
+            nearest = super().reachable(miss * _units(matrix)[0], setting)
+        else:
+            nearest = f"{super().reachable(miss, setting)} of a typical loading"
+        return _out_of_reach(rows, names, _units(matrix), setting.region) + nearest
+
+    def _loadings(self, sample: Sample) -> tuple[Array, pd.Index]:
+        given = self.loadings
         if isinstance(given, pd.DataFrame):
             factors = dict(given.items())
         elif isinstance(given, Mapping | pd.Series):
@@ -182,7 +259,7 @@ class FactorLimits(Constraint):
         )
         if not np.isfinite(matrix).all():
             raise InputError("FactorLimits loadings must be finite.")
-        return _rows(matrix, pd.Index(list(factors)), self.lower, self.upper, "FactorLimits")
+        return matrix, pd.Index(list(factors))
 
 
 @dataclass(frozen=True)
@@ -201,6 +278,7 @@ class MaxTurnover(Constraint):
             raise InputError(
                 "MaxTurnover needs the current weights: solve(returns, holdings=...), 0 for cash."
             )
+        _doubt_percent(setting, "MaxTurnover", self.turnover)
         if not held.any() and not setting.leaving:
             return None
         return DistanceCap(Distance(held, np.ones(len(held))), self.turnover - setting.leaving)
@@ -227,6 +305,7 @@ class MinMeanReturn(Constraint):
         scale, means = setting.sample.scale, setting.surface.means
         if self.target > 0:
             require_means(setting.sample, repr(self))
+        setting.sample.check_means(np.full(means.shape[1], self.target), "MinMeanReturn")
         if self.robust and len(means) == 1:  # the worst mean of a mixture is that of one of its groups
             return Cap(setting.risk.ambiguity.surface(setting.sample, LINEAR), -self.target / scale, scale)
         return Rows(means, np.full(len(means), self.target / scale), np.full(len(means), np.inf), scale)
@@ -234,7 +313,8 @@ class MinMeanReturn(Constraint):
     def reachable(self, miss: float, setting: Setting) -> str:
         best = self.target - miss
         where = " in every group" if len(setting.surface.means) > 1 else " in the worst case" * self.robust
-        return f"the best mean{where} is {best:.{5 if miss > 1e-5 else 8}f}"
+        annual = " a row, and the target looks annual" * ("MinMeanReturn" in setting.sample.doubts)
+        return f"the best mean{where} is {best:.{5 if miss > 1e-5 else 8}f}{annual}"
 
 
 @dataclass(frozen=True)
@@ -256,6 +336,15 @@ class MaxRisk(Constraint):
         budget = self.gamma - (0 if self.over_cash else setting.risk.cash)
         return Cap(setting.surface, budget / setting.sample.scale, setting.sample.scale)
 
+    def review(self, risk_over_cash: float, setting: Setting) -> None:
+        budget, sample = self.gamma - (0 if self.over_cash else setting.risk.cash), setting.sample
+        if max(2 * risk_over_cash, 2.5 * sample.scale) < budget < 0.5:
+            sample.doubt(
+                "MaxRisk",
+                f"{self} limits nothing: the risk is {risk_over_cash:.2g}. The budget is for one row, not "
+                "an annual one, and 30 bp is 0.003.",
+            )
+
     def reachable(self, miss: float, setting: Setting) -> str:
         return f"the least risk{' over cash' * self.over_cash} is {self.gamma + miss:.6f}"
 
@@ -268,14 +357,17 @@ class Custom(Constraint):
     one cvxpy constraint or a list.
     """
 
-    build: Callable[[cp.Variable, pd.DataFrame], Any]
+    build: Build
 
     def __post_init__(self) -> None:
         if not callable(self.build):
             raise InputError(f"Custom takes a function of (weights, returns), not {self.build!r}.")
 
     def limit(self, setting: Setting) -> Limit:
-        return Written(lambda x: self.build(x, setting.sample.frame()), len(setting.sample.assets))
+        return Written(build(self.build, setting.sample))
+
+    def snapshot(self, sample: Sample) -> Constraint:
+        return Custom(frozen(self.build, sample))
 
     def reachable(self, miss: float, setting: Setting) -> str:
         return f"the nearest portfolio is {miss:.4g} away in some weight"

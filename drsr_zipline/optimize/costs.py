@@ -34,13 +34,21 @@ class TradingCost:
 
     def __post_init__(self) -> None:
         number(self.holding_period, "holding_period", 0, strict=True)
-        rate = self.rate
-        rates = floats(list(dict(rate).values()) if isinstance(rate, Mapping | pd.Series) else rate, "rate")
+        rates = self._rates()
         if (wrong := rates[(rates < 0) | (rates > _MAX_RATE)]).size:
             raise InputError(
                 f"A cost rate is a share of the trade, from 0 to {_MAX_RATE}, not {wrong[0]:g}. "
                 "Write 10 bp as 0.001."
             )
+
+    @property
+    def idle(self) -> bool:
+        """Whether trading is free."""
+        return not self._rates().any()
+
+    def _rates(self) -> Array:
+        rate = self.rate
+        return floats(list(dict(rate).values()) if isinstance(rate, Mapping | pd.Series) else rate, "rate")
 
     def term(self, sample: Sample, holdings: Array, unit: float) -> Distance | None:
         """The cost over one scenario's span, in multiples of `unit`. None if trading is free."""

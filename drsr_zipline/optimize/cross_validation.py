@@ -1,7 +1,7 @@
 """Choose the radius by how its portfolios do on rows that they have not seen."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from ..errors import InfiniteRiskError, InputError
 from ..risk.ambiguity.base import RadiusRule
 from ..risk.arguments import Array, count, floats, number
+from ..risk.dates import dates_of
 from ..risk.sample import Sample
 from ..risk.shortfall import ShortfallRisk
 from .constraints import Constraint, MaxRisk
@@ -66,6 +67,9 @@ class CrossValidated(RadiusRule):
                 )
             object.__setattr__(self, "grid", tuple(np.unique(radii).tolist()))
 
+    def describe(self) -> str:
+        return "cross-validated radius"
+
     def choose(
         self,
         risk: ShortfallRisk,
@@ -74,6 +78,7 @@ class CrossValidated(RadiusRule):
         fast: bool = True,
         steps: Sequence[ScenarioModel] = (),
     ) -> float:
+        sample = replace(sample.oldest_first(), doubts={})  # the folds' doubts are not about the user's solve
         radii = self._radii(risk, outcomes(steps, sample))
         risks = [risk.with_radius(radius) for radius in radii]
         kept = [constraint for constraint in constraints if not isinstance(constraint, MaxRisk)]
@@ -130,7 +135,10 @@ class Choice(NamedTuple):
         if isinstance(sample.index, pd.RangeIndex) and sample.index[0] == 0:  # no dates: go by the values
             newest = self.last.returns[-1]
             return len(newest) == len(sample.assets) and bool((sample.returns == newest).all(axis=1).any())
+        ours, theirs = (
+            each.index if (dates := dates_of(each.index)) is None else dates for each in (sample, self.last)
+        )
         try:
-            return bool(sample.index[-1] >= self.last.index[-1])
+            return bool(ours.max() >= theirs.max())
         except TypeError:
             return False

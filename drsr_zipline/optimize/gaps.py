@@ -7,9 +7,12 @@ from ..risk.arguments import Array, listing
 
 MAX_MISSING = 0.05  # the share of a window's returns that an asset may lack
 STALE = 5  # this many repeats of a close in a row are a stopped feed, not a calm market
+_TICK = 0.0015  # a cent in 7 dollars: the largest step that a fund which is like cash moves by
 
 
-def window_returns(closes: pd.DataFrame) -> tuple[pd.DataFrame, tuple[str, ...]]:
+def window_returns(
+    closes: pd.DataFrame, volumes: pd.DataFrame | None = None
+) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """Simple returns with no NaN from `closes` (dates by assets), and notes on every repair.
 
     A day with no close, or in a run of `STALE` or more repeated closes, has no return. An asset with over
@@ -17,12 +20,20 @@ def window_returns(closes: pd.DataFrame) -> tuple[pd.DataFrame, tuple[str, ...]]
     that the day has for the other assets: their worst day gets its worst return. So a gap is as volatile as
     the asset and diversifies nothing. The whole move across a gap counts on the day that it ends, as it does
     for a holder. A day on which no asset has a return is dropped.
+
+    Repeats are real if the price moves too little to tick every day, as a bill fund's does. For one that
+    never moves, only changing `volumes` can show that.
     """
     prices = closes.to_numpy(float, na_value=np.nan)
     known = np.isfinite(prices) & (prices > 0)
     carried = prices if known.all() else pd.DataFrame(np.where(known, prices, np.nan)).ffill().to_numpy()
     returns = np.where(known[1:], carried[1:] / carried[:-1] - 1, np.nan)
-    missing = np.isnan(returns) | _stale(returns)
+    missing = stale(returns)
+    for column in np.flatnonzero(missing.any(axis=0)):
+        trades = volumes is not None and volumes.iloc[:, column].nunique() > len(closes) / 2
+        pegged = trades and not np.nan_to_num(returns[:, column]).any() and 0.01 / carried[-1, column] < _TICK
+        missing[:, column] &= not (pegged or ticks_slowly(returns[:, column]))
+    missing |= np.isnan(returns)
     if not missing.any():
         return pd.DataFrame(returns, closes.index[1:], closes.columns), ()
 
@@ -39,16 +50,25 @@ def window_returns(closes: pd.DataFrame) -> tuple[pd.DataFrame, tuple[str, ...]]
     return window, tuple(f"{what}: {listing(names)}" for what, names in found.items() if names)
 
 
-def _stale(returns: Array) -> np.ndarray:
+def ticks_slowly(returns: Array) -> bool:
+    """Whether one asset's moves are tiny or single ticks, so that rounding explains the days between."""
+    moves = np.abs(returns[np.abs(returns) > 1e-12])
+    if not len(moves):
+        return False
+    small, usual = np.quantile(moves, [0.25, 0.5])
+    return bool(usual < _TICK / 5 or usual < min(_TICK, 1.5 * small))
+
+
+def stale(returns: Array) -> np.ndarray:
     """Which returns lie in a run of at least `STALE` zeros."""
     flat = np.abs(returns) < 1e-12
-    stale = np.zeros_like(flat)
+    found = np.zeros_like(flat)
     if len(flat) >= STALE:
         shifts = [slice(lag, len(flat) - STALE + 1 + lag) for lag in range(STALE)]
         starts = np.logical_and.reduce([flat[rows] for rows in shifts])
         for rows in shifts:
-            stale[rows] |= starts
-    return stale
+            found[rows] |= starts
+    return found
 
 
 def _fill(returns: Array) -> Array:

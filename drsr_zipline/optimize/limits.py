@@ -12,7 +12,6 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from ..errors import InputError
 from ..risk.ambiguity.base import Cut, Program, Surface, multiplier
 from ..risk.arguments import Array
 from .polytope import Polytope
@@ -48,8 +47,8 @@ class Limit(ABC):
     def widened(self, slack: float) -> "Limit":
         return self
 
-    def shortcut(self) -> "Limit":
-        """A limit that is no looser and is cheaper to solve with."""
+    def mapped(self, change: Callable[[Surface], Surface]) -> "Limit":
+        """The limit on a changed surface; itself if it has none, or that stays."""
         return self
 
 
@@ -132,8 +131,8 @@ class Cap(Limit):
     def widened(self, slack: float) -> "Cap":
         return replace(self, level=self.level + slack)
 
-    def shortcut(self) -> "Cap":
-        surface = self.surface.shortcut()
+    def mapped(self, change: Callable[[Surface], Surface]) -> "Cap":
+        surface = change(self.surface)
         return self if surface is self.surface else replace(self, surface=surface)
 
 
@@ -172,36 +171,3 @@ class NetCap(Cap):
             return self.penalty(price, self.surface.plus(cost.cut(pull(prices) / price) if cost else None))
 
         return penalty
-
-
-class Written(Limit):
-    """A user's cvxpy constraints. Their penalty rests on the solver's multipliers alone."""
-
-    def __init__(self, build: Callable[[cp.Variable], Any], size: int) -> None:
-        self.weights = cp.Variable(size)
-        built = build(self.weights)
-        self.constraints = list(built) if isinstance(built, list | tuple) else [built]
-        if not all(isinstance(constraint, cp.Constraint) for constraint in self.constraints):
-            raise InputError(f"A Custom function must return cvxpy constraints, not {built!r}.")
-        problem = cp.Problem(cp.Minimize(0), self.constraints)
-        if not problem.is_dcp() or problem.is_mixed_integer():
-            raise InputError(
-                "A Custom constraint is not convex by cvxpy's rules (DCP), or has integers. Rewrite it."
-            )
-
-    def excess(self, x: Array) -> float:
-        self.weights.value = x
-        return max((float(np.max(constraint.violation())) for constraint in self.constraints), default=0.0)
-
-    def program(self, x: cp.Expression, slack: cp.Expression | None = None) -> Program:
-        if slack is not None:
-            return Program(
-                [cp.abs(x - self.weights) <= slack, *self.constraints], lambda: Cut(np.zeros(x.size), 0)
-            )
-        link = x == self.weights
-
-        def penalty() -> Cut:
-            slope = np.asarray(link.dual_value)
-            return Cut(slope, -slope @ self.weights.value)
-
-        return Program([link, *self.constraints], penalty)

@@ -1,10 +1,11 @@
 """Choose the weights."""
 
 import copy
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Hashable, Iterable
 from dataclasses import replace
 from typing import Any
 
+from ..console import warn_once
 from ..errors import InputError
 from ..risk.ambiguity.base import RadiusRule
 from ..risk.ambiguity.empirical import Empirical
@@ -13,6 +14,7 @@ from ..risk.shortfall import ShortfallRisk
 from .constraints import Constraint
 from .costs import TradingCost
 from .cross_validation import Choice, CrossValidated
+from .doubts import review_window
 from .holdings import read_holdings
 from .solution import Solution
 from .steps import ScenarioModel, model, read_steps
@@ -38,6 +40,8 @@ class Optimizer:
     path
         "auto" tries the fast paths first, starting from the previous solve's answer. "conic" skips them.
     """
+
+    _said: frozenset[Hashable] = frozenset()  # the warnings given so far
 
     def __init__(
         self,
@@ -83,7 +87,7 @@ class Optimizer:
     def __copy__(self) -> "Optimizer":
         """A twin that remembers nothing of earlier solves."""
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self), _start=None, _choice=None)
+        vars(twin).update(vars(self), _start=None, _choice=None, _said=frozenset())
         return twin
 
     def baseline(self) -> "Optimizer":
@@ -127,6 +131,7 @@ class Optimizer:
         InputError, InfeasibleError, SolverError
         """
         window = read_sample(returns, probabilities, universe)
+        review_window(window)
         sample = model(self.scenarios, window)
         held = read_holdings(holdings, frozen, sample)
         risk = self.risk
@@ -134,7 +139,10 @@ class Optimizer:
             risk = risk.with_radius(self._radius(risk.radius, window, sample))
         goal = self.maximize if alpha is None else alpha
         task = Task(self.constraints, held, goal, relax, self.path == "auto", cost=self.cost)
-        solution = solve_window(risk, sample, task, self._start)
+        try:
+            solution = solve_window(risk, sample, task, self._start)
+        finally:
+            self._said = warn_once(sample.doubts.values(), self._said)
         self._start = Start.after(solution)
         return solution
 

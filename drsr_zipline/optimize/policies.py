@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..console import quiet
 from ..errors import InfeasibleError, InputError, MissingForecastError, SolverError
 
 
@@ -36,11 +37,12 @@ def solve(
         if (on_infeasible if infeasible else on_failure) == "raise":
             raise type(error)(f"On {row_name(returns.index[-1])}: {error}") from error
         return None, "infeasible" if infeasible else "failed", str(error)
-    return solution, "relaxed" if solution.relaxed else "optimal", solution.relaxed
+    reason = " ".join(filter(None, [solution.relaxed, *getattr(solution, "warnings", {}).values()]))
+    return solution, "relaxed" if solution.relaxed else "optimal", reason
 
 
 def _check_configuration(optimizer: Any, returns: pd.DataFrame, options: dict[str, Any]) -> None:
     """Let an InputError through if it comes on harmless returns too: then the data is not to blame."""
     harmless = np.random.default_rng(0).uniform(-0.005, 0.005, returns.shape)
-    with suppress(InfeasibleError, MissingForecastError, SolverError):
+    with quiet(), suppress(InfeasibleError, MissingForecastError, SolverError):
         optimizer.solve(pd.DataFrame(harmless, index=returns.index, columns=returns.columns), **options)

@@ -1,6 +1,6 @@
 """One window's problem, and the proof that a portfolio solves it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -35,7 +35,14 @@ class Problem:
 
     def shortcut(self) -> "Problem | None":
         """A cheaper problem whose answer is often this one's, if there is one."""
-        goal, limits = self.goal.shortcut(), tuple(limit.shortcut() for limit in self.limits)
+        return self._mapped(lambda surface: surface.shortcut())
+
+    def relaxation(self, points: Sequence[Array]) -> "Problem | None":
+        """The problem against only the worst cases of some weights, if that is another."""
+        return self._mapped(lambda surface: surface.relaxation(points))
+
+    def _mapped(self, change: Callable[[Surface], Surface]) -> "Problem | None":
+        goal, limits = change(self.goal), tuple(limit.mapped(change) for limit in self.limits)
         return (
             None if goal is self.goal and limits == self.limits else replace(self, goal=goal, limits=limits)
         )
@@ -73,7 +80,9 @@ class Proof:
         problem = self.problem
         x = problem.region.clip(x)
         try:
-            if not problem.allows(x):
+            if (tidy := problem.region.without_dust(x)) is not None and problem.allows(tidy):
+                x = tidy
+            elif not problem.allows(x):
                 self.refused.append(x)
                 return
             value, cut = problem.goal.evaluate(x)

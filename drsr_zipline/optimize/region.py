@@ -1,5 +1,6 @@
 """The bounds on each weight and on their sum."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,12 @@ class Region:
     lower: Array
     upper: Array
     net: tuple[float, float]
+    gross: float = np.inf  # not enforced here
+
+    @property
+    def leverage(self) -> float:
+        """A bound on the sum of the weights' sizes, and at least 1."""
+        return max(min(self.gross, self.net[1] - 2 * float(np.minimum(self.lower, 0).sum())), 1.0)
 
     def lowest(self, cut: Cut) -> float:
         """The least value of an affine function here: fill the cheapest assets first."""
@@ -29,6 +36,17 @@ class Region:
     def clip(self, x: Array) -> Array:
         """x without the solver's dust beyond its bounds. The sum is checked afterwards, never rescaled."""
         return np.minimum(np.maximum(x, self.lower), self.upper) + 0.0
+
+    def without_dust(self, x: Array) -> Array | None:
+        """x with its all but zero weights at zero, and their sum given to the freest. None if it has none."""
+        dust = (np.abs(x) < 1e-8) & (x != 0)
+        if not dust.any():
+            return None
+        tidy = self.clip(np.where(dust, 0, x))
+        room = np.minimum(tidy - self.lower, self.upper - tidy) * (tidy != 0)
+        if tidy.any():
+            tidy[room.argmax() if room.any() else np.abs(tidy).argmax()] += (x - tidy).sum()
+        return self.clip(tidy)
 
     def excess(self, x: Array) -> float:
         total = float(x.sum())
@@ -43,6 +61,12 @@ class Outline:
         self.lower, self.upper = np.full(len(assets), np.nan), np.full(len(assets), np.inf)
         self.net: tuple[float, float] | None = None
         self.gross = np.inf
+
+    def broken_by(self, frozen: np.ndarray, holdings: Array) -> list[Hashable]:
+        """The frozen assets whose holdings are over a tenth of a percent outside their bounds."""
+        if not frozen.any():
+            return []
+        return self.assets[frozen & (np.fmax(self.lower - holdings, holdings - self.upper) > 1e-3)].tolist()
 
     def region(self, frozen: np.ndarray, holdings: Array) -> Region:
         """The region, with the `frozen` assets held at their `holdings` whatever their bounds."""
@@ -77,4 +101,4 @@ class Outline:
             raise InputError(
                 "Short positions need a limit. Give finite lower Bounds, or Exposure(gross=...)."
             )
-        return Region(lower, upper, (low, high))
+        return Region(lower, upper, (low, high), self.gross)

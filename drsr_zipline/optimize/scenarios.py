@@ -10,8 +10,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..errors import InputError, MissingForecastError
 from ..risk.arguments import Array, ByAsset, count, listing, look_up, number
+from ..risk.dates import dates_of
 from ..risk.sample import Sample
 from .policies import row_name
+from .snapshots import asked
 from .steps import ScenarioModel
 
 
@@ -23,6 +25,10 @@ class ShrinkMeans(ScenarioModel):
 
     def __post_init__(self) -> None:
         number(self.share, "share", 0, 1)
+
+    @property
+    def idle(self) -> bool:
+        return self.share == 0
 
     def erases(self, earlier: ScenarioModel) -> bool:
         return self.share == 1 and isinstance(earlier, ForecastMeans)
@@ -46,11 +52,19 @@ class ForecastMeans(ScenarioModel):
     forecasts: "ByAsset | pd.DataFrame | Callable[[pd.DataFrame], ByAsset]"
 
     def apply(self, sample: Sample) -> Sample:
+        means = self._means(sample) * sample.origin.horizon
+        sample.check_means(means, "ForecastMeans")
+        return replace(sample, returns=sample.returns - sample.mean + means)
+
+    def snapshot(self, sample: Sample) -> ScenarioModel:
+        return ForecastMeans(pd.Series(self._means(sample), sample.assets, copy=True))
+
+    def _means(self, sample: Sample) -> Array:
         given: Any = self.forecasts
         if isinstance(given, pd.DataFrame):
-            given = _latest(given, sample.index[-1])
+            given = _latest(given, sample.index)
         elif callable(given):
-            given = given(sample.frame())
+            given = asked(given, sample, given)
         if (
             isinstance(given, pd.Series)
             and (holes := given.index[given.isna()].intersection(sample.assets)).size
@@ -65,7 +79,7 @@ class ForecastMeans(ScenarioModel):
                 f"A forecast of {size:g} is no mean return of one row. Give fractions, not percentages, "
                 "or pass scores as Optimizer(maximize=...)."
             )
-        return replace(sample, returns=sample.returns - sample.mean + means * sample.origin.horizon)
+        return means
 
     def __repr__(self) -> str:
         return f"ForecastMeans({getattr(self.forecasts, '__name__', type(self.forecasts).__name__)})"
@@ -113,6 +127,10 @@ class CurrentVolatility(ScenarioModel):
         number(self.share, "share", 0, 1)
         number(self.downside, "downside", 0, strict=True)
 
+    @property
+    def idle(self) -> bool:
+        return self.share == 0
+
     def apply(self, sample: Sample) -> Sample:
         moves = sample.returns - sample.mean
         sizes = np.maximum(moves, -self.downside * moves)
@@ -147,6 +165,10 @@ class ShrinkCorrelations(ScenarioModel):
     def __post_init__(self) -> None:
         if self.share is not None:
             number(self.share, "share", 0, 1)
+
+    @property
+    def idle(self) -> bool:
+        return self.share == 0
 
     def apply(self, sample: Sample) -> Sample:
         moving = sample.volatility > 1e-10
@@ -189,6 +211,10 @@ class Aggregate(ScenarioModel):
     def __post_init__(self) -> None:
         count(self.periods, "periods")
 
+    @property
+    def idle(self) -> bool:
+        return self.periods == 1
+
     def apply(self, sample: Sample) -> Sample:
         if len(sample.returns) < self.periods:
             raise InputError(
@@ -204,9 +230,8 @@ class Aggregate(ScenarioModel):
             rows=sample.origin.rows[ends], horizon=self.periods, reuse=self.periods
         )
         mass = products(sample.probabilities ** (1 / self.periods))
-        runs = Sample(
-            products(1 + sample.returns) - 1, mass, sample.index[ends], sample.assets, origin, sample.absent
-        )
+        returns, index = products(1 + sample.returns) - 1, sample.index[ends]
+        runs = replace(sample, returns=returns, probabilities=mass, index=index, origin=origin)
         return runs.rows(slice(None))  # which makes the probabilities add up to 1
 
     def outcomes(self, sample: Sample) -> Sample:
@@ -218,6 +243,7 @@ class Mirror(ScenarioModel):
     """Follow each scenario by its reflection in the mean. The covariance stays, and the sample skew goes."""
 
     keeps_series: ClassVar[bool] = False
+    copies: ClassVar[int] = 2
 
     def apply(self, sample: Sample) -> Sample:
         pairs = sample.rows(np.arange(len(sample.returns)).repeat(2))
@@ -225,7 +251,12 @@ class Mirror(ScenarioModel):
         return replace(pairs, returns=returns, origin=pairs.origin._replace(reuse=2 * sample.origin.reuse))
 
 
-def _latest(forecasts: pd.DataFrame, date: Any) -> pd.Series:
+def _latest(forecasts: pd.DataFrame, rows: pd.Index) -> pd.Series:
+    date = rows[-1]
+    if rows.dtype == object or forecasts.index.dtype == object:  # text does not sort as its dates do
+        ours, theirs = dates_of(rows), dates_of(forecasts.index)
+        if ours is not None and theirs is not None:
+            forecasts, date = forecasts.set_axis(theirs), ours[-1]
     try:
         known = forecasts.sort_index(kind="stable").loc[lambda frame: frame.index <= date]
     except TypeError:

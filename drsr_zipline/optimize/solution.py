@@ -52,6 +52,11 @@ class Solution:
     cost: float = 0.0
 
     @property
+    def warnings(self) -> dict[str, str]:
+        """By kind, what may be wrong with the input or the answer. An optimizer also logs each, once."""
+        return {kind: doubt.text for kind, doubt in getattr(self._sample, "doubts", {}).items()}
+
+    @property
     def distribution(self) -> str:
         """In words, the distribution at the centre of the set: what the certificate is about."""
         origin = self._sample.origin

@@ -1,5 +1,6 @@
 """What a scenario model is, and how a chain of them is applied to a window."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -9,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..risk.sample import Sample
+from ..risk.sample import Sample, check_size
+from .snapshots import snapshot
 
 
 class ScenarioModel(ABC):
@@ -19,6 +21,13 @@ class ScenarioModel(ABC):
     """Whether it reads the rows as one period after another."""
     keeps_series: ClassVar[bool] = True
     """Whether its own rows can still be read so."""
+    copies: ClassVar[int] = 1
+    """How many scenarios it makes of each."""
+
+    @property
+    def idle(self) -> bool:
+        """Whether its settings make it change nothing."""
+        return False
 
     @abstractmethod
     def apply(self, sample: Sample) -> Sample: ...
@@ -30,6 +39,10 @@ class ScenarioModel(ABC):
     def erases(self, earlier: "ScenarioModel") -> bool:
         """Whether it leaves nothing of what an earlier step did."""
         return False
+
+    def snapshot(self, sample: Sample) -> "ScenarioModel":
+        """The step as it is now, for these scenarios: nothing that the user changes later can reach it."""
+        return snapshot(self)
 
 
 def read_steps(given: Any) -> tuple[ScenarioModel, ...]:
@@ -57,6 +70,9 @@ def model(steps: Sequence[ScenarioModel], sample: Sample) -> Sample:
     dated = isinstance(sample.index, pd.DatetimeIndex | pd.PeriodIndex)
     if dated and not sample.index.is_monotonic_increasing:
         raise InputError("Scenario models need the rows oldest first. Use returns.sort_index().")
+    rows = len(sample.returns) * math.prod(step.copies for step in steps)
+    check_size(rows, len(sample.assets), "assets, with the rows that the scenario models add,")
+    sample = sample.oldest_first()
     for step in steps:
         sample = step.apply(sample)
     return replace(sample, origin=sample.origin._replace(steps=tuple(map(repr, steps))))

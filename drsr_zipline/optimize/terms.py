@@ -1,12 +1,10 @@
 """Convex functions of the weights, other than risks, that a problem minimises or caps."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import cvxpy as cp
 import numpy as np
 
-from ..errors import InputError
 from ..risk.ambiguity.base import Cut, Program, Surface, multiplier
 from ..risk.arguments import Array
 
@@ -67,28 +65,3 @@ class Charged(Surface):
             return Affine(self.slope).program(x, t)
         inner = self.cost.program(x, t - self.slope @ x)
         return Program(inner.constraints, lambda: self.plus(inner.cut()))
-
-
-class Negated(Surface):
-    """Minus a user's concave cvxpy expression. Its cuts rest on the solver's multipliers alone."""
-
-    def __init__(self, build: Callable[[cp.Variable], cp.Expression], size: int) -> None:
-        self.weights = cp.Variable(size)
-        self.expression = build(self.weights)
-        if not (isinstance(self.expression, cp.Expression) and self.expression.size == 1):
-            raise InputError("The maximize function must return one scalar cvxpy expression of the weights.")
-        if not self.expression.is_concave():
-            raise InputError("The expression to maximize is not concave by cvxpy's rules (DCP). Rewrite it.")
-
-    def evaluate(self, x: Array) -> tuple[float, Cut]:
-        self.weights.value = x
-        return -np.asarray(self.expression.value).item(), Cut(np.zeros_like(x), -np.inf)
-
-    def program(self, x: cp.Expression, t: cp.Expression) -> Program:
-        link = x == self.weights
-
-        def cut() -> Cut:
-            slope = np.asarray(link.dual_value)
-            return Cut(slope, -np.asarray(self.expression.value).item() - slope @ self.weights.value)
-
-        return Program([link, -self.expression <= t], cut)

@@ -1,7 +1,6 @@
 """The rolling backtest without zipline."""
 
 import copy
-import logging
 import math
 from collections import Counter
 from collections.abc import Iterable
@@ -11,13 +10,13 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..console import logger
 from ..errors import InputError
 from ..risk.arguments import Array, count, listing, number
-from ..risk.sample import MAX_VALUES, read_sample
+from ..risk.dates import dates_of
+from ..risk.sample import ACROSS, MAX_VALUES, read_sample
 from .account import Account
 from .policies import check_policies, row_name, solve
-
-logger = logging.getLogger("drsr")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -172,8 +171,8 @@ def _decide(
         left_out = f"left out for missing returns: {listing(assets[unusable].tolist())}"
     solution, status, reason = solve(optimizer, window, **policies, **options)
     note = "; ".join(filter(None, [reason, left_out]))
-    if solution is None:
-        return None, _Entry(status=status, note=note)
+    if solution is None:  # the rest is kept, but what was left out is still sold
+        return np.where(unusable, 0, held) if held[unusable].any() else None, _Entry(status=status, note=note)
     chosen = solution.weights
     target = chosen if chosen.index.equals(assets) else chosen.reindex(assets, fill_value=0.0)
     return target.to_numpy(float), _Entry(
@@ -193,14 +192,14 @@ def _read(returns: Any, on_missing: str) -> tuple[pd.DataFrame, np.ndarray]:
     if on_missing not in ("raise", "exclude"):
         raise InputError(f"on_missing must be 'raise' or 'exclude', not {on_missing!r}.")
     try:
-        frame = pd.DataFrame(returns)
+        frame = _in_order(pd.DataFrame(returns))
         values = np.array(frame.to_numpy(float, na_value=np.nan), order="C")
+    except InputError:
+        raise
     except (TypeError, ValueError) as error:
         raise InputError(
             f"The returns must be a table of numbers ({error}). Keep dates in the index, a column an asset."
         ) from None
-    if not (frame.index.is_unique and frame.index.is_monotonic_increasing):
-        raise InputError("The rows must be oldest first, each date once. Use sort_index(), and drop repeats.")
     missing = np.isnan(values)
     if missing.any() and on_missing == "raise":
         row, column = np.argwhere(missing)[0]
@@ -214,6 +213,21 @@ def _read(returns: Any, on_missing: str) -> tuple[pd.DataFrame, np.ndarray]:
     for rows in np.array_split(np.arange(len(frame)), 1 + 2 * frame.size // MAX_VALUES):
         read_sample(frame.iloc[rows])  # prices or percentages are refused at once, not window by window
     return frame, missing
+
+
+def _in_order(frame: pd.DataFrame) -> pd.DataFrame:
+    """Text can be sorted and its dates not, or the reverse. The dates count."""
+    dates, labels = dates_of(frame.index), frame.index
+    if labels.is_unique and dates is not None and dates.is_monotonic_increasing:
+        return frame
+    if not (labels.is_unique and labels.is_monotonic_increasing):
+        if dates is None and dates_of(frame.columns) is not None:
+            raise InputError(ACROSS)
+        raise InputError("The rows must be oldest first, each date once. Use sort_index(), and drop repeats.")
+    if dates is None:
+        return frame
+    logger.warning("walk_forward: the rows were sorted as text, and have been put oldest first")
+    return frame.iloc[dates.argsort(kind="stable")]
 
 
 def _schedule(every: Any, index: pd.Index, lookback: int) -> set[int]:

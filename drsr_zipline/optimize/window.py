@@ -9,19 +9,21 @@ import pandas as pd
 
 from ..errors import InputError, SolverError
 from ..risk.ambiguity.base import Surface
-from ..risk.arguments import by_asset
+from ..risk.arguments import by_asset, listing
 from ..risk.sample import Sample
 from ..risk.shortfall import ShortfallRisk
 from . import paths
 from .constraints import Constraint, Setting
 from .costs import TradingCost
+from .doubts import review_holdings, review_weights
 from .feasibility import MARGINS, reconcile
 from .holdings import Holdings
 from .problem import ACCEPT, AIM, Guess, Problem, Proof
 from .region import Outline, Region
 from .solution import Solution
 from .steps import require_means
-from .terms import Affine, Negated
+from .terms import Affine
+from .written import Negated, build
 
 
 class Task(NamedTuple):
@@ -50,11 +52,14 @@ class Start(NamedTuple):
 
 def solve_window(risk: ShortfallRisk, sample: Sample, task: Task, start: Start | None) -> Solution:
     surface, held = risk.surface(sample), task.holdings
-    setting = Setting(sample, risk, surface, held.weights, held.leaving)
     outline = Outline(sample.assets)
     for constraint in task.constraints:
         constraint.shape(outline, sample)
     region = outline.region(held.frozen, held.or_cash)
+    setting = Setting(sample, risk, surface, held.weights, held.leaving, region)
+    review_holdings(held, region, sample)
+    if unmet := outline.broken_by(held.frozen, held.or_cash):
+        sample.doubt("frozen", f"Held outside their Bounds, as they cannot trade: {listing(unmet)}.", unmet)
     limits = [(c, limit) for c in task.constraints if (limit := c.limit(setting)) is not None]
     goal, unit = (surface, sample.scale) if task.maximize is None else _reward(task.maximize, sample)
     guess, accept = _guess(start, sample, region) if task.fast else None, max(ACCEPT, task.aim)
@@ -77,10 +82,13 @@ def solve_window(risk: ShortfallRisk, sample: Sample, task: Task, start: Start |
     if proof.x is None or proof.gap > accept:
         raise SolverError(
             f"No solver setting proved a portfolio optimal (the best gap was {proof.gap * unit:.2g}). "
-            "Check the window for wild returns, or try a smaller radius or a less steep loss."
+            + _remedy(sample)
         )
     value, cut = (proof.value, proof.witness()) if task.maximize is None else surface.evaluate(proof.x)
     assert isinstance(risk.radius, float)
+    review_weights(proof.x, risk.loss.curve(risk.level, sample.scale), sample)
+    for constraint in task.constraints:
+        constraint.review(sample.scale * value, setting)
     return Solution(
         weights=pd.Series(proof.x, sample.assets, name="weight"),
         risk=risk.cash + sample.scale * risk.finite(value),
@@ -93,6 +101,14 @@ def solve_window(risk: ShortfallRisk, sample: Sample, task: Task, start: Start |
         _cut=cut,
         cost=cost.evaluate(proof.x)[0] * unit if cost else 0.0,
     )
+
+
+def _remedy(sample: Sample) -> str:
+    row, column = np.unravel_index(np.abs(sample.returns).argmax(), sample.returns.shape)
+    if (size := sample.returns[row, column]) > max(1, 100 * sample.scale):
+        asset = sample.assets.tolist()[column]
+        return f"Check a wild return: {size:g} for {asset!r} at row {sample.index[row]}."
+    return "Try another radius, a less steep loss, or constraints that leave more room."
 
 
 def _guess(start: Start | None, sample: Sample, region: Region) -> Guess:
@@ -111,7 +127,8 @@ def _reward(maximize: Any, sample: Sample) -> tuple[Surface, float]:
         require_means(sample, 'maximize="mean"')
         return Affine(-sample.mean / sample.scale), sample.scale
     if callable(maximize):
-        return Negated(lambda x: maximize(x, sample.frame()), len(sample.assets)), 1.0
+        goal = Negated(build(maximize, sample))
+        return goal, goal.unit
     scores = by_asset(maximize, sample.assets, "The scores to maximize", absent=sample.absent)
     if not np.isfinite(unit := float(np.abs(scores).max()) or 1.0):
         raise InputError("The scores to maximize must be finite.")

@@ -16,13 +16,19 @@ def periods(run: Run, rule: Rule) -> pd.DataFrame:
         return pd.DataFrame(columns=COLUMNS)
     # Weights earn from the day after they fill, until the next ones fill.
     firsts = returns.index.searchsorted(rule.log.index, side="right") + rule.fill_delay
-    for first, last, promise in zip(firsts, [*firsts[1:], None], rule.log["risk"], strict=False):
+    for first, last, promise in zip(firsts, [*firsts[1:], None], _promises(rule), strict=False):
         days = returns.iloc[first:last]
         if rule.risk and len(days) and pd.notna(promise):
             risks = (promise, rule.risk.realised(days))
             promised, realised = ((risk - rule.risk.cash) * BASIS_POINTS for risk in risks)
             rows.append([days.index[0], days.index[-1], len(days), promised, realised, realised <= promised])
     return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def _promises(rule: Rule) -> pd.Series:
+    """NaN where the optimizer had been given another loss, whose figures mean something else."""
+    measure = rule.log["measure"]
+    return rule.log["risk"].where(measure.isna() | (measure == rule.info.get("measure")))
 
 
 def summary(run: Run, rule: Rule, found: pd.DataFrame) -> dict[str, float]:
@@ -61,6 +67,8 @@ def words(run: Run, rule: Rule, row: pd.Series) -> str:
     }[verdict.judge(-high, -low)]
     if has_scenarios(rule):
         text += " It is a promise about the window as a scenario model transformed it, not as it was."
+    if others := rule.log["risk"].count() - _promises(rule).count():
+        text += f" Promises made under another loss are left out: {others:,}."
     if run.mixed:
         text += " Realised risk is that of the whole account, which also traded outside this rule."
     return text
@@ -76,4 +84,6 @@ def why_none(rule: Rule | None) -> str:
         return f"Its promises are about returns over {horizon} days, too few of which fit a holding period."
     if rule.log["risk"].isna().all():
         return "No rebalance gave a certificate."
+    if _promises(rule).isna().all():
+        return "Its promises were made under another loss than the one it started with."
     return "The run ended before its first weights were held for a day."

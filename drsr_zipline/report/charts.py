@@ -46,7 +46,7 @@ def promises(periods: pd.DataFrame, colour: str, width: int) -> Chart:
     """Each holding period's promised risk as a step, and its realised risk as a dot."""
     edges = pd.DatetimeIndex([*periods["start"], periods["end"].iloc[-1]])
     chart, (axes,) = canvas(width, [210], edges)
-    half_day = pd.Timedelta(hours=12)
+    half_day = np.timedelta64(12, "h")
     ends = np.column_stack([periods["start"] - half_day, periods["end"] + half_day]).ravel()
     handles = axes.plot(ends, periods["promised"].repeat(2), color=colour, linewidth=2, zorder=3)
     middles = periods["start"] + (periods["end"] - periods["start"]) / 2

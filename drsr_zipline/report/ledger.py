@@ -4,7 +4,21 @@ import math
 from collections.abc import Collection
 from typing import Any
 
+import numpy as np
 import pandas as pd
+
+
+def sessions_of(perf: pd.DataFrame) -> pd.DatetimeIndex:
+    """The date of each row. zipline stamps it with its close in UTC, which on a half day in New Zealand is
+    on the day before, and on its own 24/7 calendar on the day after.
+    """
+    closes = perf.index.tz_localize(None)
+    if "period_close" in perf:
+        closes -= np.timedelta64(1, "s")
+    usual = pd.Series(closes - closes.normalize()).mode().min()
+    if perf.index.tz is None or pd.isna(usual):
+        return closes.normalize()
+    return (closes - usual + np.timedelta64(12, "h")).normalize()
 
 
 def daily(perf: pd.DataFrame, rules: list[str]) -> tuple[pd.DataFrame, list[str]]:

@@ -5,6 +5,7 @@ import pandas as pd
 
 from drsr_zipline.report.records import BASELINES
 from drsr_zipline.report.runs import Run, unique
+from drsr_zipline.risk.dates import periods_per_year
 from drsr_zipline.risk.shortfall import ShortfallRisk
 
 PHRASES = {"saa": "SAA", "equal_weight": "equal weights"}
@@ -25,6 +26,8 @@ class Lineup:
         Each subject with each of its baselines.
     risk
         The measure of realised risk for tables and charts.
+    years
+        By label, the sessions in a year.
     """
 
     def __init__(self, given: list[Run]) -> None:
@@ -37,6 +40,7 @@ class Lineup:
         self.runs.sort(key=lambda run: [None, *BASELINES].index(run.kind))
         self.days = {run.label: run.daily.loc[self._span] for run in self.runs}
         self.risk = self._measure()
+        self.years = {run.label: self._year(run) for run in self.runs}
         self._note_differences()
         self.notes += [f"{run.label}: {note}" for run in given for note in run.notes]
 
@@ -66,6 +70,11 @@ class Lineup:
 
     def _pair(self) -> list[tuple[Run, Run]]:
         wanted = [(run, kind) for run in self.subjects for kind in BASELINES if kind != run.kind]
+        self.notes += [
+            f"{run.label} has no {PHRASES[kind]} baseline of its own: {reason}"
+            for run in self.subjects
+            for kind, reason in run.omitted.items()
+        ]
         own = {(run, kind): self._adopt(run, kind) for run, kind in wanted if kind in run.stored}
         self._name_owners(own)
         pairs = [(run, own.get((run, kind)) or self._borrow(run, kind)) for run, kind in wanted]
@@ -94,7 +103,7 @@ class Lineup:
                 return other
         label = f"{BASELINES[kind]} for {run.label}" if peers else BASELINES[kind]
         label = unique(label, [other.label for other in self.runs])
-        self.runs.append(Run(label, daily, f"stored in {run.label}", kind, rules=run.rules))
+        self.runs.append(Run(label, daily, f"stored in {run.label}", kind, rules=run.rules, year=run.year))
         return self.runs[-1]
 
     def _name_owners(self, own: dict[tuple[Run, str], Run]) -> None:
@@ -139,6 +148,12 @@ class Lineup:
                 "use each strategy's own loss, if it can be rebuilt."
             )
         return risk
+
+    def _year(self, run: Run) -> int:
+        """From its calendar, that of a run with the same sessions, or else its dates."""
+        days = self.days[run.label].index
+        alike = (other.year for other in [run, *self.runs] if self.days[other.label].index.equals(days))
+        return next(filter(None, alike), None) or periods_per_year(run.daily.index)
 
     def _note_differences(self) -> None:
         frames = [self.days[run.label] for run in self.given]

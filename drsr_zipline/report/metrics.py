@@ -2,17 +2,18 @@
 
 import math
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import empyrical
 import pandas as pd
 
+from drsr_zipline.console import filters
 from drsr_zipline.report import records
 from drsr_zipline.report.export import printable
+from drsr_zipline.risk.dates import TRADING_DAYS
 
 BASIS_POINTS = 1e4
-_YEAR = empyrical.periods.APPROX_BDAYS_PER_YEAR
 RISK = "Shortfall risk, bp over cash"
 GROUPS = {
     "Return": {
@@ -54,7 +55,7 @@ def live_days(perf: pd.DataFrame, name: str | None = None) -> pd.DatetimeIndex:
     return perf.index[perf.index >= first if filled_at_once else perf.index > first]
 
 
-def table(runs: Mapping[str, pd.DataFrame], risk: Any) -> pd.DataFrame:
+def table(runs: Mapping[str, pd.DataFrame], risk: Any, year: int = TRADING_DAYS) -> pd.DataFrame:
     """Statistics by run. One that is undefined, such as the Sharpe ratio of cash, is NaN.
 
     Parameters
@@ -63,13 +64,19 @@ def table(runs: Mapping[str, pd.DataFrame], risk: Any) -> pd.DataFrame:
         By label, a frame of daily ``returns``, ``turnover`` and ``costs``, with at least one row.
     risk
         The `ShortfallRisk` whose loss and level measure realised risk.
+    year
+        The rows in a year.
     """
-    return _tabulate(_statistics, runs, risk)
+    return _tabulate(lambda label: _statistics(runs[label], risk, year), runs)
 
 
-def full_table(runs: Mapping[str, pd.DataFrame], risk: Any) -> pd.DataFrame:
+def full_table(runs: Mapping[str, pd.DataFrame], risk: Any, years: Mapping[str, int]) -> pd.DataFrame:
     """A `table` with every row of `GROUPS`. The frames also need ``leverage`` and ``benchmark``."""
-    return pd.concat([table(runs, risk), _tabulate(_further, runs)]).loc[list(_FORMATS)]
+
+    def measure(label: str) -> dict[str, float]:
+        return _statistics(runs[label], risk, years[label]) | _further(runs[label], years[label])
+
+    return _tabulate(measure, runs).loc[list(_FORMATS)]
 
 
 def yearly(returns: pd.DataFrame) -> pd.DataFrame:
@@ -94,21 +101,19 @@ def as_text(statistics: pd.DataFrame) -> str:
     return formatted(statistics).rename(columns=printable).rename_axis(None).to_string(col_space=14)
 
 
-def _tabulate(
-    measure: Callable[..., dict[str, float]], runs: Mapping[str, pd.DataFrame], *arguments: Any
-) -> pd.DataFrame:
-    with warnings.catch_warnings():
+def _tabulate(measure: Callable[[str], dict[str, float]], labels: Iterable[str]) -> pd.DataFrame:
+    with filters():
         warnings.simplefilter("ignore", RuntimeWarning)
-        found = pd.DataFrame(
-            {label: measure(daily, *arguments) for label, daily in runs.items()}, dtype=float
-        )
+        found = pd.DataFrame({label: measure(label) for label in labels}, dtype=float)
     return found.replace([math.inf, -math.inf], math.nan)
 
 
-def _further(daily: pd.DataFrame) -> dict[str, float]:
+def _further(daily: pd.DataFrame, year: int) -> dict[str, float]:
     returns, benchmark = daily["returns"], daily["benchmark"]
     alpha, beta = (
-        empyrical.alpha_beta(returns, benchmark) if benchmark.notna().any() else (math.nan, math.nan)
+        empyrical.alpha_beta(returns, benchmark, annualization=year)
+        if benchmark.notna().any()
+        else (math.nan, math.nan)
     )
     return {
         "Total return": empyrical.cum_returns_final(returns),
@@ -122,17 +127,17 @@ def _further(daily: pd.DataFrame) -> dict[str, float]:
     }
 
 
-def _statistics(daily: pd.DataFrame, risk: Any) -> dict[str, float]:
+def _statistics(daily: pd.DataFrame, risk: Any, year: int) -> dict[str, float]:
     returns = daily["returns"]
     return {
-        "Annual return": empyrical.annual_return(returns),
-        "Annual volatility": empyrical.annual_volatility(returns),
-        "Sharpe ratio": empyrical.sharpe_ratio(returns),
-        "Sortino ratio": empyrical.sortino_ratio(returns),
-        "Calmar ratio": empyrical.calmar_ratio(returns),
+        "Annual return": empyrical.annual_return(returns, annualization=year),
+        "Annual volatility": empyrical.annual_volatility(returns, annualization=year),
+        "Sharpe ratio": empyrical.sharpe_ratio(returns, annualization=year),
+        "Sortino ratio": empyrical.sortino_ratio(returns, annualization=year),
+        "Calmar ratio": empyrical.calmar_ratio(returns, annualization=year),
         "Max drawdown": empyrical.max_drawdown(returns),
         "Daily CVaR 95%": empyrical.conditional_value_at_risk(returns.to_numpy(), cutoff=0.05),
         RISK: (risk.realised(returns) - risk.cash) * BASIS_POINTS,
-        "Annual turnover, one way": daily["turnover"].mean() * _YEAR,
-        "Annual costs, bp": daily["costs"].mean() * _YEAR * BASIS_POINTS,
+        "Annual turnover, one way": daily["turnover"].mean() * year,
+        "Annual costs, bp": daily["costs"].mean() * year * BASIS_POINTS,
     }

@@ -11,16 +11,22 @@ NAME_risk, _gap, _radius, _path         the certificate, its gap, the radius and
 NAME_distribution                       in words, the distribution that the certificate is about
 NAME_worst_days                         worst-case probabilities of the most up-weighted days, by ISO date
 NAME_worst_returns                      the weights' lowest returns in the window, by ISO date
+NAME_parts                              what set the optimizer apart from SAA at that rebalance; see `parts`
+NAME_measure                            its loss, level and horizon, as a checksum, to tell when they change
+NAME_warnings                           by kind, what may be wrong; also on the run's last row
 NAME_turnover, NAME_costs               the account's daily trading; see `store_trading`
 NAME_baseline_KEY_returns, _turnover,
-_costs                                  the same for each of `BASELINES`; see `store_baseline`
+_costs                                  the same for each of `BASELINES` and `NOMINAL`; see `store_baseline`
+NAME_baseline_KEY_omitted               why that baseline could not be replayed
 ======================================  ==================================================================
 """
 
 import dataclasses
 import math
 import platform
+import re
 import sys
+import zlib
 from collections.abc import Mapping
 from functools import cache
 from importlib import metadata
@@ -35,9 +41,13 @@ from drsr_zipline.errors import InputError
 FORMAT = 1
 STATUSES = ("optimal", "relaxed", "infeasible", "failed", "warmup", "empty")
 BASELINES = {"saa": "SAA", "equal_weight": "Equal weights"}
+NOMINAL = "nominal"  # the key of the strategy with no ambiguity and all else kept
 
 _NUMBERS = ("risk", "gap", "radius")
-_FIELDS = ("status", "note", "weights", *_NUMBERS, "path", "distribution", "worst_days", "worst_returns")
+_FIELDS = (
+    *("status", "note", "weights", *_NUMBERS, "path", "distribution", "worst_days", "worst_returns"),
+    *("parts", "measure", "warnings"),
+)
 _DAILY = ("returns", "turnover", "costs")
 _PACKAGES = ("drsr-zipline", "zipline-reloaded", "empyrical-reloaded", "cvxpy", "clarabel", "highspy")
 _WORST_DAYS = 10
@@ -66,6 +76,11 @@ def columns(name: str, solution: Any, status: str, note: str = "") -> dict[str, 
     return blank(name) | {f"{name}_{field}": value for field, value in values.items()}
 
 
+def model(name: str, optimizer: Any, parts: list[str]) -> dict[str, Any]:
+    """Arguments for zipline's `record` that say what the optimizer was at one rebalance."""
+    return {f"{name}_parts": parts, f"{name}_measure": _measure(optimizer)}
+
+
 def info(name: str, optimizer: Any, **settings: Any) -> dict[str, Any]:
     """Arguments for zipline's `record` that describe the whole run. Record them once."""
     risk = getattr(optimizer, "risk", None)
@@ -75,7 +90,8 @@ def info(name: str, optimizer: Any, **settings: Any) -> dict[str, Any]:
         "level": risk.level if risk else None,
         "cash_risk": risk.cash if risk else None,
         "optimizer": repr(optimizer),
-        "horizon": max([1, *(getattr(step, "periods", 1) for step in getattr(optimizer, "scenarios", ()))]),
+        "horizon": _horizon(optimizer),
+        "measure": _measure(optimizer),
         "settings": settings,
         "parameters": command_line_parameters(),
         **_running_bundle(),
@@ -100,6 +116,11 @@ def store_baseline(perf: pd.DataFrame, name: str, key: str, daily: pd.DataFrame)
     """Add the daily returns, turnover and costs of one of `BASELINES` to `perf` in place."""
     for field in _DAILY:
         perf[f"{name}_baseline_{key}_{field}"] = daily[field].to_numpy(float)
+
+
+def store_omission(perf: pd.DataFrame, name: str, key: str, reason: str) -> None:
+    """Add to `perf` why a baseline is not there."""
+    perf[f"{name}_baseline_{key}_omitted"] = reason
 
 
 def rule_names(perf: pd.DataFrame) -> list[str]:
@@ -134,6 +155,43 @@ def baselines(perf: pd.DataFrame, name: str | None = None) -> dict[str, pd.DataF
         for key, label in BASELINES.items()
         if f"{name}_baseline_{key}_returns" in perf
     }
+
+
+def parts(perf: pd.DataFrame, name: str | None = None) -> set[str]:
+    """What set the rule apart from SAA at any rebalance: "ambiguity", "scenarios" or "cost".
+
+    It holds "equal_weight" for `EqualWeight`, and "own" for an optimizer of the user's.
+    """
+    log = rebalances(perf, name)
+    decided = log["parts"][~log["status"].isin(["warmup", "empty"])].dropna()
+    if len(recorded := decided if len(decided) else log["parts"].dropna()):
+        found = set().union(*recorded)
+        return found | {"own"} if "equal_weight" in found and any(not each for each in recorded) else found
+    text = read_info(perf, name)["optimizer"]  # all that the first release recorded
+    if not text.startswith("Optimizer("):
+        return {"equal_weight" if text == "EqualWeight()" else "own"}
+    ball = re.search(r"ambiguity=(Kantorovich|Divergence)\(", text) and log["radius"].max() == 0
+    point = ball or re.search(r"ambiguity=(Empirical\(\)|Mixture\(groups=1\))\), constraints=", text)
+    active = {"ambiguity": not point, "scenarios": " scenarios=" in text, "cost": " cost=" in text}
+    return {part for part, on in active.items() if on}
+
+
+def kind(parts: set[str]) -> str | None:
+    """The key of the baseline that a rule with these `parts` is itself, if any."""
+    return "equal_weight" if parts == {"equal_weight"} else None if parts else "saa"
+
+
+def warnings(perf: pd.DataFrame, name: str | None = None) -> list[str]:
+    """A sentence for each kind of warning that the run gave."""
+    name, described = _open(perf, name)
+    texts: dict[str, list[str]] = {}
+    for cell in perf.get(f"{name}_warnings", ()):
+        for kind, text in cell.items() if isinstance(cell, dict) else ():
+            texts.setdefault(kind, []).append(text)
+    times = {
+        kind: "once" if len(each) == 1 else f"{len(each):,} times, first" for kind, each in texts.items()
+    }
+    return [*described.get("warnings", {}).values(), *(f"Warned {times[k]}: {texts[k][0]}" for k in texts)]
 
 
 def shortfall_risk(perf: pd.DataFrame, name: str | None = None) -> Any:
@@ -212,6 +270,18 @@ def _worst_returns(returns: pd.Series) -> dict[str, float]:
 
 def _by_day(values: pd.Series) -> dict[str, float]:
     return {str(day.date() if hasattr(day, "date") else day): float(value) for day, value in values.items()}
+
+
+def _horizon(optimizer: Any) -> int:
+    return max([1, *(getattr(step, "periods", 1) for step in getattr(optimizer, "scenarios", ()))])
+
+
+def _measure(optimizer: Any) -> str | None:
+    risk = getattr(optimizer, "risk", None)
+    if not risk:
+        return None
+    described = f"{type(risk.loss).__name__} {_fields(risk.loss)} {risk.level} {_horizon(optimizer)}"
+    return f"{zlib.crc32(described.encode()):08x}"
 
 
 def _fields(loss: Any) -> dict[str, Any]:

@@ -56,7 +56,8 @@ class Report:
     @cached_property
     def performance(self) -> pd.DataFrame:
         """Statistics by runs. One that is undefined, such as the Sharpe ratio of cash, is NaN."""
-        return metrics.full_table(self._lineup.days, self._lineup.risk).rename_axis("statistic")
+        lineup = self._lineup
+        return metrics.full_table(lineup.days, lineup.risk, lineup.years).rename_axis("statistic")
 
     @cached_property
     def yearly(self) -> pd.DataFrame:
@@ -69,9 +70,14 @@ class Report:
         return verdict.differences(self._lineup)
 
     @cached_property
+    def attribution(self) -> pd.DataFrame:
+        """For a strategy with both, what its scenario models and then its ambiguity set added to SAA."""
+        return verdict.attribution(self._lineup)
+
+    @cached_property
     def verdict(self) -> str:
         """Whether robustness paid, in words."""
-        return verdict.headline(self._lineup, self.differences)
+        return verdict.headline(self._lineup, self.differences, self.attribution)
 
     @cached_property
     def periods(self) -> pd.DataFrame:

@@ -27,6 +27,7 @@ class Rule:
     weights: pd.DataFrame
     risk: Any
     fill_delay: int  # sessions from a decision to its fills
+    parts: set[str]  # see `records.parts`
 
 
 @dataclass(eq=False)
@@ -39,6 +40,9 @@ class Run:
     kind: str | None = None  # its key in `records.BASELINES`, if it is a baseline
     rules: list[Rule] = field(default_factory=list)
     stored: dict[str, pd.DataFrame] = field(default_factory=dict)  # its own baselines, by kind
+    omitted: dict[str, str] = field(default_factory=dict)  # why one could not be replayed, by kind
+    nominal: pd.Series | None = None  # its returns with no ambiguity and all else kept
+    year: int | None = None  # the sessions in a year of its calendar, if it recorded them
     positions: pd.DataFrame | None = None  # weights held, for an algorithm with no rule
     warmup: int = 0
     capital: float = math.nan
@@ -98,7 +102,7 @@ def _frame(result: Any) -> pd.DataFrame:
         raise InputError(f"This is a {type(result).__name__}, not a backtest's DataFrame. {_REMEDY}")
     if "returns" not in result or not isinstance(result.index, pd.DatetimeIndex):
         raise InputError("There is no `returns` column by date. Run zipline with its default metrics set.")
-    perf = result.set_axis(result.index.tz_localize(None).normalize().rename("date")).sort_index()
+    perf = result.set_axis(ledger.sessions_of(result).rename("date")).sort_index()
     if perf.index.has_duplicates or perf.index.hasnans:
         raise InputError(f"Some dates are missing or repeated, and a report needs one row a day. {_REMEDY}")
     return perf
@@ -125,18 +129,33 @@ def _open(label: str, result: Any) -> Run:
     if "starting_cash" in perf:
         run.capital = float(perf["starting_cash"].iloc[0])
     if not rules:
+        run.year = _round_the_clock(perf)
         run.positions = ledger.month_end_weights(perf.loc[run.daily.index])
         return run
+    run.year = rules[0].info.get("periods_per_year") or _round_the_clock(perf)
+    notes += dict.fromkeys(note for name in names for note in records.warnings(perf, name))
     run.mixed = len(rules) > 1 or ledger.traded_outside(perf, rules[0].weights.columns)
     owner = next((name for name in names if records.baselines(perf, name)), names[0])
     stored = records.baselines(perf, owner)
     for kind, title in records.BASELINES.items():
         if title in stored and stored[title]["returns"].notna().any():
             run.stored[kind] = run.daily.assign(leverage=math.nan, **stored[title]).dropna(subset="returns")
+        if f"{owner}_baseline_{kind}_omitted" in perf:
+            run.omitted[kind] = perf[f"{owner}_baseline_{kind}_omitted"].iloc[0]
+    run.nominal = perf.get(f"{owner}_baseline_{records.NOMINAL}_returns")
     if run.mixed and stored:
         notes.append(f"The account also traded outside the rule {owner!r}, and its baselines did not.")
-    run.kind = None if run.mixed else _kind(rules[0])
+    run.kind = None if run.mixed else records.kind(rules[0].parts)
     return run
+
+
+def _round_the_clock(perf: pd.DataFrame) -> int | None:
+    """A market with no night has no holidays either, which a few months of dates would not show."""
+    if not {"period_open", "period_close"} <= set(perf.columns):
+        return None
+    if (perf["period_close"] - perf["period_open"]).min() < np.timedelta64(1430, "m"):
+        return None
+    return 365 if perf.index.dayofweek.nunique() > 5 else 261
 
 
 def _rule(perf: pd.DataFrame, name: str, label: str) -> Rule:
@@ -147,17 +166,10 @@ def _rule(perf: pd.DataFrame, name: str, label: str) -> Rule:
         risk = None
     live = metrics.live_days(perf, name)
     first = log.index[~log["status"].isin(["warmup", "empty"])][:1]
-    return Rule(label, info, log, records.weights(perf, name), risk, int(not first.isin(live).any()))
+    delay = int(not first.isin(live).any())
+    return Rule(label, info, log, records.weights(perf, name), risk, delay, records.parts(perf, name))
 
 
 def has_scenarios(rule: Rule) -> bool:
     """Whether the optimizer transformed each window before it solved."""
-    return " scenarios=" in rule.info["optimizer"]
-
-
-def _kind(rule: Rule) -> str | None:
-    optimizer = rule.info["optimizer"]
-    if optimizer == "EqualWeight()":
-        return "equal_weight"
-    plain = "ambiguity=Empirical()), constraints=" in optimizer and not has_scenarios(rule)
-    return "saa" if plain and " cost=" not in optimizer else None
+    return "scenarios" in rule.parts

@@ -6,6 +6,7 @@ import itertools
 import re
 import warnings
 from collections.abc import Iterator
+from datetime import timedelta
 from typing import Any
 
 import matplotlib as mpl
@@ -14,6 +15,7 @@ from matplotlib import dates
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
+from drsr_zipline.console import filters
 from drsr_zipline.report.export import printable
 
 INK, MUTED, RULE = "#1c2430", "#5d6878", "#e3e7ec"
@@ -59,7 +61,7 @@ def canvas(width: int, heights: list[int], days: pd.DatetimeIndex) -> tuple[Char
         axes.grid(axis="y", color=RULE, linewidth=0.8)
         axes.set_axisbelow(True)
     first, last = days.min(), days.max()
-    margin = max((last - first) / 100, pd.Timedelta(hours=12))
+    margin = max((last - first) / 100, timedelta(hours=12))
     panels[-1].set_xlim(first - margin, last + margin)
     _date_ticks(panels[-1], first, last, width - 90)
     return chart, panels
@@ -92,7 +94,7 @@ def svg(chart: Chart, salt: str) -> str:
     """The chart as an element of a page, with its text as text. `salt` keeps its ids apart from others'."""
     text = io.StringIO()
     options: Any = {"svg.fonttype": "none", "svg.hashsalt": salt, "svg.image_inline": True}
-    with mpl.rc_context(options), warnings.catch_warnings():
+    with mpl.rc_context(options), filters():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser has its own fonts
         chart.savefig(
             text, format="svg", dpi=144, metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"])

@@ -5,7 +5,6 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-import empyrical
 import pandas as pd
 
 from drsr_zipline.errors import InputError
@@ -14,6 +13,7 @@ from drsr_zipline.report.deflated import deflated_sharpe
 from drsr_zipline.report.export import csv_text, printable
 from drsr_zipline.report.lineup import period
 from drsr_zipline.report.runs import open_runs
+from drsr_zipline.risk.dates import periods_per_year
 from drsr_zipline.risk.shortfall import ShortfallRisk
 
 SHARPE, DEFLATED = "Sharpe ratio", "Deflated Sharpe ratio"
@@ -45,6 +45,7 @@ def trial(perf: pd.DataFrame) -> dict[str, Any]:
         "fallbacks": sum(len(audit.fallbacks(rule)) for rule in run.rules) if run.rules else None,
         "measure": info and {field: info[field] for field in ("format", "loss", "level")},
         "notes": run.notes,
+        "periods_per_year": run.year,
     }
 
 
@@ -82,8 +83,10 @@ class Sweep:
         days = self._align(trials)
         self.returns = pd.DataFrame({label: daily["returns"] for label, daily in days.items()})
         deflated, hurdle = deflated_sharpe(self.returns)
-        self.lucky_sharpe = hurdle * math.sqrt(empyrical.periods.APPROX_BDAYS_PER_YEAR)
-        table = metrics.table(days, self._measure(trials)).T
+        recorded = filter(None, (run.get("periods_per_year") for run in trials.values()))
+        self.year = next(recorded, None) or periods_per_year(self.returns.index)
+        self.lucky_sharpe = hurdle * math.sqrt(self.year)
+        table = metrics.table(days, self._measure(trials), self.year).T
         table.insert(list(table).index(SHARPE) + 1, DEFLATED, deflated)
         table["Fallbacks"] = pd.Series(
             {label: run["fallbacks"] for label, run in trials.items()}, dtype=float

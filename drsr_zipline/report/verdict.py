@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator
 
 import pandas as pd
 
@@ -9,9 +10,11 @@ from drsr_zipline.report import significance
 from drsr_zipline.report.lineup import PHRASES, Lineup
 from drsr_zipline.report.metrics import BASIS_POINTS
 from drsr_zipline.report.records import BASELINES
+from drsr_zipline.report.runs import Run
 
 SHARPE, RISK = "Sharpe ratio", "Shortfall risk, bp"
 BETTER, WORSE, UNCLEAR, UNTESTED = "better", "worse", "no evidence of a difference", "not tested"
+SET, MODELS = "ambiguity set", "scenario models"
 FORMATS = {SHARPE: "+z.2f", RISK: "+z.1f"}
 _COLUMNS = ["strategy", "baseline", "measure", "days", "difference", "low", "high", "finding"]
 _WORDS = {
@@ -21,6 +24,8 @@ _WORDS = {
     (RISK, WORSE): "more shortfall risk",
 }
 _OUTCOMES = ["wins", "mixed", "loses", UNCLEAR, UNTESTED]  # in the order that the headline tells them
+_ABSENT, _UNKNOWN = "no ambiguity", "parts not told apart"
+_PARTS = {"scenarios": "scenario models", "cost": "trading penalty"}
 _NAMES = {SHARPE: "Sharpe ratio", RISK: "shortfall risk"}
 
 
@@ -29,16 +34,35 @@ def differences(lineup: Lineup) -> pd.DataFrame:
     rows = []
     for run, baseline in lineup.pairs:
         ours, theirs = (lineup.days[each.label]["returns"] for each in (run, baseline))
-        risk = next((rule.risk for rule in run.rules if rule.risk), lineup.risk)
-        found = significance.paired(ours, theirs, risk)
-        if not (ours.any() and theirs.any()):  # cash has no risk, which says nothing of a strategy
-            found[["low", "high"]] = math.nan
-        days = len(ours.index.intersection(theirs.index))
-        for measure, key, unit, good in ((SHARPE, "sharpe", 1, 1), (RISK, "risk", BASIS_POINTS, -1)):
-            difference, low, high = found.loc[key] * unit
-            finding = judge(*sorted([good * low, good * high]))
-            rows.append([run.label, baseline.label, measure, days, difference, low, high, finding])
+        rows += [[run.label, baseline.label, *row] for row in _compare(lineup, run, ours, theirs)]
     return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+def attribution(lineup: Lineup) -> pd.DataFrame:
+    """Each difference from SAA in two steps, for the strategies that were also run with no ambiguity.
+
+    The scenario models' step, which includes any trading cost in the objective, is from SAA to that run.
+    The ambiguity set's is from there to the strategy.
+    """
+    rows = []
+    for run, baseline in lineup.pairs:
+        if baseline.kind == "saa" and run.nominal is not None:
+            ours, theirs = (lineup.days[each.label]["returns"] for each in (run, baseline))
+            between = run.nominal.reindex(ours.index)
+            for part, pair in ((SET, (ours, between)), (MODELS, (between, theirs))):
+                rows += [[run.label, part, *row] for row in _compare(lineup, run, *pair)]
+    return pd.DataFrame(rows, columns=["strategy", "part", *_COLUMNS[2:]])
+
+
+def _compare(lineup: Lineup, run: Run, ours: pd.Series, theirs: pd.Series) -> Iterator[list[object]]:
+    risk = next((rule.risk for rule in run.rules if rule.risk), lineup.risk)
+    found = significance.paired(ours, theirs, risk, year=lineup.years[run.label])
+    if not (ours.any() and theirs.any()):  # cash has no risk, which says nothing of a strategy
+        found[["low", "high"]] = math.nan
+    days = len(ours.index.intersection(theirs.index))
+    for measure, key, unit, good in ((SHARPE, "sharpe", 1, 1), (RISK, "risk", BASIS_POINTS, -1)):
+        difference, low, high = found.loc[key] * unit
+        yield [measure, days, difference, low, high, judge(*sorted([good * low, good * high]))]
 
 
 def judge(low: float, high: float) -> str:
@@ -48,15 +72,17 @@ def judge(low: float, high: float) -> str:
     return BETTER if low > 0 else WORSE if high < 0 else UNCLEAR
 
 
-def headline(lineup: Lineup, table: pd.DataFrame) -> str:
-    """The answer for all strategies together, then a line for each kind of baseline."""
+def headline(lineup: Lineup, table: pd.DataFrame, steps: pd.DataFrame) -> str:
+    """The answer for all strategies together, a line for each kind of baseline, and what earned it."""
     if table.empty:
         return "There is no baseline to compare with, so these results cannot say."
     if (table["finding"] == UNTESTED).all():
         return "These results cannot say: there are too few days or trades for a test."
     kinds = table["baseline"].map({run.label: run.kind for run in lineup.runs})
-    robust = table["strategy"].isin([run.label for run in lineup.subjects if run.rules and not run.kind])
-    parts = [_answer(table[robust & (kinds == "saa")])]
+    rules = {run.label: run for run in lineup.subjects if run.rules and not run.kind}
+    against_saa = table[table["strategy"].isin(rules) & (kinds == "saa")].groupby("strategy", sort=False)
+    credits = [_credit(rules[label], pair, steps[steps["strategy"] == label]) for label, pair in against_saa]
+    parts = [_answer({outcome for outcome, _ in credits})]
     for kind, phrase in PHRASES.items():
         pairs = table[kinds == kind].groupby("strategy", sort=False)
         alike = defaultdict(list)
@@ -64,7 +90,7 @@ def headline(lineup: Lineup, table: pd.DataFrame) -> str:
             alike[_predicate(pair, phrase)].append(label)
         clauses = [f"{_subject(labels, len(pairs))} {predicate}" for predicate, labels in alike.items()]
         parts.append("; ".join(clauses) + "." if clauses else "")
-    return "\n".join(filter(None, parts))
+    return "\n".join(filter(None, [*parts, *(reason for _, reason in credits)]))
 
 
 def sentences(rows: pd.DataFrame) -> list[str]:
@@ -98,11 +124,43 @@ def _outcome(pair: pd.DataFrame) -> str:
     return "loses" if WORSE in found else UNCLEAR if UNCLEAR in found else UNTESTED
 
 
-def _answer(against_saa: pd.DataFrame) -> str:
-    """SAA is the strategy without its robustness, so that comparison gives the answer."""
-    outcomes = {_outcome(pair) for _, pair in against_saa.groupby("strategy")} - {UNTESTED}
-    if not outcomes:
+def _credit(run: Run, pair: pd.DataFrame, steps: pd.DataFrame) -> tuple[str, str]:
+    """What the ambiguity set did for a strategy and, if that is not the whole difference from SAA, why."""
+    parts, outcome = set().union(*(rule.parts for rule in run.rules)), _outcome(pair)
+    if run.mixed or parts & {"own", "equal_weight"}:
+        return _UNKNOWN, f"{run.label} also traded by rules of its own, so no part can be given the credit."
+    if parts == {"ambiguity"} or outcome == UNTESTED:
+        return outcome, ""
+    others = _series([words for part, words in _PARTS.items() if part in parts])
+    if "ambiguity" not in parts:
+        return _ABSENT, f"{run.label} has no ambiguity: any difference from SAA is due to its {others}."
+    if steps.empty:
+        return (
+            _UNKNOWN,
+            f"{run.label} also has {others}, and no run without its ambiguity set to tell them apart.",
+        )
+    own, rest = (steps[steps["part"] == part] for part in (SET, MODELS))
+    text = f"In {run.label}, the {others} gave {_effect(rest)}; the ambiguity set then gave {_effect(own)}."
+    return "mixed" if _outcome(own) == "wins" != outcome else _outcome(own), text
+
+
+def _effect(step: pd.DataFrame) -> str:
+    shown = [
+        f"{_WORDS[row.measure, row.finding]} ({row.difference:+.2g}{' bp' * (row.measure == RISK)})"
+        for row in step.itertuples()
+        if (row.measure, row.finding) in _WORDS
+    ]
+    return _series(shown) or UNCLEAR
+
+
+def _answer(outcomes: set[str]) -> str:
+    """Robustness is the ambiguity set, so only what that did gives the answer."""
+    if not (outcomes := outcomes - {UNTESTED}):
         return ""
+    if outcomes == {_ABSENT}:
+        return "There was none to judge."
+    if not (outcomes := outcomes - {_ABSENT, _UNKNOWN}):
+        return "These results cannot say."
     if outcomes & {"wins", "mixed"}:
         return "Yes, on these dates." if outcomes == {"wins"} else "In part."
     return "No." if outcomes == {"loses"} else "Not that these results can show."

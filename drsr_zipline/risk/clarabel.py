@@ -1,10 +1,15 @@
 """Run a cvxpy problem on Clarabel, under one setting after another."""
 
-import warnings
+import math
+import os
+import sys
 from collections.abc import Iterator
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
+
+from ..errors import InputError
 
 _TIGHT = {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-10, "max_threads": 1}
 # Short steps without equilibration rescue most exponential-cone programs that stall under the defaults.
@@ -15,6 +20,22 @@ _LADDER: list[dict[str, Any]] = [
     {"max_step_fraction": 0.6, "max_iter": 400, "static_regularization_constant": 1e-10},
     {"tol_gap_abs": 1e-13, "tol_gap_rel": 1e-13, "tol_feas": 1e-14},  # for risks of hundreds of volatilities
 ]
+_BYTES = 400  # that cvxpy and Clarabel need for each entry of a dense matrix
+
+
+def check_memory(entries: int) -> None:
+    """Refuse a program that cannot fit: Clarabel ends the whole process when it runs out of memory."""
+    if sys.platform == "win32":
+        return
+    import resource
+
+    cap = resource.getrlimit(resource.RLIMIT_AS)[0]
+    most = min(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), cap if cap > 0 else math.inf)
+    if entries * _BYTES > most:
+        raise InputError(
+            f"This problem needs the conic solver, and about {entries * _BYTES / 1e9:.1f} GB where there are "
+            f"{most / 1e9:.1f}. Use fewer rows or assets."
+        )
 
 
 def attempts(problem: cp.Problem) -> Iterator[bool]:
@@ -22,15 +43,17 @@ def attempts(problem: cp.Problem) -> Iterator[bool]:
 
     A point may be inaccurate whatever the status says: the caller checks it and stops when satisfied.
     """
+    # Not `problem.solve`, which warns of inaccuracy: the filters that would silence it are not thread-safe.
+    with np.errstate(all="ignore"):
+        data, chain, inverse = problem.get_problem_data(
+            cp.CLARABEL, ignore_dpp=True, solver_opts={"accept_unknown": True}
+        )
     for settings in _LADDER:
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                problem.solve(
-                    solver=cp.CLARABEL, warm_start=False, accept_unknown=True, **(_TIGHT | settings)
-                )
-        except cp.SolverError:
-            continue
+        with np.errstate(all="ignore"):
+            answer = chain.invert(chain.solve_via_data(problem, data, solver_opts=_TIGHT | settings), inverse)
+            if answer.status in cp.settings.ERROR:
+                continue
+            problem.unpack(answer)
         if problem.status in cp.settings.SOLUTION_PRESENT:
             yield True
         elif problem.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE):

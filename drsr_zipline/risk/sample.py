@@ -1,18 +1,21 @@
 """A window of returns, checked and put in units of its own volatility."""
 
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Hashable, Iterable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ..console import Doubt
 from ..errors import InputError
 from .arguments import Array, by_row, floats, listing
+from .dates import dates_of, periods_per_year
 
 MAX_ASSETS = 5_000
 MAX_VALUES = 20_000_000
+ACROSS = "Each column is taken for an asset, but their labels are dates. If so, pass returns.T."
 
 
 class Origin(NamedTuple):
@@ -23,6 +26,7 @@ class Origin(NamedTuple):
     horizon: int = 1  # how many rows a scenario spans
     reuse: int = 1  # how many scenarios a row is in
     steps: tuple[str, ...] = ()
+    order: np.ndarray | None = None  # where each row of the window was given, if they had to be sorted
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +34,7 @@ class Sample:
     """Scenarios of simple returns (rows by assets) with their probabilities.
 
     `absent` holds tickers that are known but not in this window, so that naming them is no error.
+    `doubts` gathers the warnings of one solve, and is shared with the samples made from this one.
     """
 
     returns: Array
@@ -38,6 +43,21 @@ class Sample:
     assets: pd.Index
     origin: Origin
     absent: Collection[Any] = ()
+    doubts: dict[str, Doubt] = field(default_factory=dict)
+
+    def doubt(self, kind: str, text: str, subjects: Iterable[Hashable] = ()) -> None:
+        """Note a warning for the user, unless there is one of its kind."""
+        self.doubts.setdefault(kind, Doubt(kind, text, tuple(subjects)))
+
+    def check_means(self, means: Array, name: str) -> None:
+        """Warn of means that are too large for a scenario."""
+        size = (np.abs(means) - 2 * np.abs(self.mean)) / np.maximum(self.volatility, self.scale)
+        if self.volatility.any() and (np.median(size) > 0.75 or size.max() > 3):
+            self.doubt(
+                name,
+                f"{name} has a mean of {means[size.argmax()]:.3g} a row, where the volatility is about "
+                f"{self.scale:.2g}. If these are annual figures, divide them by the rows in a year.",
+            )
 
     @property
     def observations(self) -> float:
@@ -54,9 +74,13 @@ class Sample:
 
     @cached_property
     def scale(self) -> float:
-        """The window's volatility: the median over the assets that move. Solves work in this unit."""
-        moving = np.sort(self.volatility[self.volatility > 1e-10])
-        return float(moving[(len(moving) - 1) // 2]) if len(moving) else 0.01
+        """The window's volatility: the median over the assets that are not like cash. Solves work in it."""
+        moving = np.sort(
+            self.volatility[self.volatility > max(min(self.volatility.max(), 0.05) / 100, 1e-10)]
+        )
+        if not len(moving):
+            return 0.01
+        return max(float(moving[(len(moving) - 1) // 2]), float(np.abs(self.mean).min()) / 100)
 
     @cached_property
     def scaled(self) -> Array:
@@ -77,6 +101,15 @@ class Sample:
             index=self.index[keep],
             origin=self.origin._replace(rows=self.origin.rows[keep]),
         )
+
+    def oldest_first(self) -> "Sample":
+        """The window in the order of its dates, if its labels are dates."""
+        dates = dates_of(self.index)
+        if dates is None or dates.is_monotonic_increasing:
+            return self
+        self.doubt("order", "The rows were not oldest first, and have been put in the order of their dates.")
+        order = dates.argsort(kind="stable")
+        return replace(self.rows(order), origin=Origin(self.index[order], self.origin.rows, order=order))
 
 
 def read_sample(
@@ -116,7 +149,17 @@ def read_sample(
     values, origin = np.array(values, order="C"), Origin(index, np.arange(rows))
     sample = Sample(values, _probabilities(probabilities, index), index, assets, origin, tuple(absent))
     _check_values(sample, payoffs)
+    if columns > 2 and dates_of(assets) is not None and dates_of(index) is None:
+        sample.doubt("across", ACROSS)
     return sample
+
+
+def check_size(rows: int, columns: int, what: str) -> None:
+    """Refuse a table of scenarios by `what` that would not fit in memory."""
+    if rows * columns > MAX_VALUES:
+        raise InputError(
+            f"{rows:,} rows by {columns:,} {what} is beyond the limit of {MAX_VALUES:,}. Use fewer of either."
+        )
 
 
 def _too_large(shape: tuple[int, ...]) -> InputError:
@@ -160,7 +203,12 @@ def _check_values(sample: Sample, payoffs: bool) -> None:
         return
     if (levels := values.min(axis=0) > 0).any():
         levels &= np.median(values, axis=0) > 0.75
+    dates = dates_of(sample.index)
     pennies = low > 0.005 and len(values) >= 20 and values.std(axis=0).min() > 1e-10
+    if pennies:  # or the returns of money funds, which would earn less than this in a year
+        pennies = np.median(values) * (12 if dates is None else periods_per_year(dates.sort_values())) > 0.6
+        if dates is None:
+            sample.doubt("pennies", "No return is below 0.5%. If these are prices, pass their pct_change().")
     if levels.all() or (levels.any() and len(values) >= 5) or pennies:
         example = first((values > 0) & (levels | pennies))
         raise InputError(
@@ -172,12 +220,13 @@ def _check_values(sample: Sample, payoffs: bool) -> None:
             f"A simple return cannot be below -1, but there is {first(values < -1)}. "
             "If these are percentages, divide by 100; if log returns, apply numpy.expm1."
         )
-    dated = isinstance(sample.index, pd.DatetimeIndex) and len(values) >= 20
     if (
-        dated
+        dates is not None
+        and len(values) >= 20
         and 2 * np.count_nonzero(np.abs(values) > 0.25) > values.size
-        and np.ptp(sample.index).days < 8 * len(values)
+        and np.ptp(dates).days < 8 * len(values)
     ):
-        raise InputError(
-            "The typical return here is over 25% a day. If these are percentages, divide by 100."
-        )
+        wild = "The typical return here is over 25% a day. If these are percentages, divide by 100."
+        if isinstance(sample.index, pd.DatetimeIndex):
+            raise InputError(wild)
+        sample.doubt("percent", wild)

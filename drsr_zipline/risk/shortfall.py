@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from ..console import warn_once
 from ..errors import InfiniteRiskError, InputError
 from .ambiguity.base import Ambiguity, RadiusRule, Surface
 from .ambiguity.empirical import Empirical
 from .arguments import by_asset, number
 from .losses import Loss, PiecewiseLinear
-from .sample import MAX_VALUES, Sample, read_sample
+from .sample import Sample, check_size, read_sample
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,9 @@ class ShortfallRisk:
             if isinstance(self.radius, RadiusRule)
             else self
         )
-        return self.cash + sample.scale * risk.finite(risk.surface(sample).evaluate(x)[0])
+        value = risk.finite(risk.surface(sample).evaluate(x)[0])
+        warn_once(sample.doubts.values(), frozenset())
+        return self.cash + sample.scale * value
 
     def finite(self, value: float) -> float:
         """`value`, unless it is infinite."""
@@ -112,9 +115,5 @@ class ShortfallRisk:
     def surface(self, sample: Sample) -> Surface:
         """The risk on one window, in the form that solves use. The radius must be a number."""
         curve = self.loss.curve(self.level, sample.scale)
-        if len(curve.kinks) * len(sample.returns) > MAX_VALUES:
-            raise InputError(
-                f"{len(sample.returns):,} rows by {len(curve.kinks) + 1:,} pieces of the loss is beyond the "
-                f"limit of {MAX_VALUES:,}. Use fewer of either."
-            )
+        check_size(len(sample.returns), len(curve.kinks), "kinks between the pieces of the loss")
         return self.ambiguity.surface(sample, curve)

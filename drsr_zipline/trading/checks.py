@@ -1,16 +1,15 @@
 """What a rule checks as it starts: `run_algorithm` lets by much that `zipline run` refuses."""
 
-import logging
 from weakref import WeakKeyDictionary
 
 from zipline import TradingAlgorithm
 from zipline.assets import Asset
 from zipline.data.bar_reader import NoDataForSid, NoDataOnDate
 
+from drsr_zipline.console import logger
 from drsr_zipline.errors import InputError
 from drsr_zipline.trading.universe import Universe
 
-logger = logging.getLogger("drsr")
 _first_rule: WeakKeyDictionary[TradingAlgorithm, str] = WeakKeyDictionary()
 
 

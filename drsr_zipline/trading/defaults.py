@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import timedelta
 from pathlib import Path
 
 import pandas as pd
@@ -14,7 +15,7 @@ from drsr_zipline.data.example import EXAMPLE_BUNDLE
 from drsr_zipline.data.ingestions import find_ingestion
 from drsr_zipline.errors import InputError
 
-_LONGEST_HOLIDAY = pd.Timedelta(days=14)
+_LONGEST_HOLIDAY = timedelta(days=14)
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,13 @@ from zipline import TradingAlgorithm
 from zipline.assets import Asset
 from zipline.protocol import BarData
 
+from drsr_zipline.console import Doubt
+from drsr_zipline.risk.arguments import listing
 from drsr_zipline.trading.book import Book, read_book
 from drsr_zipline.trading.universe import Universe
 
 OVERDRAFT = 0.005  # borrowed cash, as a share of the portfolio, that is not worth a round of orders
+NOTABLE = 0.01  # a share of capital that is worth a warning when it cannot be invested as the weights say
 
 
 def _loan(weights: Mapping[Asset, float]) -> float:
@@ -49,6 +52,28 @@ def plan_trades(
     return sales | {a: n for a, n in funded.items() if n > 0 and n * book.quotes[a].price >= smallest}, slow
 
 
+def shortfalls(book: Book, weights: Mapping[Asset, float], min_trade: float) -> list[Doubt]:
+    """Warnings of weights that whole shares or `min_trade` keep the rule from holding."""
+    dear, small = {}, {}
+    for asset, quote in book.quotes.items():
+        weight, share = abs(weights.get(asset, 0.0)), quote.price / book.capital
+        if weight % share > min(weight / 4, NOTABLE):
+            dear[asset] = weight % share
+        elif weight < min_trade and asset not in book.shares and weight:
+            small[asset] = weight
+    return [
+        *_doubt("dear", "shares too dear for their weights", dear, "Raise the capital.", NOTABLE),
+        *_doubt("small", "weights under min_trade, not bought", small, "Lower min_trade.", NOTABLE),
+    ]
+
+
+def _doubt(kind: str, what: str, missed: Mapping[Asset, float], remedy: str, least: float) -> list[Doubt]:
+    if (total := sum(missed.values())) <= least:
+        return []
+    tickers = [asset.symbol for asset in sorted(missed, key=missed.__getitem__, reverse=True)]
+    return [Doubt(kind, f"{what}: {listing(tickers)}, {total:.1%} of the capital. {remedy}")]
+
+
 class Trader:
     """Sends a rule's orders and sees them through. It touches no order that it did not send."""
 
@@ -60,25 +85,35 @@ class Trader:
         self._cash_reserve = cash_reserve
         self._min_trade = min_trade
         self._orders: list[str] = []
+        self._sizes: dict[str, float] = {}  # of the last orders sent, as shares of the capital
         self._weights: Mapping[Asset, float] | None = None
         self._waiting = False
+
+    def unfilled(self) -> list[Doubt]:
+        """A warning of the last orders that have had a bar to fill in, and have not."""
+        now, missed = self._algorithm.get_datetime(), {}
+        for order in map(self._algorithm.blotter.orders.get, self._sizes):
+            if order.created < now and order.filled != order.amount:
+                missed[order.asset] = self._sizes[order.id] * (1 - order.filled / order.amount)
+        remedy = "A halt or thin volume held them back."
+        return _doubt("unfilled", "earlier orders left unfilled", missed, remedy, NOTABLE / 10)
 
     def cancel(self) -> None:
         """Cancel whatever is unfilled, so that partial fills never pile up."""
         for order in self._orders:
             self._algorithm.cancel_order(order)
-        self._orders = []
+        self._orders, self._sizes = [], {}
 
     def trade(self, book: Book, weights: Mapping[Asset, float]) -> None:
         """Order towards `weights`, through `order` so that zipline's trading controls apply."""
         trades, self._waiting = plan_trades(book, weights, self._cash_reserve, self._min_trade)
         self._weights = weights
-        self._send(trades)
+        self._send(book, trades)
 
     def close(self, book: Book, assets: Iterable[Asset]) -> None:
         """Close the positions in `assets`, and leave the others as they are."""
         self._weights, self._waiting = None, False
-        self._send({asset: -book.shares[asset] for asset in assets})
+        self._send(book, {asset: -book.shares[asset] for asset in assets})
 
     def follow_up(self, data: BarData) -> None:
         """Between rebalances: spend what slow sales have brought in, or repay what the fills overdrew."""
@@ -95,7 +130,11 @@ class Trader:
             self._orders = [order for order in self._orders if self._algorithm.blotter.orders[order].open]
         self._universe.release()
 
-    def _send(self, trades: Mapping[Asset, int]) -> None:
+    def _send(self, book: Book, trades: Mapping[Asset, int]) -> None:
         self._universe.own(trades)
-        sent = [self._algorithm.order(asset, amount) for asset, amount in trades.items()]
-        self._orders = [order for order in sent if order is not None]
+        self._sizes = {
+            order: abs(amount) * book.quotes[asset].price / max(book.capital, 1)
+            for asset, amount in trades.items()
+            if (order := self._algorithm.order(asset, amount)) is not None
+        }
+        self._orders = list(self._sizes)

@@ -3,6 +3,7 @@
 import copy
 import logging
 from collections import Counter
+from collections.abc import Hashable
 from typing import Any, Literal
 
 import numpy as np
@@ -13,20 +14,27 @@ from zipline.protocol import BarData
 from zipline.utils.algo_instance import get_algo_instance
 from zipline.utils.events import Always, EventRule
 
+from drsr_zipline.console import Doubt, logger, warn_once
+from drsr_zipline.data.engine import prepare
 from drsr_zipline.errors import InputError
-from drsr_zipline.optimize import policies
+from drsr_zipline.optimize import baselines, policies
+from drsr_zipline.optimize.snapshots import remembering
 from drsr_zipline.report import records
+from drsr_zipline.risk.dates import periods_per_year
 from drsr_zipline.trading import progress
 from drsr_zipline.trading.book import read_book
 from drsr_zipline.trading.checks import check_run
 from drsr_zipline.trading.decision import Decision
-from drsr_zipline.trading.orders import Trader
+from drsr_zipline.trading.history import History, Moment
+from drsr_zipline.trading.orders import Trader, shortfalls
+from drsr_zipline.trading.parameters import switch
 from drsr_zipline.trading.request import solve_options
+from drsr_zipline.trading.schedule import OncePerSession
 from drsr_zipline.trading.selection import Selection, Selector, check_alpha, check_assets
 from drsr_zipline.trading.universe import Universe
 from drsr_zipline.trading.window import Window, build_window, first_full_session, note
 
-logger = logging.getLogger("drsr")
+_DECADE = 2520  # sessions, over which a calendar's year is measured
 
 
 class Rebalancer:
@@ -103,8 +111,9 @@ class Rebalancer:
         self.algorithm: TradingAlgorithm = None
         self._ready: pd.Timestamp | None = None  # the first session with a full window
         self._handled_until: pd.Timestamp | None = None  # the close of the last session acted on
-        self._selections: dict[pd.Timestamp, Selection | None] = {}  # None in warm-up
-        self._replay: dict[pd.Timestamp, Selection | None] | None = None
+        self._history = History()
+        self._replay: dict[pd.Timestamp, Moment] | None = None  # of a twin
+        self._baseline = ""  # the key of the optimizers that a twin takes from those moments
 
     @property
     def counts(self) -> Counter[str]:
@@ -120,7 +129,7 @@ class Rebalancer:
             if rule is not None and not isinstance(rule, EventRule):
                 raise InputError(f"schedule() takes rules such as date_rules.week_start(), not {rule!r}.")
         if self._replay is None:
-            algorithm.schedule_function(self.rebalance, date_rule, time_rule)
+            algorithm.add_event(OncePerSession(algorithm, date_rule, time_rule), self.rebalance)
         elif date_rule is not None or time_rule is not None:
             raise InputError("A twin replays the dates of its original. Call schedule() with no rules.")
         else:
@@ -133,37 +142,44 @@ class Rebalancer:
         now = context.get_datetime()
         calendar = context.trading_calendar
         session = calendar.minute_to_session(now)
+        doubts = self._trader.unfilled()
         self._trader.cancel()
         selection = None
-        if self._ready is not None and session >= self._ready:
-            replay = self._replay
-            selection = self._selector.select(data, session) if replay is None else replay.get(now)
-        self._selections[now] = selection
+        if self._replay is not None:
+            selection = moment.selection if (moment := self._replay.get(now)) else None
+        elif self._ready is not None and session >= self._ready:
+            selection = self._selector.select(data, session)
+        self._history.moments[now] = Moment(self._settings(), selection)
         assets: tuple[Asset, ...]
         if selection is None:
             solution, status, assets, notes = None, "warmup", (), [self._warmup_note(session)]
         else:
             self._universe.select(selection.assets)
             window = build_window(data, selection, calendar.sessions, session, self.lookback)
-            solution, status, notes = self._trade(data, window, selection)
+            with remembering():
+                solution, status, notes = self._trade(data, window, selection, doubts)
+                if self._keeps_baselines and window.assets:
+                    self._history.keep(now, self.optimizer, window.returns)
             assets, notes = window.assets, [*notes, *window.notes]
-        reason = "; ".join(filter(None, notes))
+        reason = "; ".join(filter(None, [*notes, *(doubt.text for doubt in doubts)]))
 
         repeated = status in ("warmup", "empty") and bool(self.log) and self.log[-1].status == status
         if status != "optimal" and not repeated:
             level = logging.WARNING if self._replay is None else logging.DEBUG
             logger.log(level, "%s on %s: %s (%s)", self.name, session.date(), status, reason)
         self.log.append(Decision(now, assets, status, reason))
-        context.record(**records.columns(self.name, solution, status, reason))
+        model = records.model(self.name, self.optimizer, baselines.parts(self.optimizer, solution))
+        context.record(**records.columns(self.name, solution, status, reason) | model)
+        self._warn(session, doubts, getattr(solution, "warnings", {}))
         self._handled_until = calendar.session_close(session)
 
     def twin(self, optimizer: Any) -> "Rebalancer":
-        """A rule with these settings whose `schedule()` replays the logged times, assets and alpha.
+        """A rule with these settings whose `schedule()` replays the logged times, settings, assets and alpha.
 
         It solves with a copy of `optimizer`, so it neither uses nor changes what that one remembers.
         """
         twin = Rebalancer(copy.copy(optimizer), self._fixed(), name=self.name, **self._settings())
-        twin._replay = dict(self._selections)
+        twin._replay = dict(self._history.moments)
         return twin
 
     def summary(self, perf: pd.DataFrame) -> Any:
@@ -189,17 +205,28 @@ class Rebalancer:
         self._trader = Trader(algorithm, self._universe, self.cash_reserve, self.min_trade)
         self._ready = first_full_session(algorithm, self._universe.first_session, self.lookback)
         self._handled_until = None
-        self.algorithm, self.log, self._selections = algorithm, [], {}
+        self.algorithm, self.log, self._history = algorithm, [], History()
+        self._keeps_baselines = self._replay is None and switch("baselines")
+        self._first_risk = baselines.risk_of(self.optimizer)
+        self._said: frozenset[Hashable] = frozenset()
         check_run(algorithm, self._universe, self.name)
-        algorithm.record(
-            **records.blank(self.name) | records.info(self.name, self.optimizer, **self._settings())
-        )
+        sessions, end = algorithm.trading_calendar.sessions, algorithm.sim_params.end_session
+        self._last_close = algorithm.trading_calendar.session_close(end)
+        first = sessions.searchsorted(algorithm.sim_params.start_session) - _DECADE
+        year = periods_per_year(sessions[max(first, 0) : max(sessions.searchsorted(end), _DECADE)])
+        info = records.info(self.name, self.optimizer, **self._settings())
+        info[f"{self.name}_info"] |= {"periods_per_year": year, "warnings": dict(prepare(algorithm))}
+        algorithm.record(**records.blank(self.name) | info)
         # Not schedule_function: in daily mode that skips an early close which follows a full session.
         algorithm.add_event(Always(), self._between_rebalances)
         progress.track(algorithm)
 
     def _replay_bar(self, context: TradingAlgorithm, data: BarData) -> None:
-        if self._replay and context.get_datetime() in self._replay:
+        if self._replay and (moment := self._replay.get(context.get_datetime())):
+            vars(self).update(moment.settings)
+            if (optimizer := moment.optimizers.get(self._baseline)) is not None:
+                previous, self.optimizer = self.optimizer, copy.copy(optimizer)
+                self.optimizer._start = getattr(previous, "_start", None)
             self.rebalance(context, data)
 
     def _between_rebalances(self, context: TradingAlgorithm, data: BarData) -> None:
@@ -212,7 +239,15 @@ class Rebalancer:
             calendar = context.trading_calendar
             self._handled_until = calendar.session_close(calendar.minute_to_session(now))
         context.record(**records.blank(self.name))  # or zipline would repeat the last decision every day
+        if now == self._last_close:
+            self._warn(context.sim_params.end_session, self._trader.unfilled(), {})
         self._trader.follow_up(data)
+
+    def _warn(self, session: pd.Timestamp, doubts: list[Doubt], logged: dict[str, str]) -> None:
+        """Log the `doubts` that are new, and record them with those that the optimizer has `logged`."""
+        self._said = warn_once(doubts, self._said, f"{self.name} on {session.date()}: ")
+        if found := logged | {doubt.kind: doubt.text for doubt in doubts}:
+            self.algorithm.record(**{f"{self.name}_warnings": found})
 
     def _warmup_note(self, session: pd.Timestamp) -> str:
         if self._ready is not None and session >= self._ready:
@@ -222,7 +257,9 @@ class Rebalancer:
             return f"{waiting}, which is after this run ends: lower lookback, or end later"
         return f"{waiting}, on {self._ready.date()}"
 
-    def _trade(self, data: BarData, window: Window, selection: Selection) -> tuple[Any, str, list[str]]:
+    def _trade(
+        self, data: BarData, window: Window, selection: Selection, doubts: list[Doubt]
+    ) -> tuple[Any, str, list[str]]:
         """Solve on `window` and send the orders. Gives the solution or None, the status and notes."""
         book = read_book(self.algorithm, data, self._universe, window.assets)
         gone = [
@@ -251,8 +288,13 @@ class Rebalancer:
             solution, status, reason = policies.solve(
                 self.optimizer, on_infeasible=self.on_infeasible, on_failure=self.on_failure, **options
             )
-        if solution is None:
+        if solution is not None:
+            weights = {columns[ticker]: weight for ticker, weight in solution.weights.items()}
+            self._trader.trade(book, weights)
+            doubts += shortfalls(book, weights, self.min_trade)
+        elif status == "empty":
             self._trader.close(book, gone)
-        else:
-            self._trader.trade(book, {columns[ticker]: weight for ticker, weight in solution.weights.items()})
+        else:  # the rest is kept, but what the window left out is still sold
+            modelled = set(window.assets)
+            self._trader.close(book, [a for a in book.shares if a in book.quotes and a not in modelled])
         return solution, status, [reason, *notes]

@@ -5,9 +5,14 @@ from typing import Any
 import click
 import pandas as pd
 
+from drsr_zipline.console import echo
+from drsr_zipline.errors import InputError, reason
+from drsr_zipline.optimize import baselines
 from drsr_zipline.optimize.equal_weight import EqualWeight
-from drsr_zipline.optimize.optimizer import Optimizer
 from drsr_zipline.report import metrics, records
+from drsr_zipline.report.export import printable
+from drsr_zipline.report.ledger import sessions_of
+from drsr_zipline.risk.dates import TRADING_DAYS
 from drsr_zipline.trading.baselines import daily_results, replay
 from drsr_zipline.trading.parameters import switch
 
@@ -30,7 +35,7 @@ def summarize(rule: Any, perf: pd.DataFrame) -> pd.DataFrame | None:
     try:
         return _summarize(rule, perf)
     except Exception as error:
-        click.echo(f"No summary: {_reason(error)} The backtest's results are unaffected.", err=True)
+        click.echo(f"No summary: {reason(error)} The backtest's results are unaffected.", err=True)
         return None
 
 
@@ -54,41 +59,58 @@ def _summarize(rule: Any, perf: pd.DataFrame) -> pd.DataFrame | None:
         )
         return None
 
-    label, others = _baselines(rule)
+    parts = records.parts(perf, rule.name)
+    label = records.BASELINES.get(
+        records.kind(parts) or "", "DRSR" if rule.name == "drsr" else f"DRSR ({rule.name})"
+    )
     runs = {label: own}
-    notes = [f"{label}: {_outcomes(perf, rule.name)}.", *_caveats(rule, perf)]
-    for key, optimizer in others.items() if switch("baselines") else ():
-        other = records.BASELINES[key]
+    notes = [
+        f"{label}: {_outcomes(perf, rule.name)}.",
+        *records.warnings(perf, rule.name),
+        *_caveats(rule, perf),
+    ]
+    for key, other in records.BASELINES.items() if switch("baselines") else ():
         if other != label:
             try:
-                twin = rule.twin(optimizer)
-                results = replay(twin, rule.algorithm, other)
-                runs[other] = daily_results(results, rule.algorithm)
-                notes.append(f"{other}: {_outcomes(results, twin.name)}.")
+                results = _replay(rule, key, other)
             except Exception as error:
-                notes.append(f"{other} could not be run: {_reason(error)}")
+                notes.append(f"{other} could not be run: {reason(error)}")
+                records.store_omission(perf, rule.name, key, reason(error))
                 continue
+            runs[other] = daily_results(results, rule.algorithm)
+            notes.append(f"{other}: {_outcomes(results, rule.name)}.")
         records.store_baseline(perf, rule.name, key, runs[other])
+    if "SAA" in runs and "ambiguity" in parts and len(parts) > 1:  # for the report, to tell the parts apart
+        try:
+            results = _replay(rule, records.NOMINAL, "No ambiguity")
+            records.store_baseline(perf, rule.name, records.NOMINAL, daily_results(results, rule.algorithm))
+        except Exception as error:
+            notes.append(f"The strategy without its ambiguity set could not be run: {reason(error)}")
 
-    table = metrics.table({run: daily.loc[days] for run, daily in runs.items()}, rule.optimizer.risk)
-    heading = f"{days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}, after costs. Sessions: {len(days):,}"
-    heading += f", leaving out {len(perf) - len(days):,} of warm-up."
-    click.echo("\n".join(["", repr(rule.optimizer), heading, "", metrics.as_text(table), "", *notes]))
+    year = records.read_info(perf, rule.name)["periods_per_year"]
+    table = metrics.table({run: daily.loc[days] for run, daily in runs.items()}, rule._first_risk, year)
+    first, last = sessions_of(perf)[perf.index.get_indexer(days[[0, -1]])]
+    dates = f"{first:%Y-%m-%d} to {last:%Y-%m-%d}, after costs. Sessions: {len(days):,}"
+    dates += (
+        f", at {year} a year" * (year != TRADING_DAYS)
+        + f", leaving out {len(perf) - len(days):,} of warm-up."
+    )
+    echo("\n".join(["", _title(rule, label), dates, "", metrics.as_text(table), "", *map(printable, notes)]))
     return table
 
 
-def _baselines(rule: Any) -> tuple[str, dict[str, Any]]:
-    """The rule's own label, which is a baseline's if it is one, and the baselines' optimizers."""
-    own = rule.optimizer
-    equal = isinstance(own, EqualWeight)
-    saa = (Optimizer(own.risk) if equal else own).baseline()
-    if equal:
-        label = records.BASELINES["equal_weight"]
-    elif repr(saa) == repr(own):
-        label = records.BASELINES["saa"]
-    else:
-        label = "DRSR" if rule.name == "drsr" else f"DRSR ({rule.name})"
-    return label, {"saa": saa, "equal_weight": EqualWeight(saa.risk)}
+def _title(rule: Any, label: str) -> str:
+    assets = len({asset for decision in rule.log for asset in decision.assets})
+    what = baselines.describe(rule.optimizer, alpha=rule.alpha is not None)
+    return printable(f"{label}: {what}; {assets:,} asset{'s' * (assets != 1)}, {rule.lookback}-day windows.")
+
+
+def _replay(rule: Any, key: str, label: str) -> pd.DataFrame:
+    if key in rule._history.faults:
+        raise InputError(rule._history.faults[key])
+    twin = rule.twin(EqualWeight(rule._first_risk))
+    twin._baseline = key
+    return replay(twin, rule.algorithm, label)
 
 
 def _outcomes(perf: pd.DataFrame, name: str) -> str:
@@ -106,8 +128,3 @@ def _caveats(rule: Any, perf: pd.DataFrame) -> list[str]:
     if traded <= managed and len(records.rule_names(perf)) == 1:
         return []
     return ["The account also traded outside this rule: the first column includes that, baselines do not."]
-
-
-def _reason(error: Exception) -> str:
-    text = str(error) if isinstance(error, click.ClickException) else f"{type(error).__name__}: {error}"
-    return text.rstrip(".") + "."

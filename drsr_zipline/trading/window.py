@@ -50,7 +50,9 @@ def build_window(
 
     named = dict(zip(tickers(usable), usable, strict=True))
     closes = data.history(usable, "close", lookback + 1, "1d")
-    returns, repairs = window_returns(closes.set_axis(list(named), axis=1))
+    still = (closes.max() == closes.min()).any()
+    volumes = data.history(usable, "volume", lookback + 1, "1d") if still else None
+    returns, repairs = window_returns(closes.set_axis(list(named), axis=1), volumes)
     return Window(tuple(named[ticker] for ticker in returns.columns), returns, notes + repairs)
 
 

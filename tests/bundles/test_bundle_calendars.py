@@ -30,11 +30,11 @@ def sessions(code, start, end):
         ("XNYS", "1975-01-01", "US"),
         ("XETR", "1999-12-20", "DE"),
         ("24/5", "2001-12-20", "ZZ"),
-        ("24/7", TODAY - pd.Timedelta(days=20), "ZZ"),
+        ("24/7", TODAY - pd.DateOffset(days=20), "ZZ"),
     ],
 )
 def test_prices_keep_their_dates_in_a_backtest_and_a_pipeline(bars, backtest, code, start, country):
-    days = sessions(code, start, pd.Timestamp(start) + pd.Timedelta(days=20))
+    days = sessions(code, start, pd.Timestamp(start) + pd.DateOffset(days=20))
     closes = 10.0 + np.arange(len(days))
     usual = get_calendar(code).first_session
     write_bundle("mine", {"A": bars(closes, days)}, calendar=code)

@@ -35,7 +35,7 @@ def test_shrunk_means_give_the_plain_program_on_shifted_returns(share):
 
 
 def test_forecasts_come_as_values_a_function_or_a_table_that_is_never_read_ahead():
-    end, day = RETURNS.index[-1], pd.Timedelta(days=1)
+    end, day = RETURNS.index[-1], np.timedelta64(1, "D")
     table = pd.DataFrame([dict.fromkeys(FORECAST, 0.5), FORECAST, dict.fromkeys(FORECAST, 0.1)])
     table.index = [end + day, end - day, end - 9 * day]
     expected = RETURNS - RETURNS.mean() + pd.Series(FORECAST)

@@ -134,7 +134,7 @@ def test_dates_as_numbers(origin, unit, bars, write):
 @pytest.mark.parametrize("hour", [0, 16])
 @pytest.mark.parametrize("shown", ["local", "utc", "utc, unmarked"])
 def test_a_stamp_never_moves_a_bar(zone, hour, shown, bars, write):
-    stamps = (bars.index + pd.Timedelta(hours=hour)).tz_localize(zone)
+    stamps = (bars.index + pd.DateOffset(hours=hour)).tz_localize(zone)
     stamps = {"local": stamps, "utc": stamps.tz_convert("UTC"), "utc, unmarked": stamps.tz_convert(None)}[
         shown
     ]

@@ -23,7 +23,7 @@ def noise(seed, days=250, mean=4e-4, deviation=0.01):
 
 
 def foreign(returns, start="2020-01-01"):
-    days = pd.bdate_range(start, periods=len(returns), tz="UTC") + pd.Timedelta(hours=21)
+    days = pd.bdate_range(start, periods=len(returns), tz="UTC") + np.timedelta64(21, "h")
     return pd.DataFrame({"returns": returns}, days)
 
 

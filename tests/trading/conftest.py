@@ -44,7 +44,7 @@ def made_up_bundle(tmp_path_factory):
                     "symbol": closes.columns,
                     "start_date": [life.index[0] for life in lives],
                     "end_date": [life.index[-1] for life in lives],
-                    "auto_close_date": [life.index[-1] + pd.Timedelta(days=7) for life in lives],
+                    "auto_close_date": [life.index[-1] + pd.DateOffset(days=7) for life in lives],
                     "exchange": "XNYS",
                 }
             )

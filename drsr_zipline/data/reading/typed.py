@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from drsr_zipline.console import filters
 from drsr_zipline.data.reading import limits
 from drsr_zipline.data.reading.headers import clean, meaning
 from drsr_zipline.data.reading.job import Job, NoTableError, flag, some
@@ -115,7 +116,8 @@ def _sheets(data: bytes, name: str, job: Job) -> dict[str, list[list[str]]]:
     sheets: dict[str, list[list[str]]] = {}
     cells = 0
     try:
-        with warnings.catch_warnings(action="ignore"):  # about styles and extensions
+        with filters():
+            warnings.simplefilter("ignore")  # about styles and extensions
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             for sheet in book.worksheets:
                 if job.sheet in (None, "*") or sheet.title.casefold() == str(job.sheet).casefold():

@@ -61,6 +61,7 @@ def solve(problem: Problem, proof: Proof, guess: Guess) -> None:
     best, worst = objective(x, guess.value)
     best, mix = best if problem.allows(x) else np.inf, worst.cases[0]
     hinges, setbacks = min(2 * int(np.count_nonzero(x > lower + 1e-6)) + 16, 80), 0
+    hinges = max(hinges, len(goal.points) // 100)  # in a long window, a step carries many rows past a kink
     if not goal.fixed and worst.give is None:  # no curvature holds the steps back
         hinges *= 2
     for _ in range(_STEPS):

@@ -1,7 +1,7 @@
 """What an ambiguity set provides: a risk surface that can be evaluated, bounded and handed to cvxpy."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -65,12 +65,20 @@ class Surface(ABC):
         """A cheaper surface to try first. It is nowhere below this one, and its cuts hold for this one."""
         return self
 
+    def relaxation(self, points: Sequence[Array]) -> "Surface":
+        """A better-conditioned surface that is nowhere above this one, and equals it at the `points`."""
+        return self
+
 
 class RadiusRule(ABC):
     """A way to choose a ball's radius from the window."""
 
     @abstractmethod
     def choose(self, risk: "ShortfallRisk", sample: Sample) -> float: ...
+
+    def describe(self) -> str:
+        """The rule in a few words."""
+        return f"radius by {type(self).__name__}"
 
 
 class Ambiguity(ABC):
@@ -80,12 +88,25 @@ class Ambiguity(ABC):
     def surface(self, sample: Sample, curve: Curve) -> Surface:
         """The risk surface on this window. A radius rule has been replaced by its number by now."""
 
+    @property
+    def is_point(self) -> bool:
+        """Whether the set holds one distribution, and so has no robustness."""
+        return getattr(self, "radius", None) == 0
+
+    def describe(self) -> str:
+        """The set in a few words."""
+        return f"a {type(self).__name__} set"
+
     def check(self, curve: Curve) -> None:  # noqa: B027
         """Refuse a loss that the set cannot take."""
 
     def useful_radii(self, sample: Sample) -> tuple[float, float]:
         """For a ball: from a radius that barely matters to one that swamps the data."""
         return 1e-4, 1.0
+
+
+def describe_radius(radius: "float | RadiusRule") -> str:
+    return radius.describe() if isinstance(radius, RadiusRule) else f"radius {radius:g}"
 
 
 def checked_radius(radius: Any) -> "float | RadiusRule":

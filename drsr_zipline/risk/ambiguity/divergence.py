@@ -9,11 +9,12 @@ import numpy as np
 from scipy.cluster.vq import kmeans2
 from scipy.optimize import brentq
 
+from ...console import filters
 from ...errors import InputError, SolverError
 from ..arguments import Array, count
 from ..curves import Curve
-from ..sample import Sample
-from .base import Ambiguity, RadiusRule, Surface, checked_radius
+from ..sample import Sample, check_size
+from .base import Ambiguity, RadiusRule, Surface, checked_radius, describe_radius
 from .empirical import Reweighting, Worst
 from .phi import KINDS, Phi
 
@@ -27,7 +28,8 @@ class Divergence(Ambiguity):
     kind
         "kl", "burg", "j", "chi2", "modified_chi2", "hellinger" or "variation".
     radius
-        A number, or a rule that chooses it. Rows of probability 0 stay at 0.
+        A number, or a rule that chooses it. A row of probability 0 stays at 0 under "kl", "j" and
+        "modified_chi2". The other four can move mass to it (3.18).
     cells, seed
         Compress the rows to at most this many Voronoi cells by seeded k-means (3.17). Each cell is one
         scenario at its centre. That thins the tails, and the certificate is about the compressed sample.
@@ -47,22 +49,27 @@ class Divergence(Ambiguity):
         if self.cells is not None:
             count(self.cells, "cells")
 
+    def describe(self) -> str:
+        return f"a {'KL' if self.kind == 'kl' else self.kind} ball ({describe_radius(self.radius)})"
+
     def surface(self, sample: Sample, curve: Curve) -> Surface:
         assert isinstance(self.radius, float)
-        kept = np.flatnonzero(sample.probabilities)
-        points, nominal = sample.scaled[kept], sample.probabilities[kept]
+        phi, mass = KINDS[self.kind], sample.probabilities
+        kept = np.flatnonzero((mass > 0) | (phi.reaches_zero_rows and self.radius > 0))
+        points, nominal = sample.scaled[kept], np.maximum(mass[kept], phi.least_mass)
         rows: np.ndarray | None = kept
         if self.cells is not None and self.cells < len(kept):
             (points, nominal), rows = _compress(points, nominal, self.cells, self.seed), None
         if self.radius == 0:
             return Reweighting(points, nominal, curve, rows)
-        return DivergenceBall(points, nominal, curve, rows, KINDS[self.kind], self.radius)
+        return DivergenceBall(points, nominal, curve, rows, phi, self.radius)
 
 
 def _compress(points: Array, mass: Array, cells: int, seed: int) -> tuple[Array, Array]:
     """The centres and probabilities of the cells that hold a row."""
     cells = min(cells, len(np.unique(points, axis=0)))
-    with warnings.catch_warnings():
+    check_size(len(points), cells, "cells")
+    with filters():
         warnings.filterwarnings("ignore", "One of the clusters is empty")
         labels = kmeans2(points, cells, minit="++", rng=np.random.default_rng(seed))[1]
     shares = (labels == np.unique(labels)[:, None]) * mass
@@ -101,14 +108,21 @@ class DivergenceBall(Reweighting):
     def acceptable(self, u: cp.Expression) -> tuple[list[cp.Constraint], Callable[[Array], Array]]:
         shift, price = cp.Variable(), cp.Variable(nonneg=True)
         total, cones = self.phi.conjugate(u - shift, price, self.nominal)
-        return [shift + self.radius * price + total <= 0, *cones], self._inside
+        return [shift + self.radius * price + total <= 0, *cones], lambda p: self._inside(p, u)
 
-    def _inside(self, p: Array) -> Array:
-        """p, moved toward the nominal probabilities just enough to lie in the ball."""
+    def _inside(self, p: Array, u: cp.Expression) -> Array:
+        """The solver's p for the losses u, moved toward the nominal probabilities until it is in the ball."""
         q = self.nominal
+        if (dust := (p < 1e-7) & (q < 1e-7)).any():  # their ratio is noise, so work these out from u
+            p = np.where(dust, self.phi.worst(np.asarray(u.value), q, self.radius, None).cases[0], p)
+            p /= p.sum()
+
+        def moved(log_share: float) -> Array:
+            return np.exp(log_share) * q - np.expm1(log_share) * p
 
         def excess(log_share: float) -> float:
-            return float(q @ self.phi.phi(p / q + np.exp(log_share) * (1 - p / q))) - self.radius
+            return float(q @ self.phi.phi(moved(log_share) / q)) - self.radius
 
-        log_share = -40.0 if excess(-40) <= 0 else min(brentq(excess, -40, 0) + 1e-11, 0)
-        return p + np.exp(log_share) * (q - p)
+        if not np.isfinite(start := excess(-40)):
+            return q
+        return moved(-40.0 if start <= 0 else min(brentq(excess, -40, 0) + 1e-11, 0))

@@ -8,7 +8,7 @@ import numpy as np
 from ...errors import InputError
 from ..curves import Curve
 from ..sample import Sample
-from .base import Ambiguity, RadiusRule, Surface, checked_radius, needs_pieces
+from .base import Ambiguity, RadiusRule, Surface, checked_radius, describe_radius, needs_pieces
 from .empirical import Empirical
 from .fenced import FencedTransport
 from .support import Support
@@ -50,6 +50,9 @@ class Kantorovich(Ambiguity):
     def order(self) -> float:
         """The norm as a number."""
         return math.inf if isinstance(self.norm, str) else float(self.norm)
+
+    def describe(self) -> str:
+        return f"a Kantorovich ball ({describe_radius(self.radius)})"
 
     def check(self, curve: Curve) -> None:
         if self.radius != 0:

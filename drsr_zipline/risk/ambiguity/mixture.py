@@ -3,16 +3,15 @@
 from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import dataclass
 
-import cvxpy as cp
 import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from ..arguments import Array, by_row, count
+from ..arguments import by_row, count
 from ..curves import Curve
-from ..sample import Sample
+from ..sample import Sample, check_size
 from .base import Ambiguity, Surface
-from .empirical import Reweighting, Worst
+from .empirical import Hull
 
 
 @dataclass(frozen=True)
@@ -32,12 +31,29 @@ class Mixture(Ambiguity):
         if not callable(self.groups) and np.ndim(self.groups) == 0:  # type: ignore[arg-type]
             count(self.groups, "groups")
 
+    @property
+    def is_point(self) -> bool:
+        return isinstance(self.groups, int | np.integer) and bool(self.groups == 1)
+
+    def describe(self) -> str:
+        return f"mixtures of {self.groups if isinstance(self.groups, int) else 'labelled'} groups of days"
+
     def surface(self, sample: Sample, curve: Curve) -> Surface:
-        return Groups(sample, curve, self._codes(sample))
+        codes = self._codes(sample)
+        check_size(len(codes), codes.max() + 1, "groups")
+        mass = (codes == np.arange(codes.max() + 1)[:, None]) * sample.probabilities
+        if not mass.any(axis=1).all():
+            raise InputError("A group of the Mixture has probability 0. Drop its rows, or give them some.")
+        vertices = mass / mass.sum(axis=1, keepdims=True)
+        hull = Hull(sample.scaled, sample.probabilities, curve, np.arange(len(codes)), vertices)
+        hull.means = vertices @ hull.points
+        return hull
 
     def _codes(self, sample: Sample) -> np.ndarray:
         """Each scenario's group. Labels are those of the window's rows, before any scenario model."""
-        index, rows = sample.origin.window, sample.origin.rows
+        index, rows, order = sample.origin.window, sample.origin.rows, sample.origin.order
+        if order is not None:  # labels go with the rows as they were given
+            index, rows = index[order.argsort()], order[rows]
         groups = self.groups(index) if callable(self.groups) else self.groups
         if isinstance(groups, int | np.integer):
             if groups > len(rows):
@@ -59,26 +75,3 @@ class Mixture(Ambiguity):
         if codes.min() < 0:
             raise InputError(f"Mixture has no label for the row {index[codes.argmin()]}. Label every row.")
         return np.unique(codes[rows], return_inverse=True)[1]
-
-
-class Groups(Reweighting):
-    """The risk surface of a mixture."""
-
-    fixed = False
-
-    def __init__(self, sample: Sample, curve: Curve, codes: np.ndarray) -> None:
-        super().__init__(sample.scaled, sample.probabilities, curve, np.arange(len(codes)))
-        self.members = codes == np.arange(codes.max() + 1)[:, None]
-        mass = self.members * sample.probabilities
-        if not mass.any(axis=1).all():
-            raise InputError("A group of the Mixture has probability 0. Drop its rows, or give them some.")
-        self.vertices = mass / mass.sum(axis=1, keepdims=True)
-        self.means = self.vertices @ self.points
-
-    def worst(self, losses: Array, near: float | None = None) -> Worst:
-        pairs = zip(self.members, self.vertices, strict=True)
-        risks = [self.curve.root(losses[rows], p[rows]) for rows, p in pairs]
-        return Worst(max(risks), self.vertices[np.argsort(risks)[::-1]])
-
-    def acceptable(self, u: cp.Expression) -> tuple[list[cp.Constraint], Callable[[Array], Array]]:
-        return [self.vertices @ u <= 0], lambda p: (self.members @ p) @ self.vertices

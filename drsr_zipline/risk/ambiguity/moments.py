@@ -40,6 +40,9 @@ class Moments(Ambiguity):
         number(self.gamma1, "gamma1", 0)
         number(self.gamma2, "gamma2", 0, strict=True)
 
+    def describe(self) -> str:
+        return "distributions with a given mean and covariance"
+
     def check(self, curve: Curve) -> None:
         needs_pieces(
             curve,
@@ -51,6 +54,7 @@ class Moments(Ambiguity):
         mean = sample.mean
         if self.mean is not None:
             mean = by_asset(self.mean, sample.assets, "Moments mean", absent=sample.absent)
+            sample.check_means(mean, "Moments")
         if not np.isfinite(mean).all():
             raise InputError("Moments mean must be finite.")
         factor = self._factor(sample) / sample.scale
@@ -79,6 +83,15 @@ class Moments(Ambiguity):
             raise InputError(
                 "Moments covariance must be symmetric, with no negative eigenvalue. Repair it first."
             )
+        moving = sample.volatility >= sample.scale
+        if moving.any() and len(sample.returns) >= 20:
+            ratio = np.median(matrix.diagonal()[moving] / sample.volatility[moving] ** 2)
+            if not 1 / 15 < ratio < 8:
+                sample.doubt(
+                    "covariance",
+                    f"The covariance given to Moments is {ratio:.3g} times the window's. It must be that of "
+                    "one row's returns, as fractions: divide an annual one by the rows in a year.",
+                )
         return np.sqrt(np.maximum(values, 0))[:, None] * vectors.T
 
 

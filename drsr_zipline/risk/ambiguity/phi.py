@@ -11,7 +11,7 @@ from scipy.special import wrightomega
 from ..arguments import Array
 
 Dual = tuple[cp.Expression, list[cp.Constraint]]
-_LOG_STEEPEST = 60.0  # a tilt of exp(60) leaves no mass that double precision can see off the worst rows
+_LOG_STEEPEST = 90.0  # a tilt of exp(90) leaves no mass that double precision can see off the worst rows
 
 
 class Tilt(NamedTuple):
@@ -27,6 +27,10 @@ class Phi(ABC):
 
     curvature: float | None
     """phi''(1), where it exists."""
+    reaches_zero_rows = True
+    """Whether phi grows no faster than a line, so that mass can move to a row of probability 0."""
+    least_mass = 1e-15
+    """A smaller probability is raised to this, which changes no worst case by more than rounding."""
 
     @abstractmethod
     def phi(self, ratio: Array) -> Array: ...
@@ -84,6 +88,11 @@ class _Tilted(Phi):
         return Tilt(p[None], p * self.decay(steepness * drop, inside) * steepness / spread, at)
 
 
+def _sizes(q: Array) -> Array:
+    """Factors that keep the conjugate's variables near 1 where a probability is tiny."""
+    return np.minimum(10 * len(q) * q, 1)
+
+
 def _product_cone(y: cp.Expression, a: cp.Expression, b: cp.Expression) -> cp.Constraint:
     """y_i ** 2 <= a_i b_i, with a and b at least 0."""
     return cp.SOC(a + b, cp.vstack([2 * y, a - b]))
@@ -92,6 +101,7 @@ def _product_cone(y: cp.Expression, a: cp.Expression, b: cp.Expression) -> cp.Co
 class KullbackLeibler(_Tilted):
     curvature = 1.0
     power = 0.0
+    reaches_zero_rows, least_mass = False, 1e-290
 
     def phi(self, ratio: Array) -> Array:
         return ratio * np.log(ratio + 1e-300) - (ratio - 1)
@@ -101,7 +111,8 @@ class KullbackLeibler(_Tilted):
 
     def conjugate(self, s: cp.Expression, k: cp.Expression, q: Array) -> Dual:
         z = cp.Variable(len(q))
-        return q @ z - k, [cp.ExpCone(s, k * np.ones(len(q)), z)]
+        size = _sizes(q)
+        return q / size @ z - k, [cp.ExpCone(s + k * np.log(size), k * np.ones(len(q)), z)]
 
 
 class Burg(_Tilted):
@@ -118,6 +129,7 @@ class Burg(_Tilted):
 
 class Jeffreys(_Tilted):
     curvature = 2.0
+    reaches_zero_rows, least_mass = False, 1e-290
 
     def phi(self, ratio: Array) -> Array:
         return (ratio - 1) * np.log(ratio)
@@ -160,6 +172,7 @@ class ChiSquared(_Tilted):
 class ModifiedChiSquared(_Tilted):
     curvature = 2.0
     power = -1.0
+    reaches_zero_rows, least_mass = False, 1e-30
 
     def phi(self, ratio: Array) -> Array:
         return np.square(ratio - 1)
@@ -171,13 +184,15 @@ class ModifiedChiSquared(_Tilted):
 class Hellinger(_Tilted):
     curvature = 0.5
     power = 0.5
+    least_mass = 1e-24  # its root counts
 
     def phi(self, ratio: Array) -> Array:
         return np.square(np.sqrt(ratio) - 1)
 
     def conjugate(self, s: cp.Expression, k: cp.Expression, q: Array) -> Dual:
         z = cp.Variable(len(q))
-        return q @ z - k, [_product_cone(k * np.ones(len(q)), z, k - s)]
+        size = _sizes(q)
+        return q / size @ z - k, [_product_cone(k * np.sqrt(size), z, k - s)]
 
 
 class Variation(Phi):

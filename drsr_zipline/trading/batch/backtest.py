@@ -70,7 +70,7 @@ def perform(job: Job, folder: Path) -> dict[str, Any]:
     if job.rehearsals:
         return {"refusal": _rehearse(job, folder)}
     progress.listener = _reporter(folder / "progress")
-    watcher = Watcher(job.source, folder)
+    watcher = Watcher(job.source, folder, Path(job.home))
     try:
         _zipline(job, job.parameters, folder, lambda: progress.track(get_algo_instance()))
     except (Exception, SystemExit) as error:

@@ -3,6 +3,7 @@
 import dataclasses
 import gc
 import logging
+import math
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -17,6 +18,7 @@ from drsr_zipline.trading.batch.runner import PAUSE, Job, Outcome, run_one
 from drsr_zipline.trading.batch.tally import note
 
 _CONNECT_SECONDS = 10
+_PATIENCE_SECONDS = 300  # for another worker, once the last has gone
 _GONE = "The Dask scheduler went away. Finished runs are saved: run the command again."
 _REMEDY = (
     "Give each worker the same packages and a copy of this machine's zipline folder, "
@@ -66,6 +68,7 @@ def run_all(
     Dask gives the job of a worker that dies to another.
     """
     bundle = next(iter(jobs.values())).settings.bundle
+    _check_dask(client)
     answers = client.run(_mismatch, bundle, environment, on_error="return")
     if faults := [f"Worker {worker}: {fault}." for worker, fault in answers.items() if fault]:
         raise InputError("\n".join([*faults, _REMEDY]))
@@ -73,7 +76,8 @@ def run_all(
     pending = {
         label: client.submit(_backtest, job, environment, condense, pure=False) for label, job in jobs.items()
     }
-    workers, looked = None, 0.0
+    workers: set[str] | None = None
+    looked, last_seen = 0.0, math.inf
     while pending:
         time.sleep(PAUSE)
         if client.status != "running":
@@ -90,10 +94,36 @@ def run_all(
             del pending[label]
             finished(label, run)
         if time.monotonic() > looked + 2 and client.status == "running":
-            before, workers, looked = workers, len(client.nthreads()), time.monotonic()
-            if not workers and before != 0:
+            before, workers, looked = workers, set(client.nthreads()), time.monotonic()
+            if before is not None and workers - before:
+                _check_dask(client)
+            if workers:
+                last_seen = looked
+            elif looked > last_seen + _PATIENCE_SECONDS:
+                raise DRSRError(
+                    f"Every worker has been gone for {_PATIENCE_SECONDS} s: see their logs. "
+                    "Finished runs are saved: run the command again."
+                )
+            elif before != workers:
                 note("The cluster has no workers. Waiting for one; Ctrl-C stops, and keeps finished runs.")
-        waiting(f"workers: {workers}")
+        waiting(f"workers: {len(workers or ())}")
+
+
+def _check_dask(client: Any) -> None:
+    """Refuse another version of Dask. Such a worker answers a plain call, and dies on its first task."""
+    found = client.get_versions()
+    ours = found["client"]["packages"]
+    nodes = {"The scheduler": found["scheduler"]} | {
+        f"Worker {a}": each for a, each in found["workers"].items()
+    }
+    faults = [
+        f"{node} has {package} {version}, and this machine has {ours[package]}."
+        for node, versions in nodes.items()
+        for package in ("dask", "distributed")
+        if (version := versions.get("packages", {}).get(package)) != ours[package]
+    ]
+    if faults:
+        raise InputError("\n".join([*faults, "Install the same version of Dask everywhere."]))
 
 
 def _mismatch(bundle: str, environment: dict[str, Any]) -> str:

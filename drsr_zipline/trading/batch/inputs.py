@@ -70,12 +70,13 @@ class Watcher:
     Python cannot remove an audit hook, so this is for a process that makes one run.
     """
 
-    def __init__(self, source: bytes, scratch: Path) -> None:
+    def __init__(self, source: bytes, scratch: Path, home: Path) -> None:
         own = [scratch, _PACKAGE, zipline_root() / "data", zipline_root() / "drsr-bundles", extension_path()]
         installed = map(Path, [*site.getsitepackages(), site.getusersitepackages(), *_SYSTEM])
         python, caches = Path(os.__file__).parents[1], Path.home() / ".cache" / "matplotlib"
         self._ignored = [place.resolve() for place in (*own, *installed, python, caches)]
-        self._home = Path.cwd()
+        self._home, self._start = home, Path.cwd()
+        self._relative: set[Path] = set()  # opened by a name within the working folder
         self._sources = [source]
         self._files: dict[Path, str | None] = {}
         self._written: set[Path] = set()
@@ -89,19 +90,22 @@ class Watcher:
         names -= {*sys.stdlib_module_names, "drsr_zipline", "zipline", *_LIBRARIES}
         providers = metadata.packages_distributions() if names else {}
         return {
-            # Relative where possible: in another working folder, the same name means another file.
             "files": {
-                str(path.relative_to(self._home) if path.is_relative_to(self._home) else path): digest
-                for path, digest in self._files.items()
-                if path not in self._written
+                self._name(path): digest for path, digest in self._files.items() if path not in self._written
             },
             "packages": {package: _version(package) for name in names for package in providers.get(name, ())},
         }
 
+    def _name(self, path: Path) -> str:
+        """As the command will find it. Relative where possible: in another folder, that is another file."""
+        top = self._start if path in self._relative else self._home
+        return str(path.relative_to(top) if path.is_relative_to(top) else path)
+
     def _hear(self, event: str, arguments: tuple[Any, ...]) -> None:
         if event not in ("open", "sqlite3.connect") or not self._active or isinstance(arguments[0], int):
             return
-        path = Path(os.fsdecode(arguments[0])).absolute()
+        given = Path(os.fsdecode(arguments[0]))
+        path = given.absolute()
         if path.parent.name == "__pycache__":
             if path.suffix != ".pyc":
                 return
@@ -116,6 +120,8 @@ class Watcher:
             return
         if any(part.endswith((".egg-info", ".dist-info")) for part in path.parts):
             return
+        if not given.is_absolute():
+            self._relative.add(path)
         self._files[path] = None  # first, because taking the digest opens the file again
         self._files[path] = file_digest(path)
         if path.suffix == ".py" and self._files[path]:

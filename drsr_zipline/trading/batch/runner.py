@@ -37,6 +37,8 @@ class Job:
     rehearsals
         If there are any, no backtest is made. The algorithm is only started with each of these further
         parameters, to learn whether it takes them.
+    home
+        The command's working folder, which need not be a worker's.
     """
 
     path: Path
@@ -45,6 +47,7 @@ class Job:
     capital: float
     parameters: dict[str, str]
     rehearsals: tuple[dict[str, str], ...] = ()
+    home: str = field(default_factory=os.getcwd)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,59 @@
+"""What the package prints and logs, and what it keeps other libraries from printing."""
+
+import logging
+import threading
+import warnings
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import NamedTuple
+
+import click
+
+logger = logging.getLogger("drsr")
+
+_FILTERS = threading.RLock()
+_QUIET = ContextVar("quiet", default=False)
+logger.addFilter(lambda record: not _QUIET.get())
+
+
+class Doubt(NamedTuple):
+    """A warning. Another of the same `kind` is news only if it has a new subject, such as a ticker."""
+
+    kind: str
+    text: str
+    subjects: tuple[Hashable, ...] = ()
+
+
+def warn_once(doubts: Iterable[Doubt], said: frozenset[Hashable], prefix: str = "") -> frozenset[Hashable]:
+    """Log the doubts that have not been `said`, and return all that now has."""
+    for doubt in doubts:
+        if not (keys := {(doubt.kind, subject) for subject in (None, *doubt.subjects)}) <= said:
+            logger.warning("%s%s", prefix, doubt.text)
+            said |= keys
+    return said
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Log nothing from this thread."""
+    token = _QUIET.set(True)
+    try:
+        yield
+    finally:
+        _QUIET.reset(token)
+
+
+def echo(text: str) -> None:
+    """Print to standard output, in UTF-8 if its own encoding cannot hold the text."""
+    try:
+        click.echo(text)
+    except UnicodeEncodeError:
+        click.echo(text.encode(errors="replace"))
+
+
+@contextmanager
+def filters() -> Iterator[None]:
+    """`warnings.catch_warnings`, a thread at a time: two that overlap would leave one's filters in place."""
+    with _FILTERS, warnings.catch_warnings():
+        yield

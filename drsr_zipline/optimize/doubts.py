@@ -1,0 +1,80 @@
+"""Warnings about a solve whose input may mean something else, or whose answer may not be the one meant."""
+
+import re
+
+import numpy as np
+
+from ..risk.arguments import Array, listing
+from ..risk.curves import Curve
+from ..risk.sample import Sample
+from .gaps import MAX_MISSING, stale, ticks_slowly
+from .holdings import Holdings
+from .region import Region
+
+_FEWEST = 10  # flat rows that can show a pattern
+_CASH = re.compile(r"(?i).*(cash|risk.?free|money).*|rf|usd|eur|gbp|jpy|chf")
+
+
+def review_window(window: Sample) -> None:
+    """Returns of exactly 0 pass for safety, and often stand for closes that were carried forward."""
+    flat, rows = window.returns == 0, len(window.returns)
+    if rows < 2 * _FEWEST or np.count_nonzero(flat) < _FEWEST:
+        return
+    still = flat.all(axis=1)
+    if flat.shape[1] > 2 and max(0.1 * rows, _FEWEST) <= still.sum() < rows:
+        text = f"No asset moves in {still.mean():.0%} of the rows, which understates risk."
+        window.doubt("still", f"{text} Drop weekends and holidays.")
+    if still.all() or not (many := np.flatnonzero(flat.sum(axis=0) >= _FEWEST)).size:
+        return
+    returns = window.returns[np.ix_(~still, many)]
+    often = ((returns == 0).mean(axis=0) > 0.25) | (stale(returns).mean(axis=0) > MAX_MISSING)
+    names = [
+        name
+        for name, column in zip(window.assets[many[often]].tolist(), returns.T[often], strict=True)
+        if not ticks_slowly(column) and (column.any() or not _is_cash(name))
+    ]
+    if names:
+        window.doubt(
+            "stale",
+            f"Many returns of {listing(names)} are exactly 0. Stale closes look safer than the asset is: "
+            "leave it out, or use a longer period.",
+            names,
+        )
+
+
+def review_holdings(held: Holdings, region: Region, sample: Sample) -> None:
+    """Share counts, sums of money and percentages add up to far more than weights can."""
+    if held.weights is None:
+        return
+    total, gross = float(held.weights.sum()), float(np.abs(held.weights).sum()) + held.leaving
+    if gross > 3 * region.leverage or total > max(region.net[1], 1) + 0.9 or held.weights.max() > 10:
+        sample.doubt(
+            "holdings",
+            f"The holdings come to {gross:,.6g} times the capital. They must be weights: divide the value of "
+            "each position by the portfolio's.",
+        )
+
+
+def review_weights(x: Array, curve: Curve, sample: Sample) -> None:
+    """The answer may be to hold nothing, or come from a loss that is a straight line on these returns."""
+    if (gross := float(np.abs(x).sum())) < 1e-4:
+        sample.doubt(
+            "nothing",
+            "The best portfolio holds nothing, since the constraints allow that and it has the least risk. "
+            "Add MinMeanReturn or an objective, or fix the net exposure.",
+        )
+    elif len(curve.kinks) and len(x) > 1 and len(sample.returns) >= 30:
+        held = float(np.abs(x) @ sample.volatility) / gross
+        volatility, kink = min(held, sample.scale), float(np.abs(curve.kinks).min()) * sample.scale
+        if kink / 100 < volatility < 0.8 * kink:
+            sample.doubt(
+                "calm",
+                f"These assets move by about {volatility:.2%} a row, and seldom reach the loss's kink, "
+                f"{kink:.2%} from cash. So it all but ignores their risk. "
+                "Use Expectile(0.9), which has no scale.",
+            )
+
+
+def _is_cash(name: object) -> bool:
+    """Whether a column of zeros seems to be meant as cash."""
+    return not isinstance(name, str) or bool(_CASH.fullmatch(name))

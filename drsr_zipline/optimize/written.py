@@ -1,0 +1,147 @@
+"""What a user writes in cvxpy: constraints, or an expression to maximise.
+
+cvxpy's solvers and our checks have absolute tolerances, and a user's numbers come in any unit. So each
+expression is divided by how much it varies among portfolios.
+"""
+
+import copy
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+from cvxpy.constraints import Equality, Inequality
+
+from ..errors import InputError
+from ..risk.ambiguity.base import Cut, Program, Surface
+from ..risk.arguments import Array
+from ..risk.sample import Sample
+from .limits import Limit
+from .snapshots import asked
+
+Build = Callable[[cp.Variable, pd.DataFrame], Any]
+
+_PROBES = 5
+
+
+@dataclass(eq=False)
+class Built:
+    """What a user's function made of one window. Calling it puts other weights in place of its own."""
+
+    weights: cp.Variable
+    result: Any
+    assets: pd.Index
+
+    def __call__(self, weights: cp.Variable, returns: pd.DataFrame) -> Any:
+        same = returns.columns.equals(self.assets)
+        given = (
+            weights if same else np.equal.outer(np.array(self.assets), np.array(returns.columns)) @ weights
+        )
+        swap = {id(self.weights): given}
+        if isinstance(self.result, list | tuple):
+            return [part.tree_copy(swap) for part in self.result]
+        return self.result.tree_copy(swap)
+
+
+def build(function: Build, sample: Sample) -> Built:
+    weights = cp.Variable(len(sample.assets))
+    return asked(function, sample, lambda frame: Built(weights, function(weights, frame), sample.assets))
+
+
+def frozen(function: Build, sample: Sample) -> Build:
+    """A function that gives what this one gives now, whatever the user changes later."""
+    return copy.deepcopy(build(function, sample))
+
+
+class Written(Limit):
+    """A user's cvxpy constraints. Their penalty rests on the solver's multipliers alone."""
+
+    def __init__(self, built: Built) -> None:
+        self.weights = built.weights
+        given = list(built.result) if isinstance(built.result, list | tuple) else [built.result]
+        if not all(isinstance(constraint, cp.Constraint) for constraint in given):
+            raise InputError(f"A Custom function must return cvxpy constraints, not {built.result!r}.")
+        problem = cp.Problem(cp.Minimize(0), given)
+        if not problem.is_dcp() or _has_integers(problem):
+            raise InputError(
+                "A Custom constraint is not convex by cvxpy's rules (DCP), or has integers. Rewrite it."
+            )
+        self.constraints = [self._scaled(constraint) for constraint in given]
+
+    def _scaled(self, constraint: cp.Constraint) -> cp.Constraint:
+        if not isinstance(constraint, Inequality | Equality):
+            return constraint
+        unit = _spread(constraint.expr, self.weights)
+        square = constraint.expr.is_qpwa() and not constraint.expr.is_pwl()  # all but flat near a small cap
+        for side in constraint.args:
+            if side.is_constant() and side.value is not None:
+                size = np.where(np.abs(side.value) > 1e-14 * np.nan_to_num(unit), np.abs(side.value), np.nan)
+                unit = np.fmin(unit, np.sqrt(size * unit)) if square else unit
+                unit = np.where(np.isnan(unit), 100 * size, unit)  # a cap on the user's own variable
+        excess = cp.multiply(1 / np.nan_to_num(unit, nan=1.0, posinf=1.0), constraint.expr)
+        return excess <= 0 if isinstance(constraint, Inequality) else excess == 0
+
+    def excess(self, x: Array) -> float:
+        self.weights.value = x
+        return max((float(np.max(constraint.violation())) for constraint in self.constraints), default=0.0)
+
+    def program(self, x: cp.Expression, slack: cp.Expression | None = None) -> Program:
+        if slack is not None:
+            return Program(
+                [cp.abs(x - self.weights) <= slack, *self.constraints], lambda: Cut(np.zeros(x.size), 0)
+            )
+        link = x == self.weights
+
+        def penalty() -> Cut:
+            slope = np.asarray(link.dual_value)
+            return Cut(slope, -slope @ self.weights.value)
+
+        return Program([link, *self.constraints], penalty)
+
+
+class Negated(Surface):
+    """Minus a user's concave expression, in its `unit`. Its cuts rest on the solver's multipliers alone."""
+
+    def __init__(self, built: Built) -> None:
+        self.weights, expression = built.weights, built.result
+        if not (isinstance(expression, cp.Expression) and expression.size == 1):
+            raise InputError("The maximize function must return one scalar cvxpy expression of the weights.")
+        if not expression.is_concave():
+            raise InputError("The expression to maximize is not concave by cvxpy's rules (DCP). Rewrite it.")
+        if _has_integers(cp.Problem(cp.Maximize(expression))):
+            raise InputError("The expression to maximize has integer variables. Rewrite it without them.")
+        self.unit = float(np.nan_to_num(_spread(expression, self.weights), nan=1.0).item())
+        self.expression = expression / self.unit
+
+    def evaluate(self, x: Array) -> tuple[float, Cut]:
+        self.weights.value = x
+        return -np.asarray(self.expression.value).item(), Cut(np.zeros_like(x), -np.inf)
+
+    def program(self, x: cp.Expression, t: cp.Expression) -> Program:
+        link = x == self.weights
+
+        def cut() -> Cut:
+            slope = np.asarray(link.dual_value)
+            return Cut(slope, -np.asarray(self.expression.value).item() - slope @ self.weights.value)
+
+        return Program([link, -self.expression <= t], cut)
+
+
+def _has_integers(problem: cp.Problem) -> bool:
+    return problem.is_mixed_integer() or any(isinstance(part, cp.FiniteSet) for part in problem.constraints)
+
+
+def _spread(expression: cp.Expression, weights: cp.Variable) -> Array:
+    """How much each entry varies among a few portfolios, other variables at 0. NaN where it does not."""
+    for other in expression.variables():
+        other.save_value(np.zeros(other.shape))
+    rng, values = np.random.default_rng(0), []
+    for total in np.linspace(0, 1, _PROBES):
+        weights.value = total * rng.dirichlet(np.ones(weights.size)) + 1e-3 / weights.size
+        with np.errstate(all="ignore"):
+            values.append(np.asarray(expression.value, dtype=float))
+    finite = np.where(np.isfinite(values), values, np.nan)
+    spread = np.fmax.reduce(finite) - np.fmin.reduce(finite)
+    return np.where(spread > 0, spread, np.nan)
