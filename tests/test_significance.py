@@ -1,4 +1,4 @@
-"""The paired block bootstrap."""
+"""The intervals of paired differences."""
 
 import empyrical
 import numpy as np
@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 
 import drsr_zipline as dz
-from drsr_zipline.report import significance
 from drsr_zipline.report.significance import paired
 
 RISK = dz.ShortfallRisk()
@@ -23,10 +22,34 @@ def rejects(found):
     return (found["low"] > 0) | (found["high"] < 0)
 
 
-def test_its_size_under_the_null_is_about_five_percent(monkeypatch):
-    monkeypatch.setattr(significance, "DRAWS", 99)
+def garch(rng, days, draws):
+    """Pairs of one law, by day, series and draw: GARCH(0.08, 0.90) with correlated t(6) shocks."""
+    shocks = rng.standard_t(6, (days + 500, 3, draws)) / 1.5**0.5
+    rows, variance = 0.9**0.5 * shocks[:, :1] + 0.1**0.5 * shocks[:, 1:], 1.0
+    for row in rows:
+        row *= variance**0.5
+        variance = 0.02 + 0.08 * row**2 + 0.90 * variance
+    return 0.01 * rows[500:]
+
+
+@pytest.mark.parametrize("days", [250, 1000, 2500])
+def test_its_level_holds_when_volatility_clusters(days):
+    pairs = garch(np.random.default_rng(days), days, 400).T
+    rates = np.mean([rejects(paired(*map(pd.Series, pair), RISK)) for pair in pairs], axis=0)
+    assert (rates <= 0.08).all(), rates
+
+
+def test_it_usually_finds_a_fifth_less_volatility_in_four_years():
+    pairs = garch(np.random.default_rng(0), 1000, 200).T
+    assert (
+        np.mean([paired(pd.Series(0.8 * a), pd.Series(b), RISK).at["risk", "high"] < 0 for a, b in pairs])
+        > 0.5
+    )
+
+
+def test_its_size_under_the_null_is_about_five_percent():
     rng = np.random.default_rng(0)
-    rates = np.mean([rejects(paired(*twins(rng), RISK, seed=seed)) for seed in range(400)], axis=0)
+    rates = np.mean([rejects(paired(*twins(rng), RISK)) for _ in range(400)], axis=0)
     assert ((rates > 0.02) & (rates < 0.085)).all(), rates
 
 

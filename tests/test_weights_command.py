@@ -2,6 +2,9 @@
 
 import io
 import json
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -75,3 +78,11 @@ def test_bad_flags_are_explained(run, flags, message):
     result = run(CLOSES, *flags)
     assert result.exit_code == 1
     assert message in result.stderr
+
+
+def test_tickers_survive_a_pipe_that_cannot_encode_them(example_returns, tmp_path):
+    prices = (1 + example_returns.tail(60).iloc[:, :2]).cumprod().set_axis(["贵州茅台", "KO"], axis=1)
+    prices.to_csv(tmp_path / "prices.csv")
+    command = [sys.executable, "-m", "drsr_zipline", "weights", tmp_path / "prices.csv", "--format", "csv"]
+    done = subprocess.run(command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+    assert "贵州茅台," in done.stdout.decode()

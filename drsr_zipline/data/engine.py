@@ -11,11 +11,10 @@ from weakref import WeakKeyDictionary
 
 from zipline import TradingAlgorithm
 from zipline.assets import Equity
-from zipline.finance.transaction import Transaction
-from zipline.utils.math_utils import round_if_near_integer
 
 from drsr_zipline.console import logger
 from drsr_zipline.data import lots, registry
+from drsr_zipline.data.splits import Splits
 from drsr_zipline.errors import InputError
 
 _prepared: WeakKeyDictionary[TradingAlgorithm, dict[str, str]] = WeakKeyDictionary()
@@ -41,45 +40,13 @@ def prepare(algorithm: TradingAlgorithm) -> dict[str, str]:
     """Correct an algorithm's accounts and warn of its bundle, once. Return the warnings by kind."""
     if algorithm not in _prepared:
         stored = _manifest(algorithm)
-        _settle_splits(algorithm.metrics_tracker, set(stored.get("in_lots", ())))
+        Splits(algorithm.metrics_tracker, set(stored.get("in_lots", ())))
         _keep_digits(algorithm.data_portal._history_loader)
         found = {"calendar": _other_calendar(algorithm), "lots": _dear_lots(stored)}
         _prepared[algorithm] = {kind: text for kind, text in found.items() if text}
         for text in _prepared[algorithm].values():
             logger.warning(text)
     return _prepared[algorithm]
-
-
-def _settle_splits(tracker: Any, in_lots: set[int]) -> None:
-    """zipline pays for the part of a share that a split leaves at its cost, which refunds a collapse.
-
-    Here it is sold at the last close. A part of a lot is real shares, so it is kept, until the fill that
-    leaves nothing else.
-    """
-    ledger, fill = tracker._ledger, tracker.process_transaction
-    positions = ledger.position_tracker
-
-    def handle_splits(splits: list[tuple[Equity, float]]) -> None:
-        for asset, ratio in splits:
-            if (position := positions.positions.get(asset)) is None:
-                continue
-            shares, cost, position.cost_basis = position.amount, position.cost_basis, 0.0
-            exact = float(round_if_near_integer(shares / ratio, 1e-12 * abs(shares / ratio)))
-            if asset.sid in in_lots:
-                position.amount, positions._dirty_stats = exact, True
-            else:
-                ledger.process_splits([(asset, ratio)])
-                ledger._cash_flow((exact - position.amount) * ratio * position.last_sale_price)
-            position.cost_basis = cost * ratio
-
-    def process_transaction(made: Transaction) -> None:
-        fill(made)
-        if (position := positions.positions.get(made.asset)) is not None and abs(position.amount) < 1:
-            fill(Transaction(made.asset, -position.amount, made.dt, made.price, None))
-
-    tracker.handle_splits = handle_splits
-    if in_lots:
-        tracker.process_transaction = process_transaction
 
 
 def _keep_digits(loader: Any) -> None:

@@ -2,7 +2,7 @@
 
 An asset whose prices would be rounded or overflow is stored in lots of 10^k shares. Where no one k suits its
 whole life, k changes on the way, and the change is stored as a split. A holder then keeps any part
-of a lot: see `engine`.
+of a lot: see `splits`.
 """
 
 import re

@@ -1,5 +1,8 @@
 """What a holder earns in the real engine is what the source says."""
 
+import shutil
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -127,3 +130,51 @@ def test_the_size_limit_counts_the_halts_between_rows(bars, monkeypatch, root):
     with pytest.raises(dz.InputError, match="would hold 20 daily bars"):
         write({"A": bars(10.0, DAYS[[0, -1]])})
     assert not root.exists()
+
+
+@pytest.mark.parametrize("side", [1, -1], ids=["long", "short"])
+@pytest.mark.parametrize("seed", range(3))
+def test_profit_is_shares_times_the_move_through_a_collapse_and_back(bars, backtest, seed, side):
+    rng = np.random.default_rng(seed)
+    closes = np.r_[
+        267.0, 267.0, 10 ** np.sort(rng.uniform(-7, 2, 9))[::-1], 10 ** np.sort(rng.uniform(-7, 3, 9))
+    ]
+    assert " then " in write({"A": bars(closes, DAYS)})
+
+    def buy(context, data):
+        if context.datetime.day == 1:
+            context.order(context.symbol("A"), side * 749)
+
+    profit = backtest(handle_data=buy, capital=1e6).portfolio_value - 1e6
+    np.testing.assert_allclose(profit + side * 749 * 267, side * 749 * closes, rtol=1.1e-4, atol=1e-8)
+
+
+def test_the_last_part_of_a_lot_goes_with_the_last_order(bars, backtest):
+    write({"A": bars(np.r_[[267.0] * 3, [0.9876] * 17], DAYS)})
+
+    def trade(context, data):
+        if context.datetime.day in (1, 8):
+            context.order_target(context.symbol("A"), 749 * (context.datetime.day == 1))
+
+    last = backtest(handle_data=trade, capital=1e6).iloc[-1]
+    assert not last.positions and last.ending_cash == pytest.approx(1e6 + 749 * (0.9876 - 267))
+
+
+def test_a_reverse_split_after_a_collapse_refunds_nothing(bars, hold):
+    closes = np.r_[267, 267, 0.05, [5.0] * 17]
+    write({"A": bars(closes, DAYS)}, splits=actions("ratio", {"2021-03-04": 0.01}))
+    last = hold(capital=749 * 267).iloc[-1]
+    assert last.positions[0]["amount"] == 7 and last.portfolio_value == pytest.approx(749 * 0.05)
+
+
+def test_history_keeps_its_digits_across_a_large_split(bars, hold):
+    closes = np.r_[np.linspace(0.101, 0.191, 10), [0.002] * 10]
+    write({"A": bars(closes, DAYS)}, splits=actions("ratio", {"2021-03-15": 100}))
+    np.testing.assert_allclose(hold().seen[:10], closes[:10] / 100, rtol=1e-12)
+
+
+def test_a_first_release_bundle_whose_lots_grow_says_what_to_do(root, hold, caplog):
+    """Never rebuild the archive. A closes at 267, 267, 20, 0.9876 and 0.0123."""
+    shutil.unpack_archive(Path(__file__).with_name("format-1-lots.zip"), root)
+    assert hold(capital=749 * 267).portfolio_value.iloc[-1] == pytest.approx(749 * 20)  # sold whole
+    assert "The profit on A can be wrong" in caplog.text and "drsr ingest" in caplog.text

@@ -8,6 +8,7 @@ import subprocess
 import sys
 from contextlib import ExitStack
 from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -248,3 +249,34 @@ def test_an_upgrade_during_a_sweep_stops_it(again, started, monkeypatch, tmp_pat
     monkeypatch.setattr(runner, "run_one", upgrade)
     assert "Changed during the sweep: the version of drsr-zipline" in again("--store", tmp_path).output
     assert len(started) == 1
+
+
+def test_inputs_are_named_as_the_command_finds_them(tmp_path):
+    """The worker starts in a parent of the command's folder."""
+    home = tmp_path / "project"
+    home.mkdir()
+    for path in (home / "helper.py", tmp_path / "beside.csv", tmp_path / "relative.csv"):
+        path.write_text("")
+    script = f"""
+from pathlib import Path
+from drsr_zipline.trading.batch.inputs import Watcher
+watcher = Watcher(b"", Path("scratch"), Path({str(home)!r}))
+for name in ({str(home / "helper.py")!r}, {str(tmp_path / "beside.csv")!r}, "relative.csv"):
+    open(name).close()
+print(*watcher.finish()["files"])
+"""
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
+    assert done.stdout.split() == ["helper.py", str(tmp_path / "beside.csv"), "relative.csv"]
+
+
+def test_another_version_of_dask_is_refused_before_any_task():
+    ours, theirs = (
+        {"packages": {"dask": version, "distributed": version}} for version in ("2026.1", "2024.8")
+    )
+    client = SimpleNamespace(
+        get_versions=lambda: {"client": ours, "scheduler": ours, "workers": {"w": theirs}}
+    )
+    with pytest.raises(dz.InputError, match=r"Worker w has dask 2024\.8, and this machine has 2026\.1"):
+        cluster.run_all(
+            client, {"run": SimpleNamespace(settings=SimpleNamespace(bundle=""))}, {}, *[print] * 3
+        )

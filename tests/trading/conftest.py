@@ -83,3 +83,40 @@ def made_up_bundle(tmp_path_factory):
     yield ingest
     for name in registered:
         bundles.unregister(name)
+
+
+@pytest.fixture(scope="session")
+def walks():
+    """walks(start, days, calendar): seeded closes of AAA, BBB and CCC on an exchange's sessions."""
+    from exchange_calendars import get_calendar
+
+    def make(start="2021-01-04", days=100, calendar="XNYS"):
+        sessions = get_calendar(calendar).sessions
+        returns = np.random.default_rng(0).normal(0, [0.01, 0.012, 0.015], (days, 3))
+        closes = pd.DataFrame(100 * np.cumprod(1 + returns, axis=0), sessions[sessions >= start][:days])
+        return closes.set_axis(["AAA", "BBB", "CCC"], axis=1).rename_axis("date").round(2)
+
+    return make
+
+
+@pytest.fixture
+def run_rule(zipline_root):
+    """run_rule(prices, rule, ...): ingest, run at no cost, and end with the summary."""
+    import zipline
+    from zipline.finance import commission, slippage
+
+    import drsr_zipline as dz
+
+    def run(prices, rule, dates=None, calendar="XNYS", capital=1e6, fills=None, **options):
+        made = dz.ingest(next(_NAMES), prices, calendar=calendar, quiet=True)
+
+        def initialize(context):
+            context.set_commission(commission.NoCommission())
+            context.set_slippage(fills or slippage.NoSlippage())
+            rule.schedule(dates)
+
+        options.setdefault("trading_calendar", zipline.get_calendar(made.calendar))
+        options["analyze"] = lambda context, perf: rule.summary(perf)
+        return zipline.run_algorithm(made.start, made.end, initialize, capital, bundle=made.name, **options)
+
+    return run
