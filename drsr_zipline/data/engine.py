@@ -40,7 +40,7 @@ def prepare(algorithm: TradingAlgorithm) -> dict[str, str]:
     """Correct an algorithm's accounts and warn of its bundle, once. Return the warnings by kind."""
     if algorithm not in _prepared:
         stored = _manifest(algorithm)
-        Splits(algorithm.metrics_tracker, set(stored.get("in_lots", ())))
+        Splits(algorithm, set(stored.get("in_lots", ())))
         _keep_digits(algorithm.data_portal._history_loader)
         found = {"calendar": _other_calendar(algorithm), "lots": _dear_lots(stored)}
         _prepared[algorithm] = {kind: text for kind, text in found.items() if text}

@@ -3,6 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
+from zipline import TradingAlgorithm
 from zipline.assets import Equity
 from zipline.utils.math_utils import round_if_near_integer
 
@@ -18,16 +19,30 @@ class _Part(NamedTuple):
 class Splits:
     """Settles splits in place of zipline's metrics tracker.
 
-    A part of a share is sold at the last close. A part of a lot is real shares, which a position cannot hold:
-    its value goes to cash, and follows the price until a fill closes the position or a split makes it whole.
+    A part of a share is sold at the last close. A part of a lot is real shares, which a position cannot
+    hold: its value goes to cash, and follows the price until the position closes or a split makes it whole.
     """
 
-    def __init__(self, tracker: Any, in_lots: set[int]) -> None:
+    def __init__(self, algorithm: TradingAlgorithm, in_lots: set[int]) -> None:
+        tracker = algorithm.metrics_tracker
         self._ledger, self._in_lots = tracker._ledger, in_lots
         self._book = self._ledger.position_tracker
         self._parts: dict[Equity, _Part] = {}
         self._sync = self._book.sync_last_sale_prices
         tracker.handle_splits, self._book.sync_last_sale_prices = self._split, self._mark
+        if in_lots:
+            self._send, algorithm.order = algorithm.order, self._order
+
+    def _order(self, asset: Equity, amount: float, *args: Any, **kwargs: Any) -> str | None:
+        """Whoever holds no whole lot closes the position with an order for none."""
+        if asset in self._parts and amount < 1 and not self._parts[asset].position.amount:
+            del self._parts[asset]
+            self._close(asset)
+        return self._send(asset, amount, *args, **kwargs)
+
+    def _close(self, asset: Equity) -> None:
+        self._book.positions.pop(asset, None)
+        self._book._positions_store.pop(asset, None)
 
     def _split(self, splits: list[tuple[Equity, float]]) -> None:
         for asset, ratio in splits:
@@ -44,8 +59,7 @@ class Splits:
             if asset.sid in self._in_lots and exact != whole:
                 self._parts[asset] = _Part(position, exact - whole, price * ratio)
             elif not whole:
-                del self._book.positions[asset]
-                self._book._positions_store.pop(asset, None)
+                self._close(asset)
 
     def _mark(self, *args: Any, **kwargs: Any) -> None:
         self._sync(*args, **kwargs)

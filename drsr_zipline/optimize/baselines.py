@@ -79,11 +79,8 @@ def nominal(optimizer: Any, returns: pd.DataFrame) -> Optimizer | EqualWeight:
 
 
 def _frozen(twin: Optimizer, sample: Sample) -> Optimizer:
-    steps = []
-    for step in twin.scenarios:
-        steps.append(step.snapshot(sample))
-        sample = steps[-1].apply(sample)
-    twin.scenarios, twin.cost = tuple(steps), twin.cost and snapshot(twin.cost)
+    twin.scenarios = tuple(step.snapshot(sample) for step in twin.scenarios)
+    twin.cost = twin.cost and snapshot(twin.cost)
     twin.constraints = tuple(constraint.snapshot(sample) for constraint in twin.constraints)
     twin.maximize = frozen(twin.maximize, sample) if callable(twin.maximize) else data(twin.maximize)
     return twin

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..console import quiet
 from ..errors import InfeasibleError, InputError, MissingForecastError, SolverError
+from .snapshots import remembering
 
 
 def check_policies(on_infeasible: str, on_failure: str) -> None:
@@ -44,5 +45,5 @@ def solve(
 def _check_configuration(optimizer: Any, returns: pd.DataFrame, options: dict[str, Any]) -> None:
     """Let an InputError through if it comes on harmless returns too: then the data is not to blame."""
     harmless = np.random.default_rng(0).uniform(-0.005, 0.005, returns.shape)
-    with quiet(), suppress(InfeasibleError, MissingForecastError, SolverError):
+    with quiet(), remembering(), suppress(InfeasibleError, MissingForecastError, SolverError):
         optimizer.solve(pd.DataFrame(harmless, index=returns.index, columns=returns.columns), **options)

@@ -13,7 +13,7 @@ from ..risk.arguments import Array, ByAsset, count, listing, look_up, number
 from ..risk.dates import dates_of
 from ..risk.sample import Sample
 from .policies import row_name
-from .snapshots import asked
+from .snapshots import recall, remember
 from .steps import ScenarioModel
 
 
@@ -52,19 +52,19 @@ class ForecastMeans(ScenarioModel):
     forecasts: "ByAsset | pd.DataFrame | Callable[[pd.DataFrame], ByAsset]"
 
     def apply(self, sample: Sample) -> Sample:
-        means = self._means(sample) * sample.origin.horizon
+        means = remember(self, self._means(sample)).to_numpy() * sample.origin.horizon
         sample.check_means(means, "ForecastMeans")
         return replace(sample, returns=sample.returns - sample.mean + means)
 
     def snapshot(self, sample: Sample) -> ScenarioModel:
-        return ForecastMeans(pd.Series(self._means(sample), sample.assets, copy=True))
+        return ForecastMeans(recall(self, lambda: self._means(sample)).reindex(sample.assets, fill_value=0.0))
 
-    def _means(self, sample: Sample) -> Array:
+    def _means(self, sample: Sample) -> pd.Series:
         given: Any = self.forecasts
         if isinstance(given, pd.DataFrame):
             given = _latest(given, sample.index)
         elif callable(given):
-            given = asked(given, sample, given)
+            given = given(sample.frame())
         if (
             isinstance(given, pd.Series)
             and (holes := given.index[given.isna()].intersection(sample.assets)).size
@@ -79,7 +79,7 @@ class ForecastMeans(ScenarioModel):
                 f"A forecast of {size:g} is no mean return of one row. Give fractions, not percentages, "
                 "or pass scores as Optimizer(maximize=...)."
             )
-        return means
+        return pd.Series(means, sample.assets, copy=True)
 
     def __repr__(self) -> str:
         return f"ForecastMeans({getattr(self.forecasts, '__name__', type(self.forecasts).__name__)})"

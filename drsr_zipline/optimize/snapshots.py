@@ -2,7 +2,7 @@
 
 import copy
 import datetime
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeVar
@@ -11,17 +11,16 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..risk.sample import Sample
 
 T = TypeVar("T")
 
 _PLAIN = (type(None), str, bytes, int, float, np.generic, datetime.date, datetime.timedelta, range, frozenset)
-_answers: ContextVar[dict[Hashable, Any] | None] = ContextVar("answers", default=None)
+_answers: ContextVar[dict[int, Any] | None] = ContextVar("answers", default=None)
 
 
 @contextmanager
 def remembering() -> Iterator[None]:
-    """Within this, a user's function is asked about each window once, so a snapshot gets the same answer."""
+    """Keep the last answer of each of the user's functions. Asking again could change the user's state."""
     token = _answers.set({})
     try:
         yield
@@ -29,14 +28,17 @@ def remembering() -> Iterator[None]:
         _answers.reset(token)
 
 
-def asked(function: object, sample: Sample, call: Callable[[pd.DataFrame], T]) -> T:
-    """What `call`, which runs the user's `function`, makes of the scenarios."""
-    if (answers := _answers.get()) is None:
-        return call(sample.frame())
-    key = id(function), tuple(sample.assets), hash(sample.returns.tobytes())
-    if key not in answers:
-        answers[key] = call(sample.frame())
-    return answers[key]
+def remember(source: object, answer: T) -> T:
+    """Note what `source` has just given."""
+    if (answers := _answers.get()) is not None:
+        answers[id(source)] = answer
+    return answer
+
+
+def recall(source: object, ask: Callable[[], T]) -> T:
+    """What `source` last gave, or else what it gives now."""
+    answers = _answers.get() or {}
+    return answers[id(source)] if id(source) in answers else ask()
 
 
 def snapshot(part: T) -> T:

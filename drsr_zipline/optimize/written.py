@@ -12,18 +12,22 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 import pandas as pd
-from cvxpy.constraints import Equality, Inequality
+from cvxpy.atoms.elementwise.power import Power
+from cvxpy.constraints import SOC, Equality, Inequality, NonNeg, Zero
 
 from ..errors import InputError
 from ..risk.ambiguity.base import Cut, Program, Surface
 from ..risk.arguments import Array
 from ..risk.sample import Sample
 from .limits import Limit
-from .snapshots import asked
+from .snapshots import recall, remember
 
 Build = Callable[[cp.Variable, pd.DataFrame], Any]
 
 _PROBES = 5
+# Atoms with f(s a, s b, ...) = s f(a, b, ...), and those with f(s a, b) = s^2 f(a, b).
+_LINEAR = (cp.abs, cp.Pnorm, cp.norm1, cp.norm_inf, cp.max, cp.min, cp.maximum, cp.minimum, cp.sum_largest)
+_SQUARE = (cp.quad_over_lin, cp.QuadForm)
 
 
 @dataclass(eq=False)
@@ -47,12 +51,12 @@ class Built:
 
 def build(function: Build, sample: Sample) -> Built:
     weights = cp.Variable(len(sample.assets))
-    return asked(function, sample, lambda frame: Built(weights, function(weights, frame), sample.assets))
+    return remember(function, Built(weights, function(weights, sample.frame()), sample.assets))
 
 
 def frozen(function: Build, sample: Sample) -> Build:
-    """A function that gives what this one gives now, whatever the user changes later."""
-    return copy.deepcopy(build(function, sample))
+    """A function that gives what this one last gave, whatever the user changes later."""
+    return copy.deepcopy(recall(function, lambda: build(function, sample)))
 
 
 class Written(Limit):
@@ -71,6 +75,10 @@ class Written(Limit):
         self.constraints = [self._scaled(constraint) for constraint in given]
 
     def _scaled(self, constraint: cp.Constraint) -> cp.Constraint:
+        if isinstance(constraint, SOC):
+            constraint = cp.norm(constraint.args[1], axis=constraint.axis) <= constraint.args[0]
+        elif isinstance(constraint, NonNeg | Zero):
+            constraint = constraint.expr >= 0 if isinstance(constraint, NonNeg) else constraint.expr == 0
         if not isinstance(constraint, Inequality | Equality):
             return constraint
         unit = _spread(constraint.expr, self.weights)
@@ -80,7 +88,9 @@ class Written(Limit):
                 size = np.where(np.abs(side.value) > 1e-14 * np.nan_to_num(unit), np.abs(side.value), np.nan)
                 unit = np.fmin(unit, np.sqrt(size * unit)) if square else unit
                 unit = np.where(np.isnan(unit), 100 * size, unit)  # a cap on the user's own variable
-        excess = cp.multiply(1 / np.nan_to_num(unit, nan=1.0, posinf=1.0), constraint.expr)
+        excess = cp.multiply(
+            1 / np.nan_to_num(unit, nan=1.0, posinf=1.0), _balanced(constraint.expr, self.weights)
+        )
         return excess <= 0 if isinstance(constraint, Inequality) else excess == 0
 
     def excess(self, x: Array) -> float:
@@ -113,7 +123,7 @@ class Negated(Surface):
         if _has_integers(cp.Problem(cp.Maximize(expression))):
             raise InputError("The expression to maximize has integer variables. Rewrite it without them.")
         self.unit = float(np.nan_to_num(_spread(expression, self.weights), nan=1.0).item())
-        self.expression = expression / self.unit
+        self.expression = _balanced(expression, self.weights) / self.unit
 
     def evaluate(self, x: Array) -> tuple[float, Cut]:
         self.weights.value = x
@@ -131,6 +141,19 @@ class Negated(Surface):
 
 def _has_integers(problem: cp.Problem) -> bool:
     return problem.is_mixed_integer() or any(isinstance(part, cp.FiniteSet) for part in problem.constraints)
+
+
+def _balanced(expression: Any, weights: cp.Variable) -> cp.Expression:
+    """The same function, with each atom's unit taken out of it: cvxpy makes a variable of every atom."""
+    if not expression.args or expression.is_affine():
+        return expression
+    args = [_balanced(arg, weights) for arg in expression.args]
+    degree = expression.p.value if isinstance(expression, Power) else 1 + isinstance(expression, _SQUARE)
+    if not isinstance(expression, (*_LINEAR, *_SQUARE, Power)):
+        return expression.copy(args)
+    scaled = len(args) if isinstance(expression, _LINEAR) else 1
+    unit = max(np.nan_to_num(_spread(arg, weights)).max() for arg in args[:scaled]) or 1.0
+    return unit**degree * expression.copy([arg / unit for arg in args[:scaled]] + args[scaled:])
 
 
 def _spread(expression: cp.Expression, weights: cp.Variable) -> Array:

@@ -17,7 +17,7 @@ NAME_warnings                           by kind, what may be wrong; also on the 
 NAME_turnover, NAME_costs               the account's daily trading; see `store_trading`
 NAME_baseline_KEY_returns, _turnover,
 _costs                                  the same for each of `BASELINES` and `NOMINAL`; see `store_baseline`
-NAME_baseline_KEY_omitted               why that baseline could not be replayed
+NAME_baseline_KEY_omitted, _warnings    why that baseline could not be replayed; what it warned of
 ======================================  ==================================================================
 """
 
@@ -123,6 +123,12 @@ def store_omission(perf: pd.DataFrame, name: str, key: str, reason: str) -> None
     perf[f"{name}_baseline_{key}_omitted"] = reason
 
 
+def store_warnings(perf: pd.DataFrame, name: str, key: str, texts: list[str]) -> None:
+    """Add to `perf` the warnings that a baseline gave, if any."""
+    if texts:
+        perf[f"{name}_baseline_{key}_warnings"] = " ".join(texts)
+
+
 def rule_names(perf: pd.DataFrame) -> list[str]:
     """The names of the rules that wrote into these results; empty for any other algorithm."""
     names = [column[:-5] for column in perf.columns if isinstance(column, str) and column.endswith("_info")]
@@ -181,8 +187,8 @@ def kind(parts: set[str]) -> str | None:
     return "equal_weight" if parts == {"equal_weight"} else None if parts else "saa"
 
 
-def warnings(perf: pd.DataFrame, name: str | None = None) -> list[str]:
-    """A sentence for each kind of warning that the run gave."""
+def warnings(perf: pd.DataFrame, name: str | None = None, *, at_start: bool = True) -> list[str]:
+    """A sentence for each kind of warning that the run gave, with or without those `at_start`."""
     name, described = _open(perf, name)
     texts: dict[str, list[str]] = {}
     for cell in perf.get(f"{name}_warnings", ()):
@@ -191,7 +197,8 @@ def warnings(perf: pd.DataFrame, name: str | None = None) -> list[str]:
     times = {
         kind: "once" if len(each) == 1 else f"{len(each):,} times, first" for kind, each in texts.items()
     }
-    return [*described.get("warnings", {}).values(), *(f"Warned {times[k]}: {texts[k][0]}" for k in texts)]
+    first = list(described.get("warnings", {}).values()) if at_start else []
+    return first + [f"Warned {times[kind]}: {each[0]}" for kind, each in texts.items()]
 
 
 def shortfall_risk(perf: pd.DataFrame, name: str | None = None) -> Any:

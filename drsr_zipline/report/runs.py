@@ -140,6 +140,7 @@ def _open(label: str, result: Any) -> Run:
     for kind, title in records.BASELINES.items():
         if title in stored and stored[title]["returns"].notna().any():
             run.stored[kind] = run.daily.assign(leverage=math.nan, **stored[title]).dropna(subset="returns")
+        notes += list(perf.get(f"{owner}_baseline_{kind}_warnings", ()))[:1]
         if f"{owner}_baseline_{kind}_omitted" in perf:
             run.omitted[kind] = perf[f"{owner}_baseline_{kind}_omitted"].iloc[0]
     run.nominal = perf.get(f"{owner}_baseline_{records.NOMINAL}_returns")

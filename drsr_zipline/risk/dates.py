@@ -2,24 +2,32 @@
 
 import datetime
 import re
-import warnings
 from contextlib import suppress
 
 import numpy as np
 import pandas as pd
-from pandas.tseries.api import guess_datetime_format
-
-from ..console import filters
 
 TRADING_DAYS = 252
 _YEAR = 365.25
-_DATE = re.compile(r"(?=.*(19|20)\d\d).{6,}|\d\d?[-/. ]\w+[-/. ]\d\d")
+_DATE = re.compile(r"(?=(.*\d){2})(.{6,}|\d{4})")
+_TIME = re.compile(r"[ T]\d\d?:\d\d.*")
+# With each run of other characters as one dash. Where several forms fit, the first wins a tie.
+_FORMS = [
+    form.replace("Y", year)
+    for year in "Yy"
+    for form in (
+        *("%Y-%m-%d", "%m-%d-%Y", "%d-%m-%Y", "%Y-%m", "%m-%Y"),
+        *(each.replace("b", name) for name in "bB" for each in ("%d-%b-%Y", "%b-%d-%Y", "%Y-%b-%d", "%b-%Y")),
+        *("%d%b%Y", "%YM%m"),
+    )
+]
 
 
 def dates_of(labels: pd.Index) -> pd.DatetimeIndex | None:
     """The labels as dates with no zone, whether they are stamps, periods, text or numbers; else None."""
     if isinstance(labels, pd.MultiIndex):
-        levels = (dates_of(labels.get_level_values(level)) for level in range(labels.nlevels))
+        joined = pd.Index(["-".join(map(str, label)) for label in labels])  # as in (year, month)
+        levels = map(dates_of, [joined, *map(labels.get_level_values, range(labels.nlevels))])
         return next((dates for dates in levels if dates is not None), None)
     if isinstance(labels, pd.DatetimeIndex):
         return labels if labels.tz is None else labels.tz_localize(None)
@@ -55,23 +63,35 @@ def periods_per_year(dates: pd.DatetimeIndex) -> int:
 
 
 def _from_text(labels: pd.Index) -> pd.DatetimeIndex | None:
-    """Where the day and the month could be swapped, take the reading that puts the rows in an order."""
-    with filters():
-        warnings.simplefilter("ignore")  # pandas warns of each guess that it has to overrule
-        forms = [guess_datetime_format(labels[0], dayfirst=first) or "mixed" for first in (False, True)]
-        read = [pd.to_datetime(labels, format=form, errors="coerce", utc=True) for form in forms]
-    whole = [dates.tz_localize(None) for dates in read if not dates.hasnans]
-    return min(whole, key=lambda dates: np.abs(np.diff(dates.to_numpy("datetime64[D]"))).sum(), default=None)
+    """Where several forms fit every label, take the one that puts neighbouring rows closest."""
+    if labels.str.isdigit().all():
+        return _from_numbers(labels.astype(int))
+    if re.fullmatch(r"\d{4}-?Q\d", labels[0]):
+        return pd.PeriodIndex(labels, freq="Q").to_timestamp()
+    if re.match(r"\d{4}-\d\d-\d\d", labels[0]):
+        return pd.to_datetime(labels, format="ISO8601", utc=True).tz_localize(None)
+    plain = labels.str.replace(_TIME, "", regex=True).str.replace(r"[^0-9A-Za-z]+", "-", regex=True)
+    read = []
+    for form in _FORMS:
+        with suppress(ValueError):
+            datetime.datetime.strptime(plain[0].strip("-"), form)
+            read.append(pd.to_datetime(plain.str.strip("-"), format=form))
+    return min(read, key=lambda dates: np.abs(np.diff(dates.to_numpy("datetime64[D]"))).sum(), default=None)
 
 
 def _from_numbers(labels: pd.Index) -> pd.DatetimeIndex | None:
-    """20240131, 202401, Unix time, or a spreadsheet's serial days, which unlike row numbers skip weekends."""
+    """20240131, 202401, 2024, 240131, Unix time or serial days. Numbers in no order are not dates."""
+    if not (labels.is_monotonic_increasing or labels.is_monotonic_decreasing):
+        return None
     low, high = labels.min(), labels.max()
-    for form, digits in (("%Y%m%d", 1e4), ("%Y%m", 1e2)):
-        if low >= 1800 * digits and high < 2200 * digits:
-            return pd.to_datetime(labels.astype(int).astype(str), format=form)
+    for form, digits in (("%Y%m%d", 1e4), ("%Y%m", 1e2), ("%Y", 1)):
+        if low >= 1900 * digits and high < 2100 * digits:
+            with suppress(ValueError):
+                return pd.to_datetime(labels.astype(int).astype(str), format=form)
     if low > 1e8:
         return pd.to_datetime(labels, unit=("s", "ms", "us", "ns")[int(np.log10(high) - 8) // 3 % 4])
-    if low > 25_000 and high < 60_000 and high - low >= len(labels):
+    if low > 1e5 and high < 4e5:
+        return pd.to_datetime(labels.astype(int).astype(str), format="%y%m%d")
+    if low > 25_000 and high < 60_000 and len(labels) <= high - low < 32 * len(labels):  # rows skip no number
         return pd.to_datetime(labels, unit="D", origin="1899-12-30")
     return None

@@ -52,7 +52,7 @@ class Sample:
     def check_means(self, means: Array, name: str) -> None:
         """Warn of means that are too large for a scenario."""
         size = (np.abs(means) - 2 * np.abs(self.mean)) / np.maximum(self.volatility, self.scale)
-        if self.volatility.any() and (np.median(size) > 0.75 or size.max() > 3):
+        if self.volatility.any() and (np.median(size) > 0.75 or size.max() > 1.25):
             self.doubt(
                 name,
                 f"{name} has a mean of {means[size.argmax()]:.3g} a row, where the volatility is about "

@@ -46,8 +46,7 @@ def read_book(
     for asset, position in algorithm.portfolio.positions.items():
         value = position.amount * position.last_sale_price
         if asset in universe:
-            if position.amount:  # a part of a lot leaves a position of none
-                shares[asset], values[asset] = position.amount, value
+            shares[asset], values[asset] = position.amount, value
         elif value < 0 and isinstance(asset, Equity):
             cash += value  # the proceeds of someone else's short sale are not ours to spend
     quotes = _quotes(algorithm, data, list(modelled | dict.fromkeys(shares)))

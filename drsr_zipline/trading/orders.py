@@ -36,6 +36,8 @@ def plan_trades(
     for asset, quote in book.quotes.items():
         target = int(weights.get(asset, 0.0) * capital / quote.price)
         change = target - book.shares.get(asset, 0)
+        if change == 0 == target and asset in book.shares:
+            sales[asset] = 0  # which sells a part of a lot
         if change == 0 or (target != 0 and abs(change) * quote.price < smallest):
             continue
         if change < 0:
@@ -77,13 +79,10 @@ def _doubt(kind: str, what: str, missed: Mapping[Asset, float], remedy: str, lea
 class Trader:
     """Sends a rule's orders and sees them through. It touches no order that it did not send."""
 
-    def __init__(
-        self, algorithm: TradingAlgorithm, universe: Universe, cash_reserve: float, min_trade: float
-    ) -> None:
+    def __init__(self, algorithm: TradingAlgorithm, universe: Universe) -> None:
         self._algorithm = algorithm
         self._universe = universe
-        self._cash_reserve = cash_reserve
-        self._min_trade = min_trade
+        self._margins = 0.0, 0.0  # the cash reserve and the least trade of the last rebalance
         self._orders: list[str] = []
         self._sizes: dict[str, float] = {}  # of the last orders sent, as shares of the capital
         self._weights: Mapping[Asset, float] | None = None
@@ -104,10 +103,12 @@ class Trader:
             self._algorithm.cancel_order(order)
         self._orders, self._sizes = [], {}
 
-    def trade(self, book: Book, weights: Mapping[Asset, float]) -> None:
+    def trade(
+        self, book: Book, weights: Mapping[Asset, float], cash_reserve: float, min_trade: float
+    ) -> None:
         """Order towards `weights`, through `order` so that zipline's trading controls apply."""
-        trades, self._waiting = plan_trades(book, weights, self._cash_reserve, self._min_trade)
-        self._weights = weights
+        trades, self._waiting = plan_trades(book, weights, cash_reserve, min_trade)
+        self._weights, self._margins = weights, (cash_reserve, min_trade)
         self._send(book, trades)
 
     def close(self, book: Book, assets: Iterable[Asset]) -> None:
@@ -125,7 +126,7 @@ class Trader:
             self.cancel()
             book = read_book(self._algorithm, data, self._universe, weights)
             if book.capital > 0:
-                self.trade(book, weights)
+                self.trade(book, weights, *self._margins)
         else:
             self._orders = [order for order in self._orders if self._algorithm.blotter.orders[order].open]
         self._universe.release()

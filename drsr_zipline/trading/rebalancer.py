@@ -202,7 +202,7 @@ class Rebalancer:
             return
         self._universe = Universe(algorithm, self._fixed())
         self._selector = Selector(algorithm, self._universe, self.assets, self.alpha)
-        self._trader = Trader(algorithm, self._universe, self.cash_reserve, self.min_trade)
+        self._trader = Trader(algorithm, self._universe)
         self._ready = first_full_session(algorithm, self._universe.first_session, self.lookback)
         self._handled_until = None
         self.algorithm, self.log, self._history = algorithm, [], History()
@@ -290,7 +290,7 @@ class Rebalancer:
             )
         if solution is not None:
             weights = {columns[ticker]: weight for ticker, weight in solution.weights.items()}
-            self._trader.trade(book, weights)
+            self._trader.trade(book, weights, self.cash_reserve, self.min_trade)
             doubts += shortfalls(book, weights, self.min_trade)
         elif status == "empty":
             self._trader.close(book, gone)

@@ -78,7 +78,9 @@ def _summarize(rule: Any, perf: pd.DataFrame) -> pd.DataFrame | None:
                 records.store_omission(perf, rule.name, key, reason(error))
                 continue
             runs[other] = daily_results(results, rule.algorithm)
-            notes.append(f"{other}: {_outcomes(results, rule.name)}.")
+            warned = [f"{other}: {text}" for text in records.warnings(results, rule.name, at_start=False)]
+            records.store_warnings(perf, rule.name, key, warned)
+            notes += [f"{other}: {_outcomes(results, rule.name)}.", *warned]
         records.store_baseline(perf, rule.name, key, runs[other])
     if "SAA" in runs and "ambiguity" in parts and len(parts) > 1:  # for the report, to tell the parts apart
         try:
@@ -95,13 +97,19 @@ def _summarize(rule: Any, perf: pd.DataFrame) -> pd.DataFrame | None:
         f", at {year} a year" * (year != TRADING_DAYS)
         + f", leaving out {len(perf) - len(days):,} of warm-up."
     )
-    echo("\n".join(["", _title(rule, label), dates, "", metrics.as_text(table), "", *map(printable, notes)]))
+    echo(
+        "\n".join(
+            ["", _title(rule, label, perf), dates, "", metrics.as_text(table), "", *map(printable, notes)]
+        )
+    )
     return table
 
 
-def _title(rule: Any, label: str) -> str:
+def _title(rule: Any, label: str, perf: pd.DataFrame) -> str:
     assets = len({asset for decision in rule.log for asset in decision.assets})
     what = baselines.describe(rule.optimizer, alpha=rule.alpha is not None)
+    if repr(rule.optimizer) != records.read_info(perf, rule.name)["optimizer"]:
+        what = f"changed during the run, and ended as {what}"
     return printable(f"{label}: {what}; {assets:,} asset{'s' * (assets != 1)}, {rule.lookback}-day windows.")
 
 

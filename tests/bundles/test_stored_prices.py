@@ -178,3 +178,14 @@ def test_a_first_release_bundle_whose_lots_grow_says_what_to_do(root, hold, capl
     shutil.unpack_archive(Path(__file__).with_name("format-1-lots.zip"), root)
     assert hold(capital=749 * 267).portfolio_value.iloc[-1] == pytest.approx(749 * 20)  # sold whole
     assert "The profit on A can be wrong" in caplog.text and "drsr ingest" in caplog.text
+
+
+def test_less_than_a_lot_can_be_sold(bars, backtest):
+    write({"A": bars(np.r_[[267.0] * 3, [0.0012345] * 10, [300.0] * 7], DAYS)})
+
+    def trade(context, data):
+        if context.datetime.day in (1, 8):
+            context.order_target(context.symbol("A"), 749 * (context.datetime.day == 1))
+
+    last = backtest(handle_data=trade, capital=1e6).iloc[-1]
+    assert not last.positions and last.ending_cash == pytest.approx(1e6 + 749 * (0.0012345 - 267))

@@ -12,6 +12,10 @@ LABELS = {
     "iso": lambda day: f"{day:%Y-%m-%d}",
     "day first": lambda day: f"{day:%d/%m/%Y}",
     "month first": lambda day: f"{day:%m/%d/%y}",
+    "short year": lambda day: f"{day:%d.%m.%y}",
+    "short year first": lambda day: f"{day:%y-%m-%d}",
+    "six digits": lambda day: f"{day:%y%m%d}",
+    "chinese": lambda day: f"{day.year}年{day.month}月{day.day}日",
     "words": lambda day: f"{day:%b %d, %Y}",
     "date": lambda day: day.date(),
     "number": lambda day: int(f"{day:%Y%m%d}"),
@@ -31,6 +35,13 @@ def test_newest_first_is_put_in_order(label):
     solution = dz.recommended().solve(backwards)
     pd.testing.assert_series_equal(solution.weights, dz.recommended().solve(WINDOW).weights)
     assert list(solution.warnings) == ["order"]
+
+
+@pytest.mark.parametrize("form", ["%Y%m", "%b-%y", "%YM%m", "%Y-%m", "pairs"])
+def test_months(form):
+    months = pd.date_range("2019-01-01", periods=30, freq="MS")
+    pairs = pd.MultiIndex.from_arrays([months.year, months.month])
+    assert dates_of(pairs if form == "pairs" else months.strftime(form)).equals(months)
 
 
 def test_probabilities_and_group_labels_stay_with_their_rows():
@@ -62,7 +73,8 @@ def test_walk_forward_goes_by_dates_that_were_sorted_as_text():
 
 
 @pytest.mark.parametrize(
-    "labels", [["MAR", "MAY", "SEP"], ["2002", "1925", "7203"], [600001, 600002, 600004]]
+    "labels",
+    [["MAR", "MAY", "SEP"], ["2002", "1925", "7203"], [600001, 600002, 600004], [25081, 38703, 59176]],
 )
 def test_tickers_are_not_dates(labels):
     assert dates_of(pd.Index(labels)) is None

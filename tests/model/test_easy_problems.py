@@ -111,6 +111,29 @@ def test_limits_and_objectives_mean_the_same_in_any_unit(unit):
         dz.Optimizer(constraints=[dz.FactorLimits(unit * sizes, lower=3 * unit)]).solve(WINDOW)
 
 
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+@pytest.mark.parametrize(
+    "limit",
+    [
+        lambda x, u: cp.abs(x - 0.05 * u) <= 0.02 * u,
+        lambda x, u: cp.max(x) <= 0.1 * u,
+        lambda x, u: cp.norm1(x - 0.05 * u) <= 0.3 * u,
+        lambda x, u: cp.SOC(cp.Constant(0.3 * u), x),
+        lambda x, u: cp.sum(cp.pos(x - 0.1 * u)) <= 0,
+        lambda x, u: cp.sum(cp.square(x)) <= 0.08 * u**2,
+        lambda x, u: cp.NonNeg(x[0] - 0.2 * u),
+    ],
+)
+def test_a_custom_limit_on_sums_of_money(limit, unit):
+    risks = [
+        dz.Optimizer(constraints=[dz.Custom(lambda x, _, u=u: limit(u * x, u))]).solve(WINDOW).risk
+        for u in (unit, 1)
+    ]
+    assert (
+        risks[0] == pytest.approx(risks[1], abs=1e-7) and risks[0] > dz.Optimizer().solve(WINDOW).risk + 1e-6
+    )
+
+
 def test_group_floors_that_add_up_to_too_much():
     groups = dz.GroupLimits(dict(zip(WINDOW, np.arange(20) % 4, strict=True)), lower=0.3)
     with pytest.raises(dz.InfeasibleError, match=r"floors add up to 1\.2,"):

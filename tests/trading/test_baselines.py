@@ -39,6 +39,7 @@ def changing(how):
             rule.optimizer = dz.Optimizer(ALMOST_SAA, [dz.Bounds(dict(floors))])
         if how == "assigned":
             rule.optimizer.constraints, rule.lookback = [dz.Bounds(dict(floors))], 20 - 5 * at
+            rule.cash_reserve = at / 10
 
     return dz.Optimizer(ALMOST_SAA, **options), favour
 
@@ -67,6 +68,14 @@ def test_the_run_with_no_ambiguity_gets_each_date_s_forecast(walks, run_rule):
     np.testing.assert_allclose(perf.drsr_baseline_nominal_returns, perf.returns, atol=2e-5)
     assert list(records.baselines(perf)) == ["SAA", "Equal weights"]
     assert "the ambiguity set then gave no evidence" in dz.Report(perf).verdict
+
+
+def test_baselines_call_no_function_again(walks, run_rule):
+    calls = []
+    limit = dz.Custom(lambda x, returns: calls.append(returns) or x >= 0.1)
+    rule = dz.Rebalancer(dz.recommended([limit]), lookback=20)
+    run_rule(walks(), rule, MONTHLY)
+    assert len(calls) == rule.counts["optimal"] == 3
 
 
 def test_a_custom_constraint_is_replayed_on_fewer_assets(example_returns):

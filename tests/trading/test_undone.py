@@ -78,3 +78,11 @@ def test_walk_forward_sells_what_it_left_out_although_it_holds_the_rest(example_
     run = dz.walk_forward(returns, optimizer, lookback=60, every=21, on_missing="exclude")
     assert run.weights["KO"].iloc[1] > 0.15 and not run.weights["KO"].iloc[2:].any()
     assert run.rebalances["status"].iloc[2] == "infeasible"
+
+
+def test_what_a_baseline_could_not_buy(walks, run_rule, capsys):
+    closes = walks(days=70).assign(CCC=lambda table: 900 * table.CCC)
+    rule = dz.Rebalancer(dz.Optimizer(constraints=[dz.Bounds(upper={"CCC": 0})]), lookback=10)
+    notes = dz.Report(run_rule(closes, rule, MONTHLY, capital=1e5)).notes
+    assert "Equal weights: Warned 3 times, first: shares too dear" in capsys.readouterr().out
+    assert any("Equal weights: Warned" in note for note in notes)
