@@ -57,3 +57,8 @@ def filters() -> Iterator[None]:
     """`warnings.catch_warnings`, a thread at a time: two that overlap would leave one's filters in place."""
     with _FILTERS, warnings.catch_warnings():
         yield
+
+
+def printable(text: str) -> str:
+    """The text on one line, with no character that a terminal or a chart would act on."""
+    return "".join(character if character.isprintable() else " " for character in text)

@@ -1,7 +1,7 @@
-"""Imports run one way, and the public names are listed alike for Python and for type checkers."""
+"""Imports run one way, no files import each other, and zipline's private parts are used in one place."""
 
 import ast
-from importlib.util import resolve_name
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -9,15 +9,34 @@ import pytest
 import drsr_zipline as dz
 
 PACKAGE = Path(dz.__file__).parent
+SOLVING = {"risk", "optimize"}
 MAY_IMPORT = {
     "risk": set(),
     "optimize": {"risk"},
-    "data": {"zipline"},
-    "report": {"risk", "data"},
-    "trading": {"risk", "optimize", "data", "report", "zipline"},
-    "trading.batch": {"risk", "optimize", "data", "report", "trading", "zipline"},
-    "cli": {"risk", "optimize", "data", "report", "trading", "trading.batch", "zipline"},
+    "backtest": SOLVING,
+    "data": set(),
+    "data.bundles": {"data", "zipline"},
+    "report": {*SOLVING, "backtest", "data"},
+    "trading": {*SOLVING, "backtest", "data", "data.bundles", "report", "zipline"},
+    "batch": {*SOLVING, "backtest", "data", "data.bundles", "report", "trading", "zipline"},
+    "cli": {*SOLVING, "backtest", "data", "data.bundles", "report", "trading", "batch"},
 }
+TREES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
+        path.read_bytes()
+    )
+    for path in PACKAGE.rglob("*.py")
+}
+
+
+def imports(module):
+    """The modules that a file imports, in functions and for type checkers too."""
+    for node in ast.walk(TREES[module]):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            names = (f"{node.module}.{alias.name}" for alias in node.names)
+            yield from (name if name in TREES else node.module for name in names)
 
 
 def layer(module):
@@ -26,40 +45,36 @@ def layer(module):
     return max((part for part in [*MAY_IMPORT, "zipline"] if name.startswith(f"{part}.")), default=None)
 
 
-def imports(tree, package):
-    """The full name of all that is imported, in functions too."""
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            module = resolve_name("." * node.level + (node.module or ""), package)
-            yield from (f"{module}.{alias.name}" for alias in node.names)
-
-
-def layers_used(path):
-    """The file's layer, and those that it imports or reaches through a public name."""
-    package = ".".join(path.parent.relative_to(PACKAGE.parent).parts)
-    tree = ast.parse(path.read_bytes())
-    names = [name.removeprefix("drsr_zipline.") for name in imports(tree, package)]
-    attributes = [node for node in ast.walk(tree) if isinstance(node, ast.Attribute)]
-    names += [node.attr for node in attributes if ast.unparse(node.value) in ("dz", "drsr_zipline")]
-    return layer(package), {layer(dz._HOME.get(name, name)) for name in names} - {None}
-
-
-@pytest.mark.parametrize("name", MAY_IMPORT)
+@pytest.mark.parametrize("name", [None, *MAY_IMPORT])
 def test_imports_run_one_way(name):
-    files = (PACKAGE / name.replace(".", "/")).rglob("*.py")
-    used = {path: found for path in files for own, found in [layers_used(path)] if own == name}
-    assert name in set().union(*used.values())
-    assert {path: wrong for path, found in used.items() if (wrong := found - {name, *MAY_IMPORT[name]})} == {}
+    files = [module for module in TREES if layer(module) == name and not module.endswith("__main__")]
+    allowed = {None, name, *MAY_IMPORT.get(name, ())}
+    assert files
+    assert [(file, used) for file in files for used in imports(file) if layer(used) not in allowed] == []
 
 
-def test_every_folder_is_a_layer():
-    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} <= set(MAY_IMPORT)
+def test_no_files_import_each_other():
+    graph = {module: set(imports(module)) & set(TREES) for module in TREES}
+    assert len(list(TopologicalSorter(graph).static_order())) == len(TREES)
+    assert {layer(module) for module, used in graph.items() if "drsr_zipline" in used} <= {"cli"}
 
 
-def test_the_two_lists_of_public_names_agree():
-    declared = set(imports(ast.parse(Path(dz.__file__).read_bytes()), "drsr_zipline"))
-    lazy = {f"drsr_zipline.{module}.{name}" for name, module in dz._HOME.items()}
-    assert {name for name in declared if name.startswith("drsr_zipline.")} == lazy
-    assert [name for name in dz.__all__ if not hasattr(dz, name)] == []
+def test_every_folder_is_a_layer_and_has_tests():
+    folders = {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
+    assert folders <= set(MAY_IMPORT) and folders <= {path.name for path in Path(__file__).parent.iterdir()}
+
+
+def test_one_module_uses_zipline_s_private_parts():
+    owners = {"algorithm", "context", "original", "data", "data_portal", "blotter", "pipeline", "given"}
+    found = {
+        module
+        for module, tree in TREES.items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Attribute) and node.attr[0] == "_" != node.attr[1]
+        if ast.unparse(node.value).rpartition(".")[2].lstrip("_") in owners
+    }
+    assert found == {"drsr_zipline.data.bundles.internals"}
+
+
+def test_every_public_name_loads():
+    assert len(dz.__all__) > 40 and [name for name in dz.__all__ if not hasattr(dz, name)] == []

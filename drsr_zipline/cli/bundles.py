@@ -3,7 +3,7 @@
 import click
 
 from drsr_zipline.console import echo
-from drsr_zipline.data import registry
+from drsr_zipline.data.bundles import registry
 from drsr_zipline.data.files import changing_root
 from drsr_zipline.errors import InputError
 
@@ -36,7 +36,7 @@ def remove(name: str) -> None:
 
     Every ingestion of it goes. The files that it was made from are not touched.
     """
-    from drsr_zipline.data.ingestions import load_extension, registered_by_another
+    from drsr_zipline.data.bundles.ingestions import load_extension, registered_by_another
 
     with changing_root():
         load_extension()

@@ -1,6 +1,5 @@
 """`drsr compare`."""
 
-from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -28,11 +27,12 @@ def run_and_report(
     strategies: Sequence[Path], backtest: Backtest, at_once: int | None, outputs: Outputs
 ) -> None:
     outputs.check(strategies)
+    from drsr_zipline.batch.runner import Outcome, run_all
+    from drsr_zipline.batch.tally import Tally, note
     from drsr_zipline.report.report import Report
-    from drsr_zipline.trading.batch.runner import Outcome, run_all
-    from drsr_zipline.trading.batch.tally import Tally, note
+    from drsr_zipline.report.results.runs import labelled
 
-    jobs = dict(zip(_labels(strategies), backtest.jobs(strategies), strict=True))
+    jobs = dict(zip(labelled(list(strategies)), backtest.jobs(strategies), strict=True))
     outcomes = dict.fromkeys(jobs, Outcome())
     with Tally(len(jobs)) as tally:
 
@@ -46,14 +46,3 @@ def run_and_report(
     results = {label: outcome.perf for label, outcome in outcomes.items() if outcome.perf is not None}
     failures = {label: outcome.reason for label, outcome in outcomes.items() if outcome.perf is None}
     deliver(Report(results, failures=failures), outputs)
-
-
-def _labels(paths: Sequence[Path]) -> list[str]:
-    """Each file's stem, with its folder if another has the same."""
-    from drsr_zipline.report.runs import unique
-
-    stems, labels = Counter(path.stem for path in paths), list[str]()
-    for path in paths:
-        name = path.stem if stems[path.stem] == 1 else Path(path.parent.name, path.stem).as_posix()
-        labels.append(unique(name, labels))
-    return labels

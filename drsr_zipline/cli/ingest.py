@@ -27,7 +27,7 @@ def ingest(
     Each PATH is a file of daily prices or a folder of them. Using a NAME again replaces what backtests see;
     if that fails, the previous data stays in use.
     """
-    from drsr_zipline.data.ingest import ingest as ingest_prices
+    from drsr_zipline.data.bundles.ingest import ingest as ingest_prices
 
     ingest_prices(name, list(paths), calendar=calendar, benchmark=benchmark, **reading)
     strategy = shipped("strategies") / "drsr_recommended.py"

@@ -48,17 +48,17 @@ _FLAGS: dict[str, dict[str, Any]] = {
 }
 
 
-def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
+def reading_options(command: Callable[..., None]) -> Callable[..., None]:
     """Add the reading flags to a command, which gets those that were given as the dict `reading`.
 
     The command must print `Prices.account()`: the reader does not log its warnings as well.
     """
 
     @functools.wraps(command)
-    def gathered(*args: Any, **kwargs: Any) -> Any:
+    def gathered(*args: Any, **kwargs: Any) -> None:
         click.get_current_context().meta["drsr.prints_account"] = True
         given = {keyword: kwargs.pop(keyword) for keyword in _FLAGS}
-        return command(*args, reading={keyword: value for keyword, value in given.items() if value}, **kwargs)
+        command(*args, reading={keyword: value for keyword, value in given.items() if value}, **kwargs)
 
     for keyword, settings in reversed(_FLAGS.items()):
         flag = "--column" if keyword == "columns" else "--" + keyword.replace("_", "-")

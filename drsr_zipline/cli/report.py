@@ -41,8 +41,21 @@ class Outputs:
             _check_writable(path)
             taken.append((path, "another output"))
 
+    def write(
+        self, page: Callable[[], str], csv: Callable[[], str], json: Callable[[], str], failed: bool
+    ) -> None:
+        """Write the files that were asked for. Then exit with status 1 if a run `failed`."""
+        from drsr_zipline.report.export import write_text
 
-def output_options(command: Callable[..., Any]) -> Callable[..., Any]:
+        for path, text in ((self.csv, csv), (self.json, json), (self.page, page)):
+            if path:
+                write_text(path, text())
+        echo(f"Wrote {', '.join(map(click.format_filename, filter(None, (self.page, self.csv, self.json))))}")
+        if failed:
+            raise click.exceptions.Exit(1)
+
+
+def output_options(command: Callable[..., None]) -> Callable[..., None]:
     """Add -o, --csv and --json. The command gets them as `outputs`, known to be writable."""
     file = click.Path(dir_okay=False, readable=False, path_type=Path)
 
@@ -54,28 +67,22 @@ def output_options(command: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(command)
     def wrapped(
         *args: Any, output: Path, csv_path: Path | None, json_path: Path | None, **kwargs: Any
-    ) -> Any:
+    ) -> None:
         outputs = Outputs(output, csv_path, json_path)
         outputs.check()
-        return command(*args, outputs=outputs, **kwargs)
+        command(*args, outputs=outputs, **kwargs)
 
     return wrapped
 
 
 def deliver(report: "Report", outputs: Outputs) -> None:
-    """Print the table and write the files. Then exit with status 1 if a strategy gave no results."""
-    from drsr_zipline.report.export import csv_text, write_text
+    """Print the table and write the files."""
+    from drsr_zipline.report.export import csv_text
 
     echo(f"{report}\n")
-    if outputs.csv:
-        write_text(outputs.csv, csv_text(report.performance))
-    if outputs.json:
-        write_text(outputs.json, _json_text(report))
-    report.save(outputs.page)
-    written = filter(None, (outputs.page, outputs.csv, outputs.json))
-    echo(f"Wrote {', '.join(map(click.format_filename, written))}")
-    if report.failures:
-        raise click.exceptions.Exit(1)
+    outputs.write(
+        report.html, lambda: csv_text(report.performance), lambda: _json_text(report), bool(report.failures)
+    )
 
 
 @click.command()

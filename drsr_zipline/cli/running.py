@@ -12,7 +12,7 @@ import click
 from drsr_zipline.errors import InputError
 
 if TYPE_CHECKING:
-    from drsr_zipline.trading.batch.runner import Job
+    from drsr_zipline.batch.runner import Job
 
 CAPITAL = 10e6  # zipline's default
 STRATEGY = click.Path(exists=True, dir_okay=False, path_type=Path)
@@ -38,13 +38,13 @@ class Backtest:
 
     def jobs(self, strategies: Sequence[Path]) -> list["Job"]:
         """A job for each file, once the parameters, the bundle and the dates are known to be usable."""
-        from drsr_zipline.trading.batch.grid import read_pairs
+        from drsr_zipline.batch.grid import read_pairs
 
         parameters = read_pairs(self.parameters, "-x", "radius=0.002")
         if not 0 < self.capital < math.inf:
             raise InputError(f"--capital-base must be a positive amount, such as 1e6, not {self.capital:g}.")
-        from drsr_zipline.data.ingestions import load_extension
-        from drsr_zipline.trading.batch.runner import Job
+        from drsr_zipline.batch.runner import Job
+        from drsr_zipline.data.bundles.ingestions import load_extension
         from drsr_zipline.trading.defaults import resolve_run
 
         load_extension()
@@ -53,7 +53,7 @@ class Backtest:
         return [Job(path.absolute(), path.read_bytes(), run, self.capital, parameters) for path in strategies]
 
 
-def backtest_options(command: Callable[..., Any]) -> Callable[..., Any]:
+def backtest_options(command: Callable[..., None]) -> Callable[..., None]:
     """Add zipline's -b, -s, -e, --capital-base and -x. The command gets them as `backtest`."""
 
     @click.option(
@@ -73,8 +73,8 @@ def backtest_options(command: Callable[..., Any]) -> Callable[..., Any]:
         help="Set one of a strategy's dz.parameters in every run, such as lookback=250. Can be repeated.",
     )
     @functools.wraps(command)
-    def gathered(*args: Any, **kwargs: Any) -> Any:
+    def gathered(*args: Any, **kwargs: Any) -> None:
         shared = {name: kwargs.pop(name) for name in Backtest.__dataclass_fields__}
-        return command(*args, backtest=Backtest(**shared), **kwargs)
+        command(*args, backtest=Backtest(**shared), **kwargs)
 
     return gathered

@@ -3,8 +3,8 @@
 import click
 
 from drsr_zipline.console import echo
-from drsr_zipline.data import registry
-from drsr_zipline.data.block import add_block, extension_path, remove_block
+from drsr_zipline.data.bundles import registry
+from drsr_zipline.data.bundles.block import add_block, extension_path, remove_block
 from drsr_zipline.data.files import changing_root
 
 
@@ -24,7 +24,8 @@ def setup(undo: bool) -> None:
 
 
 def _install() -> None:
-    from drsr_zipline.data.example import EXAMPLE_BUNDLE, example_is_current, ingest_example
+    from drsr_zipline.data.bundles.example import example_is_current, ingest_example
+    from drsr_zipline.data.example import EXAMPLE_BUNDLE
 
     path = extension_path()
     echo(f"Added the drsr-zipline block to {path}." if add_block() else f"{path} is up to date.")

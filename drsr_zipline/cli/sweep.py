@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 import click
 
+from drsr_zipline.batch.grid import combinations, label, read_grid
 from drsr_zipline.cli.report import Outputs, output_options
 from drsr_zipline.cli.running import STRATEGY, Backtest, backtest_options, jobs_option
 from drsr_zipline.console import echo
 from drsr_zipline.data.files import zipline_root
 from drsr_zipline.errors import InputError
-from drsr_zipline.trading.batch.grid import combinations, label, read_grid
 
 if TYPE_CHECKING:
     from drsr_zipline.report.sweep import Sweep
@@ -55,8 +55,8 @@ def sweep(
     if jobs and scheduler is not None:
         raise InputError("--jobs is for this machine. With --scheduler, each worker thread makes one run.")
     (job,) = backtest.jobs([strategy])
+    from drsr_zipline.batch.sweep import run_grid
     from drsr_zipline.report.sweep import Sweep
-    from drsr_zipline.trading.batch.sweep import run_grid
 
     trials, failures = run_grid(job, grid, store or zipline_root() / "drsr-sweeps", jobs, scheduler)
     facts = {
@@ -69,19 +69,10 @@ def sweep(
 
 
 def _deliver(results: "Sweep", outputs: Outputs) -> None:
-    from drsr_zipline.report.export import write_text
-    from drsr_zipline.report.heatmap import render
-    from drsr_zipline.report.terminal import wrapped
+    from drsr_zipline.report.render.heatmap import render
+    from drsr_zipline.report.render.terminal import wrapped
 
     failed = [f"{name} gave no results. {reason}" for name, reason in results.failures.items()]
     remarks = wrapped([results.verdict, *results.notes, *failed])
     echo(f"{results.heading}\n\n{results.cells().to_string(index=False)}\n\n{remarks}\n")
-    if outputs.csv:
-        write_text(outputs.csv, results.csv())
-    if outputs.json:
-        write_text(outputs.json, results.json())
-    write_text(outputs.page, render(results))
-    written = filter(None, (outputs.page, outputs.csv, outputs.json))
-    echo(f"Wrote {', '.join(map(click.format_filename, written))}")
-    if failed:
-        raise click.exceptions.Exit(1)
+    outputs.write(lambda: render(results), results.csv, results.json, bool(failed))

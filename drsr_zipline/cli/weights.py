@@ -86,7 +86,7 @@ def weights(
     echo(_render(solution.weights, facts, notes, form))
 
 
-def _optimizer(model: str, radius: float | None, constraints: list[Any]) -> Any:
+def _optimizer(model: str, radius: float | None, constraints: list["dz.Constraint"]) -> "dz.Optimizer":
     if model == "recommended":
         return dz.recommended(constraints, radius=radius)
     if radius is not None and model not in ("kantorovich", "kl"):
@@ -104,7 +104,7 @@ def _optimizer(model: str, radius: float | None, constraints: list[Any]) -> Any:
 
 def _window(closes: "pd.DataFrame", lookback: int | None, usual: int) -> tuple["pd.DataFrame", list[str]]:
     """The last returns of the assets that have the whole window and still trade."""
-    from drsr_zipline.optimize.gaps import window_returns
+    from drsr_zipline.backtest.gaps import window_returns
     from drsr_zipline.risk.arguments import listing
 
     if len(closes) <= (lookback or _FEWEST):

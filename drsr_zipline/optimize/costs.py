@@ -1,15 +1,14 @@
 """The cost of trading, as a part of the objective."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
-from ..errors import InputError
-from ..risk.arguments import Array, ByAsset, floats, look_up, number
-from ..risk.sample import Sample
-from .terms import Distance
+from drsr_zipline.errors import InputError
+from drsr_zipline.optimize.solver.terms import Polyhedral
+from drsr_zipline.risk.arguments import every_value, look_up, number
+from drsr_zipline.risk.sample import Sample
+from drsr_zipline.typing import Array, ByAsset
 
 _MAX_RATE = 0.5
 
@@ -34,7 +33,7 @@ class TradingCost:
 
     def __post_init__(self) -> None:
         number(self.holding_period, "holding_period", 0, strict=True)
-        rates = self._rates()
+        rates = every_value(self.rate, "rate")
         if (wrong := rates[(rates < 0) | (rates > _MAX_RATE)]).size:
             raise InputError(
                 f"A cost rate is a share of the trade, from 0 to {_MAX_RATE}, not {wrong[0]:g}. "
@@ -44,14 +43,10 @@ class TradingCost:
     @property
     def idle(self) -> bool:
         """Whether trading is free."""
-        return not self._rates().any()
+        return not every_value(self.rate, "rate").any()
 
-    def _rates(self) -> Array:
-        rate = self.rate
-        return floats(list(dict(rate).values()) if isinstance(rate, Mapping | pd.Series) else rate, "rate")
-
-    def term(self, sample: Sample, holdings: Array, unit: float) -> Distance | None:
+    def term(self, sample: Sample, holdings: Array, unit: float) -> Polyhedral | None:
         """The cost over one scenario's span, in multiples of `unit`. None if trading is free."""
         rates = look_up(self.rate, sample.assets, "TradingCost rate")
         share = sample.origin.horizon / self.holding_period
-        return Distance(holdings, rates * share / unit) if np.any(rates) else None
+        return Polyhedral.distance(holdings, rates * share / unit) if np.any(rates) else None

@@ -2,21 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InfiniteRiskError, InputError
-from ..risk.ambiguity.base import RadiusRule
-from ..risk.arguments import Array, count, floats, number
-from ..risk.dates import dates_of
-from ..risk.sample import Sample
-from ..risk.shortfall import ShortfallRisk
-from .constraints import Constraint, MaxRisk
-from .holdings import read_holdings
-from .steps import ScenarioModel, model, outcomes
-from .window import Start, Task, solve_window
+from drsr_zipline.errors import InfiniteRiskError, InputError
+from drsr_zipline.optimize.constraints.base import Constraint, Setting
+from drsr_zipline.optimize.formulation import Start, certify, formulate, guess
+from drsr_zipline.optimize.holdings import read_holdings
+from drsr_zipline.optimize.objectives import LeastRisk
+from drsr_zipline.optimize.scenarios.base import ScenarioModel, model, outcomes
+from drsr_zipline.optimize.solution import Solution
+from drsr_zipline.optimize.solver.feasibility import Search, prove
+from drsr_zipline.risk.ambiguity.base import RadiusRule, RiskLike
+from drsr_zipline.risk.arguments import count, floats, number
+from drsr_zipline.risk.dates import dates_of
+from drsr_zipline.risk.sample import Sample
+from drsr_zipline.risk.shortfall import ShortfallRisk
+from drsr_zipline.typing import Array
 
 _PAPER = (0.0, *(step / size for size, first in ((1000, 5), (100, 1), (10, 1)) for step in range(first, 10)))
 _AIM = 1e-4  # a fold's portfolio is only scored, and the score is far noisier than this
@@ -43,7 +47,7 @@ class CrossValidated(RadiusRule):
         An optimizer keeps the radius for this many solves before it chooses again.
     """
 
-    grid: int | str | Sequence[float] = 25
+    grid: int | Literal["paper"] | Sequence[float] = 25
     folds: int = 5
     _: KW_ONLY
     holdout: float | None = None
@@ -72,7 +76,7 @@ class CrossValidated(RadiusRule):
 
     def choose(
         self,
-        risk: ShortfallRisk,
+        risk: RiskLike,
         sample: Sample,
         constraints: Sequence[Constraint] = (),
         fast: bool = True,
@@ -80,9 +84,8 @@ class CrossValidated(RadiusRule):
     ) -> float:
         sample = replace(sample.oldest_first(), doubts={})  # the folds' doubts are not about the user's solve
         radii = self._radii(risk, outcomes(steps, sample))
-        risks = [risk.with_radius(radius) for radius in radii]
-        kept = [constraint for constraint in constraints if not isinstance(constraint, MaxRisk)]
-        task = Task(kept, read_holdings(0.0, (), sample), relax=True, fast=fast, aim=_AIM)
+        risks = [ShortfallRisk(risk.loss, risk.level, risk.ambiguity).with_radius(radius) for radius in radii]
+        kept = [constraint for constraint in constraints if constraint.in_folds]
         blocks, rows = self._blocks(len(sample.returns)), np.arange(len(sample.returns))
         weights = np.empty((len(blocks), len(risks), len(sample.assets)))
         unseen = [outcomes(steps, sample.rows(block)) for block in blocks]
@@ -91,7 +94,7 @@ class CrossValidated(RadiusRule):
             training, start = model(steps, sample.rows(np.delete(rows, block))), first
             for at, candidate in enumerate(risks):
                 try:
-                    start = Start.after(solve_window(candidate, training, task, start))
+                    start = Start.after(_fit(candidate, training, kept, fast, start))
                 except InfiniteRiskError:  # so is every larger ball's: none of them is a candidate
                     if not at:
                         raise
@@ -105,7 +108,7 @@ class CrossValidated(RadiusRule):
         scores = np.array([curve.root(row / sample.scale, mass / mass.sum()) for row in losses])
         return float(radii[(scores <= scores.min() + 1e-7).argmax()])
 
-    def _radii(self, risk: ShortfallRisk, sample: Sample) -> Array:
+    def _radii(self, risk: RiskLike, sample: Sample) -> Array:
         if isinstance(self.grid, int | np.integer):
             return np.geomspace(*risk.ambiguity.useful_radii(sample), self.grid)
         return np.array(_PAPER if isinstance(self.grid, str) else self.grid)
@@ -118,6 +121,14 @@ class CrossValidated(RadiusRule):
         if self.holdout is None:
             return np.array_split(np.arange(rows), self.folds)
         return [np.arange(rows - min(max(round(self.holdout * rows), 1), rows - 2), rows)]
+
+
+def _fit(
+    risk: ShortfallRisk, rows: Sample, constraints: Sequence[Constraint], fast: bool, start: Start | None
+) -> Solution:
+    setting = Setting.of(risk, rows, read_holdings(0.0, (), rows), constraints)
+    problem = formulate(setting, constraints, LeastRisk())
+    return certify(prove(problem, guess(start, setting), Search(True, fast, _AIM)), setting)
 
 
 class Choice(NamedTuple):

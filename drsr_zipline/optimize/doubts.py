@@ -1,15 +1,17 @@
 """Warnings about a solve whose input may mean something else, or whose answer may not be the one meant."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 
-from ..risk.arguments import Array, listing
-from ..risk.curves import Curve
-from ..risk.sample import Sample
-from .gaps import MAX_MISSING, stale, ticks_slowly
-from .holdings import Holdings
-from .region import Region
+from drsr_zipline.optimize.constraints.base import Constraint, Setting
+from drsr_zipline.optimize.solution import Solution
+from drsr_zipline.optimize.staleness import MAX_MISSING, stale, ticks_slowly
+from drsr_zipline.risk.arguments import listing
+from drsr_zipline.risk.curves import Curve
+from drsr_zipline.risk.sample import Sample
+from drsr_zipline.typing import Array
 
 _FEWEST = 10  # flat rows that can show a pattern
 _CASH = re.compile(r"(?i).*(cash|risk.?free|money).*|rf|usd|eur|gbp|jpy|chf")
@@ -42,8 +44,16 @@ def review_window(window: Sample) -> None:
         )
 
 
-def review_holdings(held: Holdings, region: Region, sample: Sample) -> None:
+def review_solution(solution: Solution, setting: Setting, constraints: Iterable[Constraint]) -> None:
+    curve = setting.risk.loss.curve(setting.risk.level, setting.sample.scale)
+    _review_weights(solution.weights.to_numpy(), curve, setting.sample)
+    for constraint in constraints:
+        constraint.review(solution.risk_over_cash, setting)
+
+
+def review_holdings(setting: Setting) -> None:
     """Share counts, sums of money and percentages add up to far more than weights can."""
+    held, region, sample = setting.holdings, setting.region, setting.sample
     if held.weights is None:
         return
     total, gross = float(held.weights.sum()), float(np.abs(held.weights).sum()) + held.leaving
@@ -55,7 +65,7 @@ def review_holdings(held: Holdings, region: Region, sample: Sample) -> None:
         )
 
 
-def review_weights(x: Array, curve: Curve, sample: Sample) -> None:
+def _review_weights(x: Array, curve: Curve, sample: Sample) -> None:
     """The answer may be to hold nothing, or come from a loss that is a straight line on these returns."""
     if (gross := float(np.abs(x).sum())) < 1e-4:
         sample.doubt(

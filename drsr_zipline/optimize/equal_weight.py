@@ -1,19 +1,18 @@
 """The 1/n baseline."""
 
 import math
-from collections.abc import Collection
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from ..risk.ambiguity.empirical import Empirical
-from ..risk.sample import read_sample
-from ..risk.shortfall import ShortfallRisk
-from .holdings import read_holdings
-from .solution import Solution
+from drsr_zipline.errors import InputError
+from drsr_zipline.optimize.holdings import read_holdings
+from drsr_zipline.optimize.solution import Solution
+from drsr_zipline.risk.ambiguity.empirical import Empirical
+from drsr_zipline.risk.sample import read_sample
+from drsr_zipline.risk.shortfall import ShortfallRisk
+from drsr_zipline.typing import ByAsset, Probabilities, Returns, Tickers
 
 
 class EqualWeight:
@@ -34,13 +33,13 @@ class EqualWeight:
 
     def solve(
         self,
-        returns: Any,
+        returns: Returns,
         *,
-        probabilities: Any = None,
-        holdings: Any = None,
-        frozen: Collection[Any] = (),
-        universe: Collection[Any] = (),
-        alpha: Any = None,
+        probabilities: Probabilities | None = None,
+        holdings: ByAsset | None = None,
+        frozen: Tickers = (),
+        universe: Tickers = (),
+        alpha: ByAsset | None = None,
         relax: bool = False,
     ) -> Solution:
         """As `Optimizer.solve`. What frozen assets do not hold is shared among the others."""

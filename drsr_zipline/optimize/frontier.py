@@ -1,23 +1,33 @@
 """The frontier of mean return against risk."""
 
 import copy
-from typing import Any
+from typing import TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from ..risk.arguments import count
-from ..risk.sample import read_sample
-from .constraints import FactorLimits
-from .optimizer import Optimizer
-from .steps import model, require_means
+from drsr_zipline.errors import InputError
+from drsr_zipline.optimize.constraints import FactorLimits
+from drsr_zipline.optimize.optimizer import Optimizer
+from drsr_zipline.optimize.scenarios.base import model, require_means
+from drsr_zipline.risk.arguments import count
+from drsr_zipline.risk.sample import read_sample
+from drsr_zipline.typing import ByAsset, Probabilities, Returns, Tickers
 
 _MARGIN = 1e-6  # of the largest asset mean: a target at the very highest mean leaves the solver no interior
 _FIGURES = ("risk", "risk_over_cash", "gap")
 
 
-def frontier(returns: Any, optimizer: Optimizer, points: int = 20, **solve_options: Any) -> pd.DataFrame:
+class _Options(TypedDict, total=False):
+    probabilities: Probabilities | None
+    holdings: ByAsset | None
+    frozen: Tickers
+    universe: Tickers
+
+
+def frontier(
+    returns: Returns, optimizer: Optimizer, points: int = 20, **solve_options: Unpack[_Options]
+) -> pd.DataFrame:
     """The least risk at evenly spaced mean returns, from the least-risk portfolio to the highest mean.
 
     Parameters

@@ -1,14 +1,13 @@
 """The weights held before a solve."""
 
-from collections.abc import Collection, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from ..errors import InputError
-from ..risk.arguments import Array, by_asset, check_tickers
-from ..risk.sample import Sample
+from drsr_zipline.errors import InputError
+from drsr_zipline.risk.arguments import by_asset, by_name, check_tickers
+from drsr_zipline.risk.sample import Sample
+from drsr_zipline.typing import Array, ByAsset, Tickers
 
 
 class Holdings(NamedTuple):
@@ -23,7 +22,7 @@ class Holdings(NamedTuple):
         return np.zeros(len(self.frozen)) if self.weights is None else self.weights
 
 
-def read_holdings(holdings: Any, frozen: Collection[Any], sample: Sample) -> Holdings:
+def read_holdings(holdings: ByAsset | None, frozen: Tickers, sample: Sample) -> Holdings:
     mask = np.zeros(len(sample.assets), dtype=bool)
     if isinstance(frozen, str):
         raise InputError(f"frozen takes a list of tickers: write [{frozen!r}].")
@@ -35,8 +34,8 @@ def read_holdings(holdings: Any, frozen: Collection[Any], sample: Sample) -> Hol
     if holdings is None:
         return Holdings(None, mask, 0.0)
     weights, leaving = by_asset(holdings, sample.assets, "holdings", 0.0, sample.absent), 0.0
-    if len(sample.absent) and isinstance(holdings, Mapping | pd.Series):
-        leaving = sum(abs(weight) for ticker, weight in holdings.items() if ticker not in sample.assets)
+    if len(sample.absent) and (given := by_name(holdings, "holdings")):
+        leaving = sum(abs(weight) for ticker, weight in given.items() if ticker not in sample.assets)
     if not (np.isfinite(weights).all() and np.isfinite(leaving)):
         raise InputError("holdings must be finite weights.")
     return Holdings(weights, mask, leaving)

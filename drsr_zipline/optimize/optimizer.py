@@ -1,24 +1,27 @@
 """Choose the weights."""
 
 import copy
-from collections.abc import Collection, Hashable, Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Literal
 
-from ..console import warn_once
-from ..errors import InputError
-from ..risk.ambiguity.base import RadiusRule
-from ..risk.ambiguity.empirical import Empirical
-from ..risk.sample import Sample, read_sample
-from ..risk.shortfall import ShortfallRisk
-from .constraints import Constraint
-from .costs import TradingCost
-from .cross_validation import Choice, CrossValidated
-from .doubts import review_window
-from .holdings import read_holdings
-from .solution import Solution
-from .steps import ScenarioModel, model, read_steps
-from .window import Start, Task, solve_window
+from drsr_zipline.console import warn_once
+from drsr_zipline.errors import InputError
+from drsr_zipline.optimize.constraints.base import Constraint, Setting, read_constraints
+from drsr_zipline.optimize.costs import TradingCost
+from drsr_zipline.optimize.cross_validation import Choice, CrossValidated
+from drsr_zipline.optimize.doubts import review_holdings, review_solution, review_window
+from drsr_zipline.optimize.formulation import Start, certify, formulate, guess
+from drsr_zipline.optimize.holdings import read_holdings
+from drsr_zipline.optimize.objectives import Maximize, read_objective
+from drsr_zipline.optimize.scenarios.base import ScenarioModel, model, read_steps
+from drsr_zipline.optimize.solution import Solution
+from drsr_zipline.optimize.solver.feasibility import Search, prove
+from drsr_zipline.risk.ambiguity.base import RadiusRule
+from drsr_zipline.risk.ambiguity.empirical import Empirical
+from drsr_zipline.risk.sample import Sample, read_sample
+from drsr_zipline.risk.shortfall import ShortfallRisk
+from drsr_zipline.typing import ByAsset, Probabilities, Returns, Tickers
 
 
 class Optimizer:
@@ -38,7 +41,7 @@ class Optimizer:
     cost
         A `TradingCost`, charged against the holdings that `solve` is given.
     path
-        "auto" tries the fast paths first, starting from the previous solve's answer. "conic" skips them.
+        "auto" tries the fast methods first, starting from the previous solve's answer. "conic" skips them.
     """
 
     _said: frozenset[Hashable] = frozenset()  # the warnings given so far
@@ -46,15 +49,15 @@ class Optimizer:
     def __init__(
         self,
         risk: ShortfallRisk | None = None,
-        constraints: Iterable[Constraint] = (),
+        constraints: Constraint | Iterable[Constraint] = (),
         *,
-        maximize: Any = None,
-        scenarios: Iterable[ScenarioModel] = (),
+        maximize: Maximize | None = None,
+        scenarios: ScenarioModel | Iterable[ScenarioModel] = (),
         cost: TradingCost | None = None,
-        path: str = "auto",
+        path: Literal["auto", "conic"] = "auto",
     ) -> None:
         self.risk = ShortfallRisk() if risk is None else risk
-        self.constraints = tuple(constraints) if isinstance(constraints, Iterable) else (constraints,)
+        self.constraints = read_constraints(constraints)
         self.maximize, self.path = maximize, path
         self.scenarios, self.cost = read_steps(scenarios), cost
         self._start: Start | None = None
@@ -65,15 +68,9 @@ class Optimizer:
             raise InputError(
                 f"risk must be a ShortfallRisk, as in ShortfallRisk(ambiguity=...), not {risk!r}."
             )
-        for constraint in self.constraints:
-            if not isinstance(constraint, Constraint):
-                raise InputError(
-                    f"{constraint!r} is not a constraint. Use Bounds(...) and its kin, or Custom."
-                )
         if not isinstance(cost, TradingCost | None):
             raise InputError(f"cost must be like TradingCost(0.001, holding_period=21), not {cost!r}.")
-        if isinstance(maximize, str) and maximize != "mean":
-            raise InputError(f'maximize must be "mean", scores by ticker or a function, not {maximize!r}.')
+        read_objective(maximize)
 
     def __repr__(self) -> str:
         goal = (
@@ -98,13 +95,13 @@ class Optimizer:
 
     def solve(
         self,
-        returns: Any,
+        returns: Returns,
         *,
-        probabilities: Any = None,
-        holdings: Any = None,
-        frozen: Collection[Any] = (),
-        universe: Collection[Any] = (),
-        alpha: Any = None,
+        probabilities: Probabilities | None = None,
+        holdings: ByAsset | None = None,
+        frozen: Tickers = (),
+        universe: Tickers = (),
+        alpha: ByAsset | None = None,
         relax: bool = False,
     ) -> Solution:
         """Solve on one window.
@@ -132,26 +129,30 @@ class Optimizer:
         """
         window = read_sample(returns, probabilities, universe)
         review_window(window)
-        sample = model(self.scenarios, window)
-        held = read_holdings(holdings, frozen, sample)
-        risk = self.risk
-        if isinstance(risk.radius, RadiusRule):
-            risk = risk.with_radius(self._radius(risk.radius, window, sample))
-        goal = self.maximize if alpha is None else alpha
-        task = Task(self.constraints, held, goal, relax, self.path == "auto", cost=self.cost)
         try:
-            solution = solve_window(risk, sample, task, self._start)
+            scenarios = model(self.scenarios, window)
+            held = read_holdings(holdings, frozen, scenarios)
+            setting = Setting.of(self._risk_on(window, scenarios), scenarios, held, self.constraints)
+            review_holdings(setting)
+            objective = read_objective(self.maximize if alpha is None else alpha)
+            problem = formulate(setting, self.constraints, objective, self.cost)
+            proof = prove(problem, guess(self._start, setting), Search(relax, self.path == "auto"))
+            solution = certify(proof, setting)
+            review_solution(solution, setting, self.constraints)
         finally:
-            self._said = warn_once(sample.doubts.values(), self._said)
+            self._said = warn_once(window.doubts.values(), self._said)
         self._start = Start.after(solution)
         return solution
 
-    def _radius(self, rule: RadiusRule, window: Sample, sample: Sample) -> float:
+    def _risk_on(self, window: Sample, scenarios: Sample) -> ShortfallRisk:
+        """The risk, with a number for its radius."""
+        if not isinstance(rule := self.risk.radius, RadiusRule):
+            return self.risk
         if not isinstance(rule, CrossValidated):
-            return rule.choose(self.risk, sample)
+            return self.risk.with_radius(rule.choose(self.risk, scenarios))
         choice = self._choice
         if choice is None or not choice.holds_for(self.risk, window):
             radius = rule.choose(self.risk, window, self.constraints, self.path == "auto", self.scenarios)
             choice = Choice(radius, self.risk, window, rule.every)
         self._choice = choice._replace(last=window, uses=choice.uses - 1)
-        return choice.radius
+        return self.risk.with_radius(choice.radius)

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from drsr_zipline.errors import InputError
 
 T = TypeVar("T")
 
@@ -44,20 +44,20 @@ def recall(source: object, ask: Callable[[], T]) -> T:
 def snapshot(part: T) -> T:
     """A copy of a constraint or a scenario model that shares no data with it."""
     twin = copy.copy(part)
-    vars(twin).update({name: data(value) for name, value in vars(part).items()})
+    vars(twin).update({name: _data(value) for name, value in vars(part).items()})
     return twin
 
 
-def data(value: Any) -> Any:
+def _data(value: object) -> object:
     """A copy of plain data. Anything else, such as a function or zipline's context, may change unseen."""
     if isinstance(value, _PLAIN):
         return value
     if isinstance(value, np.ndarray | pd.Series | pd.DataFrame | pd.Index | set):
         return value.copy()
     if isinstance(value, Mapping):
-        return {key: data(item) for key, item in value.items()}
+        return {key: _data(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        items = [data(item) for item in value]
+        items = [_data(item) for item in value]
         return items if isinstance(value, list) else tuple(items)
     raise InputError(
         f"A part of the optimizer holds a {type(value).__name__}, whose state at each rebalance cannot be "

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..risk.ambiguity.base import Cut, Law
-from ..risk.sample import Sample
+from drsr_zipline.risk.sample import Sample
+from drsr_zipline.risk.surface import Cut, Law
 
 
 class WorstCase(NamedTuple):
@@ -125,5 +125,5 @@ class Solution:
     def _law(self) -> Law | None:
         return self._cut.law()
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {"_law": self._law, **vars(self), "_cut": Cut(self._cut.slope, self._cut.offset)}

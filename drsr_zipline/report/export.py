@@ -1,7 +1,6 @@
 """Files and lines of text in which names stay text."""
 
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -13,11 +12,6 @@ def csv_text(table: pd.DataFrame) -> str:
     """The table as CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     safe = table.map(_inert).rename(index=_inert, columns=_inert)
     return safe.rename_axis(index=_inert).to_csv(lineterminator="\n")
-
-
-def printable(text: str) -> str:
-    """The text on one line, with no character that a terminal or a chart would act on."""
-    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def write_text(path: Path, text: str) -> None:
@@ -32,6 +26,6 @@ def write_text(path: Path, text: str) -> None:
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another path.") from error
 
 
-def _inert(value: Any) -> Any:
+def _inert(value: object) -> object:
     risky = isinstance(value, str) and (value.lstrip()[:1] in tuple("=+-@") or value[:1] in ("\t", "\r"))
     return f"'{value}" if risky else value

@@ -25,21 +25,23 @@ import dataclasses
 import math
 import platform
 import re
-import sys
 import zlib
 from collections.abc import Mapping
 from functools import cache
 from importlib import metadata
-from pathlib import Path
-from typing import Any
+from typing import cast, get_args
 
 import numpy as np
 import pandas as pd
 
 from drsr_zipline.errors import InputError
+from drsr_zipline.optimize.solution import Solution
+from drsr_zipline.risk import losses
+from drsr_zipline.risk.shortfall import ShortfallRisk
+from drsr_zipline.typing import Record, SolutionLike, Status
 
 FORMAT = 1
-STATUSES = ("optimal", "relaxed", "infeasible", "failed", "warmup", "empty")
+STATUSES = get_args(Status)
 BASELINES = {"saa": "SAA", "equal_weight": "Equal weights"}
 NOMINAL = "nominal"  # the key of the strategy with no ambiguity and all else kept
 
@@ -53,16 +55,16 @@ _PACKAGES = ("drsr-zipline", "zipline-reloaded", "empyrical-reloaded", "cvxpy", 
 _WORST_DAYS = 10
 
 
-def blank(name: str) -> dict[str, Any]:
+def blank(name: str) -> Record:
     """Arguments for zipline's `record` that clear a rebalance, which it would otherwise carry forward."""
     return {f"{name}_{field}": math.nan if field in _NUMBERS else None for field in _FIELDS}
 
 
-def columns(name: str, solution: Any, status: str, note: str = "") -> dict[str, Any]:
+def columns(name: str, solution: SolutionLike | None, status: Status, note: str = "") -> Record:
     """Arguments for zipline's `record` that describe one rebalance; `solution` is None if it gave none."""
     if status not in STATUSES:
         raise InputError(f"Unknown status {status!r}. Use one of {', '.join(STATUSES)}.")
-    values: dict[str, Any] = {"status": status, "note": str(note or "")}
+    values: Record = {"status": status, "note": str(note or "")}
     if solution is not None:
         for field in _NUMBERS:
             number = getattr(solution, field)
@@ -70,19 +72,20 @@ def columns(name: str, solution: Any, status: str, note: str = "") -> dict[str, 
         values["weights"] = _by_ticker(solution.weights)
         values["path"] = str(solution.path)
         if hasattr(solution, "scenarios"):  # a user's own optimizer need not keep its window
+            solution = cast(Solution, solution)
             values["distribution"] = solution.distribution
             values["worst_days"] = _worst_days(solution.scenario_weights, solution.probabilities)
             values["worst_returns"] = _worst_returns(solution.scenarios @ solution.weights)
     return blank(name) | {f"{name}_{field}": value for field, value in values.items()}
 
 
-def model(name: str, optimizer: Any, parts: list[str]) -> dict[str, Any]:
+def model(name: str, optimizer: object, parts: list[str]) -> Record:
     """Arguments for zipline's `record` that say what the optimizer was at one rebalance."""
     return {f"{name}_parts": parts, f"{name}_measure": _measure(optimizer)}
 
 
-def info(name: str, optimizer: Any, **settings: Any) -> dict[str, Any]:
-    """Arguments for zipline's `record` that describe the whole run. Record them once."""
+def info(name: str, optimizer: object, **settings: object) -> Record:
+    """Arguments for zipline's `record` that describe the whole run. A rule adds what zipline knows."""
     risk = getattr(optimizer, "risk", None)
     described = {
         "format": FORMAT,
@@ -93,17 +96,12 @@ def info(name: str, optimizer: Any, **settings: Any) -> dict[str, Any]:
         "horizon": _horizon(optimizer),
         "measure": _measure(optimizer),
         "settings": settings,
-        "parameters": command_line_parameters(),
-        **_running_bundle(),
+        "parameters": {},
+        "bundle": None,
+        "ingested": None,
         "versions": _versions(),
     }
     return {f"{name}_info": _plain(described)}
-
-
-def command_line_parameters() -> dict[str, str]:
-    """The undotted `zipline -x name=value` arguments. Dotted names belong to other extensions."""
-    given = getattr(sys.modules.get("zipline"), "extension_args", None)
-    return {key: value for key, value in getattr(given, "__dict__", {}).items() if isinstance(value, str)}
 
 
 def store_trading(perf: pd.DataFrame, name: str, daily: pd.DataFrame) -> None:
@@ -135,7 +133,7 @@ def rule_names(perf: pd.DataFrame) -> list[str]:
     return [name for name in names if _described(perf, name) is not None]
 
 
-def read_info(perf: pd.DataFrame, name: str | None = None) -> dict[str, Any]:
+def read_info(perf: pd.DataFrame, name: str | None = None) -> Record:
     """The description of a run. Here and below, `name` is needed only if the run had several rules."""
     return _open(perf, name)[1]
 
@@ -201,23 +199,21 @@ def warnings(perf: pd.DataFrame, name: str | None = None, *, at_start: bool = Tr
     return first + [f"Warned {times[kind]}: {each[0]}" for kind, each in texts.items()]
 
 
-def shortfall_risk(perf: pd.DataFrame, name: str | None = None) -> Any:
+def shortfall_risk(perf: pd.DataFrame, name: str | None = None) -> ShortfallRisk:
     """A `ShortfallRisk` with the run's loss and level and no ambiguity, to measure realised risk."""
-    import drsr_zipline as dz
-
     described = read_info(perf, name)
     if described["loss"] is None:
         raise InputError("The optimizer of this run had no risk measure. Build a ShortfallRisk yourself.")
     kind, fields = described["loss"]["kind"], described["loss"]["fields"]
-    if kind not in dz._MODULES["risk.losses"]:
+    if kind not in ("Expectile", "Exponential", "PiecewiseLinear", "Power"):
         raise InputError(
             f"These results used the loss {kind!r}, which this release does not have. "
             "Upgrade drsr-zipline or, if the loss is your own, build the ShortfallRisk yourself."
         )
-    return dz.ShortfallRisk(getattr(dz, kind)(**fields), described["level"], dz.Empirical())
+    return ShortfallRisk(getattr(losses, kind)(**fields), described["level"])
 
 
-def _open(perf: pd.DataFrame, name: str | None) -> tuple[str, dict[str, Any]]:
+def _open(perf: pd.DataFrame, name: str | None) -> tuple[str, Record]:
     names = rule_names(perf)
     if not names:
         raise InputError("No Rebalancer wrote into these results. Use those of an algorithm that runs one.")
@@ -233,21 +229,11 @@ def _open(perf: pd.DataFrame, name: str | None) -> tuple[str, dict[str, Any]]:
     return name, described
 
 
-def _described(perf: pd.DataFrame, name: str) -> dict[str, Any] | None:
+def _described(perf: pd.DataFrame, name: str) -> Record | None:
     for cell in perf.get(f"{name}_info", ()):
         if isinstance(cell, dict) and isinstance(cell.get("format"), int):
             return cell
     return None
-
-
-def _running_bundle() -> dict[str, str | None]:
-    """Zipline does not tell an algorithm its bundle, but keeps the assets in data/BUNDLE/INGESTED/."""
-    running = sys.modules.get("zipline.utils.algo_instance")
-    algorithm = running.get_algo_instance() if running else None
-    parts = Path(algorithm.asset_finder.engine.url.database or "").parts if algorithm else ()
-    if len(parts) < 4 or parts[-4] != "data":
-        return {"bundle": None, "ingested": None}
-    return {"bundle": parts[-3], "ingested": parts[-2].replace(";", ":")}
 
 
 def _by_ticker(weights: pd.Series) -> dict[str, float]:
@@ -279,11 +265,11 @@ def _by_day(values: pd.Series) -> dict[str, float]:
     return {str(day.date() if hasattr(day, "date") else day): float(value) for day, value in values.items()}
 
 
-def _horizon(optimizer: Any) -> int:
+def _horizon(optimizer: object) -> int:
     return max([1, *(getattr(step, "periods", 1) for step in getattr(optimizer, "scenarios", ()))])
 
 
-def _measure(optimizer: Any) -> str | None:
+def _measure(optimizer: object) -> str | None:
     risk = getattr(optimizer, "risk", None)
     if not risk:
         return None
@@ -291,13 +277,13 @@ def _measure(optimizer: Any) -> str | None:
     return f"{zlib.crc32(described.encode()):08x}"
 
 
-def _fields(loss: Any) -> dict[str, Any]:
+def _fields(loss: object) -> Record:
     if not dataclasses.is_dataclass(loss):
         return {}
     return {field.name: getattr(loss, field.name) for field in dataclasses.fields(loss) if field.init}
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     """The value as built-in types alone; anything else becomes its repr."""
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()

@@ -3,18 +3,21 @@
 import json
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import pandas as pd
 
+from drsr_zipline.console import printable
 from drsr_zipline.errors import InputError
-from drsr_zipline.report import audit, metrics, records
-from drsr_zipline.report.deflated import deflated_sharpe
-from drsr_zipline.report.export import csv_text, printable
-from drsr_zipline.report.lineup import period
-from drsr_zipline.report.runs import open_runs
+from drsr_zipline.report import records
+from drsr_zipline.report.export import csv_text
+from drsr_zipline.report.results.lineup import period
+from drsr_zipline.report.results.runs import open_runs
+from drsr_zipline.report.sections import audit
+from drsr_zipline.report.stats import metrics
+from drsr_zipline.report.stats.deflated import deflated_sharpe
 from drsr_zipline.risk.dates import periods_per_year
 from drsr_zipline.risk.shortfall import ShortfallRisk
+from drsr_zipline.typing import Record
 
 SHARPE, DEFLATED = "Sharpe ratio", "Deflated Sharpe ratio"
 # The columns that a terminal and the page show, with their short headings and formats.
@@ -32,7 +35,7 @@ _JSON_FORMAT = 1
 _DAILY = ["returns", "turnover", "costs"]
 
 
-def trial(perf: pd.DataFrame) -> dict[str, Any]:
+def trial(perf: pd.DataFrame) -> Record:
     """What a sweep keeps of zipline's results, in plain values. It is stored: only ever add fields."""
     runs, failures = open_runs({"": perf})
     if failures:
@@ -68,7 +71,7 @@ class Sweep:
         self,
         title: str,
         combinations: Mapping[str, Mapping[str, str]],
-        trials: Mapping[str, Mapping[str, Any]],
+        trials: Mapping[str, Record],
         failures: Mapping[str, str],
         facts: Mapping[str, str],
     ) -> None:
@@ -153,7 +156,7 @@ class Sweep:
         }
         return json.dumps(content, indent=2) + "\n"
 
-    def _align(self, trials: Mapping[str, Mapping[str, Any]]) -> dict[str, pd.DataFrame]:
+    def _align(self, trials: Mapping[str, Record]) -> dict[str, pd.DataFrame]:
         frames = {
             label: pd.DataFrame(
                 {name: run[name] for name in _DAILY}, pd.to_datetime(run["dates"]), dtype=float
@@ -171,7 +174,7 @@ class Sweep:
             )
         return {label: frame.loc[shared] for label, frame in frames.items()}
 
-    def _measure(self, trials: Mapping[str, Mapping[str, Any]]) -> ShortfallRisk:
+    def _measure(self, trials: Mapping[str, Record]) -> ShortfallRisk:
         measures = {label: run["measure"] for label, run in trials.items() if run["measure"]}
         if not measures:
             return ShortfallRisk()
@@ -187,7 +190,7 @@ def _plain(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-def _number_or_text(value: str) -> Any:
+def _number_or_text(value: str) -> float | str:
     """So that a negative value is not taken for a formula."""
     try:
         return float(value) if value.startswith("-") else value

@@ -2,21 +2,17 @@
 
 import difflib
 import math
-from collections.abc import Collection, Mapping, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from ..errors import InputError
-
-Array: TypeAlias = NDArray[np.float64]
-ByAsset: TypeAlias = "float | Mapping[Any, float] | pd.Series | Sequence[float] | Array"
+from drsr_zipline.errors import InputError
+from drsr_zipline.typing import Array, Tickers
 
 
 def number(
-    value: Any, name: str, low: float = -math.inf, high: float = math.inf, *, strict: bool = False
+    value: object, name: str, low: float = -math.inf, high: float = math.inf, *, strict: bool = False
 ) -> float:
     """`value` as a finite float in [low, high], or in (low, high) if `strict`."""
     if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
@@ -32,14 +28,14 @@ def number(
     return float(value)
 
 
-def count(value: Any, name: str, low: int = 1) -> int:
+def count(value: object, name: str, low: int = 1) -> int:
     """`value` as a whole number of at least `low`."""
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < low:
         raise InputError(f"{name} must be a whole number of at least {low}, not {value!r}.")
     return int(value)
 
 
-def floats(values: Any, name: str) -> Array:
+def floats(values: object, name: str) -> Array:
     """`values` as a float array with no NaN."""
     try:
         array = np.asarray(values, dtype=float)
@@ -50,8 +46,22 @@ def floats(values: Any, name: str) -> Array:
     return array
 
 
+def by_name(values: object, name: str) -> dict[Hashable, float] | None:
+    """A mapping or Series as a dict; None for anything else."""
+    if not isinstance(values, Mapping | pd.Series):
+        return None
+    if len(given := dict(values.items())) < len(values):
+        raise InputError(f"{name} names a ticker twice. Keep one value for each.")
+    return given
+
+
+def every_value(values: object, name: str) -> Array:
+    """The numbers in a number, a sequence or a mapping."""
+    return floats(values if (given := by_name(values, name)) is None else list(given.values()), name).ravel()
+
+
 def by_asset(
-    values: Any, assets: pd.Index, name: str, default: float | None = None, absent: Collection[Any] = ()
+    values: object, assets: pd.Index, name: str, default: float | None = None, absent: Tickers = ()
 ) -> Array:
     """One number for each of `assets`, from a number, a sequence in their order, or a mapping by ticker.
 
@@ -60,7 +70,7 @@ def by_asset(
     """
     if isinstance(values, pd.Series) and values.index.equals(assets):
         return floats(values, name)
-    if not isinstance(values, Mapping | pd.Series):
+    if (given := by_name(values, name)) is None:
         array = floats(values, name)
         if array.shape not in ((), (len(assets),)):
             raise InputError(
@@ -68,9 +78,6 @@ def by_asset(
                 "Give one value for each asset, or a mapping by ticker."
             )
         return np.full(len(assets), array)
-    given = dict(values.items())
-    if len(given) < len(values):
-        raise InputError(f"{name} names a ticker twice. Keep one value for each.")
     tickers = assets.tolist()
     check_tickers(given, tickers, name, absent)
     floats([given[ticker] for ticker in tickers if ticker in given], name)
@@ -79,10 +86,9 @@ def by_asset(
     return np.array([given.get(ticker, default) for ticker in tickers], dtype=float)
 
 
-def look_up(values: Any, assets: pd.Index, name: str) -> Array:
+def look_up(values: object, assets: pd.Index, name: str) -> Array:
     """`by_asset` for a table that must cover `assets`, and may cover a wider market too."""
-    named = list(values.keys()) if isinstance(values, Mapping | pd.Series) else []
-    return by_asset(values, assets, name, absent=named)
+    return by_asset(values, assets, name, absent=by_name(values, name) or ())
 
 
 def by_row(values: pd.Series, index: pd.Index) -> pd.Series:
@@ -93,9 +99,7 @@ def by_row(values: pd.Series, index: pd.Index) -> pd.Series:
     return values.reindex(index)
 
 
-def check_tickers(
-    named: Collection[Any], assets: Collection[Any], name: str, absent: Collection[Any] = ()
-) -> None:
+def check_tickers(named: Tickers, assets: Tickers, name: str, absent: Tickers = ()) -> None:
     """Refuse a ticker that is neither among `assets` nor known to be `absent`."""
     known = {*assets, *absent}
     if unknown := [ticker for ticker in named if ticker not in known]:
@@ -104,7 +108,7 @@ def check_tickers(
         raise InputError(f"{name} names an unknown ticker: {listing(unknown)}. {hint}")
 
 
-def listing(items: Sequence[Any], most: int = 6) -> str:
+def listing(items: Sequence[object], most: int = 6) -> str:
     """The first few of `items`, for a message."""
     more = f" and {len(items) - most} more" if len(items) > most else ""
     return ", ".join(repr(item) for item in items[:most]) + more

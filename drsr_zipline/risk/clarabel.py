@@ -4,16 +4,15 @@ import math
 import os
 import sys
 from collections.abc import Iterator
-from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-from ..errors import InputError
+from drsr_zipline.errors import InputError
 
 _TIGHT = {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-10, "max_threads": 1}
 # Short steps without equilibration rescue most exponential-cone programs that stall under the defaults.
-_LADDER: list[dict[str, Any]] = [
+_LADDER: list[dict[str, float]] = [
     {"max_step_fraction": 0.9, "equilibrate_enable": False},
     {"max_step_fraction": 0.8, "equilibrate_enable": False, "tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11},
     {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-12},

@@ -14,8 +14,8 @@ import cvxpy as cp
 import numpy as np
 from scipy.special import xlogy
 
-from ..errors import SolverError
-from .arguments import Array
+from drsr_zipline.errors import SolverError
+from drsr_zipline.typing import Array
 
 DUST = 1e-8  # of the volatility: at the edge of finite risk, a solver's weights may be this far over
 
@@ -29,9 +29,14 @@ class Curve(ABC):
         return np.empty(0)
 
     @property
-    def rises(self) -> Array:
+    def jumps(self) -> Array:
         """By how much."""
         return np.empty(0)
+
+    @property
+    def pieces(self) -> "Pieces | None":
+        """The curve as a maximum of lines, if it is one."""
+        return None
 
     @abstractmethod
     def value(self, w: Array) -> Array: ...
@@ -39,7 +44,7 @@ class Curve(ABC):
     @abstractmethod
     def slope(self, w: Array) -> Array: ...
 
-    def bend(self, w: Array) -> Array:
+    def curvature(self, w: Array) -> Array:
         """The second derivative, away from the kinks."""
         return np.zeros_like(w)
 
@@ -75,12 +80,16 @@ class Pieces(Curve):
     slopes: Array
     intercepts: Array
 
-    @cached_property
-    def kinks(self) -> Array:
-        return (self.intercepts[:-1] - self.intercepts[1:]) / self.rises
+    @property
+    def pieces(self) -> "Pieces":
+        return self
 
     @cached_property
-    def rises(self) -> Array:
+    def kinks(self) -> Array:
+        return (self.intercepts[:-1] - self.intercepts[1:]) / self.jumps
+
+    @cached_property
+    def jumps(self) -> Array:
         return self.slopes[1:] - self.slopes[:-1]
 
     def value(self, w: Array) -> Array:
@@ -123,7 +132,7 @@ class Exp(Curve):
     def slope(self, w: Array) -> Array:
         return np.exp(np.minimum(self.k * w, 300))
 
-    def bend(self, w: Array) -> Array:
+    def curvature(self, w: Array) -> Array:
         return self.k * self.slope(w)
 
     def tangent(self, slopes: Array) -> tuple[Array, Array]:
@@ -152,7 +161,7 @@ class Pow(Curve):
     def slope(self, w: Array) -> Array:
         return np.maximum(1 + self.k * w, 0) ** (self.exponent - 1)
 
-    def bend(self, w: Array) -> Array:
+    def curvature(self, w: Array) -> Array:
         return self.k * (self.exponent - 1) * self.slope(w) / np.maximum(1 + self.k * w, 1e-12)
 
     def tangent(self, slopes: Array) -> tuple[Array, Array]:

@@ -95,3 +95,8 @@ def _from_numbers(labels: pd.Index) -> pd.DatetimeIndex | None:
     if low > 25_000 and high < 60_000 and len(labels) <= high - low < 32 * len(labels):  # rows skip no number
         return pd.to_datetime(labels, unit="D", origin="1899-12-30")
     return None
+
+
+def row_name(label: object) -> str:
+    """A row's date or number, for a message."""
+    return f"row {label}" if isinstance(label, int | np.integer) else str(label).removesuffix(" 00:00:00")

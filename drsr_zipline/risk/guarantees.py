@@ -6,13 +6,13 @@ holds, such as 0.95: the paper's 1 - delta. Distances are in the Kantorovich met
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
 from scipy.special import chdtri
 
-from ..errors import InputError
-from .ambiguity.phi import KINDS
-from .arguments import count, number
+from drsr_zipline.errors import InputError
+from drsr_zipline.risk.ambiguity.phi import KINDS
+from drsr_zipline.risk.arguments import count, number
+from drsr_zipline.typing import DivergenceKind
 
 __all__ = [
     "divergence_distance",
@@ -26,7 +26,7 @@ __all__ = [
 ]
 
 
-def divergence_radius(kind: str, *, coverage: float, observations: float, cells: int) -> float:
+def divergence_radius(kind: DivergenceKind, *, coverage: float, observations: float, cells: int) -> float:
     """The radius (3.34) at which a divergence ball holds the true distribution, as the sample grows.
 
     Parameters
@@ -255,18 +255,20 @@ def objective_interval(
     return number(value, "value") - width, float(value) + width
 
 
-def significance(coverage: float) -> float:
+def significance(given: object) -> float:
     """The paper's delta. A coverage of a half or less is refused, as it is most likely a delta itself."""
-    if not 0.5 < number(coverage, "coverage") < 1:
+    if not 0.5 < (coverage := number(given, "coverage")) < 1:
         meant = 1 - coverage if 0 < coverage < 0.5 else coverage / 100 if 50 < coverage < 100 else 0.95
         raise InputError(
             f"coverage is the probability that the guarantee holds, above 0.5 and below 1, not {coverage:g}. "
             f"Did you mean {meant:g}?"
         )
-    return 1 - float(coverage)
+    return 1 - coverage
 
 
-def _cell_error(coverage: Any, observations: Any, cells: Any, diameter: Any, cell_radius: Any) -> float:
+def _cell_error(
+    coverage: object, observations: object, cells: object, diameter: object, cell_radius: object
+) -> float:
     """beta_M + D Delta / 2: how far the sample's cell frequencies can be from the true distribution."""
     m, n = count(cells, "cells"), number(observations, "observations", 1)
     each = (2 + math.sqrt(2 * math.log(m / significance(coverage)))) / math.sqrt(n)

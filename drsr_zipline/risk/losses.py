@@ -10,9 +10,10 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
-from .arguments import Array, count, floats, number
-from .curves import Curve, Exp, Pieces, Pow
+from drsr_zipline.errors import InputError
+from drsr_zipline.risk.arguments import count, floats, number
+from drsr_zipline.risk.curves import Curve, Exp, Pieces, Pow
+from drsr_zipline.typing import Array
 
 
 class Loss(ABC):

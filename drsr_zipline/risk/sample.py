@@ -1,6 +1,6 @@
 """A window of returns, checked and put in units of its own volatility."""
 
-from collections.abc import Collection, Hashable, Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..console import Doubt
-from ..errors import InputError
-from .arguments import Array, by_row, floats, listing
-from .dates import dates_of, periods_per_year
+from drsr_zipline.console import Doubt
+from drsr_zipline.errors import InputError
+from drsr_zipline.risk.arguments import by_row, floats, listing
+from drsr_zipline.risk.dates import dates_of, periods_per_year
+from drsr_zipline.typing import Array, Tickers
 
 MAX_ASSETS = 5_000
 MAX_VALUES = 20_000_000
@@ -42,7 +43,7 @@ class Sample:
     index: pd.Index
     assets: pd.Index
     origin: Origin
-    absent: Collection[Any] = ()
+    absent: Tickers = ()
     doubts: dict[str, Doubt] = field(default_factory=dict)
 
     def doubt(self, kind: str, text: str, subjects: Iterable[Hashable] = ()) -> None:
@@ -89,7 +90,7 @@ class Sample:
     def frame(self) -> pd.DataFrame:
         return pd.DataFrame(self.returns, self.index, self.assets, copy=True)
 
-    def rows(self, keep: Any) -> "Sample":
+    def rows(self, keep: np.ndarray | slice) -> "Sample":
         """The sample conditional on some rows."""
         mass = self.probabilities[keep]
         if not mass.any():
@@ -113,7 +114,7 @@ class Sample:
 
 
 def read_sample(
-    returns: Any, probabilities: Any = None, absent: Collection[Any] = (), *, payoffs: bool = False
+    returns: Any, probabilities: object = None, absent: Tickers = (), *, payoffs: bool = False
 ) -> Sample:
     """Check a DataFrame or array of simple returns. With `payoffs`, values of any size are accepted."""
     if isinstance(returns, pd.Series):
@@ -123,9 +124,7 @@ def read_sample(
         raise _too_large(returns.shape)
     try:
         if labelled and returns.values.dtype.kind not in "fiu":
-            returns = returns.astype(
-                float
-            )  # refuses a column of dates, which to_numpy would turn into numbers
+            returns = returns.astype(float)  # refuses dates, which to_numpy would turn into numbers
         values = returns.to_numpy(dtype=float) if labelled else np.asarray(returns, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(
@@ -169,7 +168,7 @@ def _too_large(shape: tuple[int, ...]) -> InputError:
     )
 
 
-def _probabilities(given: Any, index: pd.Index) -> Array:
+def _probabilities(given: object, index: pd.Index) -> Array:
     if given is None:
         return np.full(len(index), 1 / len(index))
     if isinstance(given, pd.Series):
@@ -189,7 +188,7 @@ def _check_values(sample: Sample, payoffs: bool) -> None:
     values = sample.returns
     low, high = values.min(), values.max()
 
-    def first(wrong: Any) -> str:
+    def first(wrong: np.ndarray) -> str:
         row, column = np.argwhere(wrong)[0]
         label = str(sample.index[row]).removesuffix(" 00:00:00")
         return f"{values[row, column]:g} for {sample.assets.tolist()[column]!r} at row {label}"

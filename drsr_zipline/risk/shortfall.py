@@ -2,17 +2,18 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from ..console import warn_once
-from ..errors import InfiniteRiskError, InputError
-from .ambiguity.base import Ambiguity, RadiusRule, Surface
-from .ambiguity.empirical import Empirical
-from .arguments import by_asset, number
-from .losses import Loss, PiecewiseLinear
-from .sample import Sample, check_size, read_sample
+from drsr_zipline.console import warn_once
+from drsr_zipline.errors import InfiniteRiskError, InputError
+from drsr_zipline.risk.ambiguity.base import Ambiguity, RadiusRule
+from drsr_zipline.risk.ambiguity.empirical import Empirical
+from drsr_zipline.risk.arguments import by_asset, number
+from drsr_zipline.risk.losses import Loss, PiecewiseLinear
+from drsr_zipline.risk.sample import Sample, check_size, read_sample
+from drsr_zipline.risk.surface import Surface
+from drsr_zipline.typing import ByAsset, Probabilities, Returns
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,9 @@ class ShortfallRisk:
             raise InputError(f"{self.ambiguity!r} has no radius. Use Kantorovich or Divergence.")
         return replace(self, ambiguity=replace(self.ambiguity, radius=radius))  # type: ignore[type-var]
 
-    def evaluate(self, returns: Any, weights: Any, *, probabilities: Any = None) -> float:
+    def evaluate(
+        self, returns: Returns, weights: ByAsset, *, probabilities: Probabilities | None = None
+    ) -> float:
         """The worst-case risk of a portfolio.
 
         Parameters
@@ -85,11 +88,8 @@ class ShortfallRisk:
         x = by_asset(weights, sample.assets, "weights", 0.0)
         if not np.isfinite(x).all():
             raise InputError("weights must be finite.")
-        risk = (
-            self.with_radius(self.radius.choose(self, sample))
-            if isinstance(self.radius, RadiusRule)
-            else self
-        )
+        rule = self.radius
+        risk = self.with_radius(rule.choose(self, sample)) if isinstance(rule, RadiusRule) else self
         value = risk.finite(risk.surface(sample).evaluate(x)[0])
         warn_once(sample.doubts.values(), frozenset())
         return self.cash + sample.scale * value
@@ -104,7 +104,7 @@ class ShortfallRisk:
             )
         return value
 
-    def realised(self, returns: Any, *, probabilities: Any = None) -> float:
+    def realised(self, returns: Returns, *, probabilities: Probabilities | None = None) -> float:
         """The shortfall risk of one series of returns or payoffs, with no ambiguity."""
         sample = read_sample(returns, probabilities, payoffs=True)
         if len(sample.assets) > 1:

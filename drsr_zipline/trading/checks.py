@@ -1,21 +1,25 @@
-"""What a rule checks as it starts: `run_algorithm` lets by much that `zipline run` refuses."""
+"""What a rule checks and records as it starts: `run_algorithm` lets by much that `zipline run` refuses."""
 
 from weakref import WeakKeyDictionary
 
 from zipline import TradingAlgorithm
-from zipline.assets import Asset
-from zipline.data.bar_reader import NoDataForSid, NoDataOnDate
 
 from drsr_zipline.console import logger
+from drsr_zipline.data.bundles.engine import ingestion, prepare
+from drsr_zipline.data.bundles.internals import has_minutes
 from drsr_zipline.errors import InputError
+from drsr_zipline.risk.dates import periods_per_year
+from drsr_zipline.trading.parameters import command_line_parameters
 from drsr_zipline.trading.universe import Universe
+from drsr_zipline.typing import Record
 
+_DECADE = 2520  # sessions, over which a calendar's year is measured
 _first_rule: WeakKeyDictionary[TradingAlgorithm, str] = WeakKeyDictionary()
 
 
 def check_run(algorithm: TradingAlgorithm, universe: Universe, name: str) -> None:
     """Refuse minute mode without minute bars. Warn of a run past the data, and of a second rule."""
-    if algorithm.data_frequency == "minute" and not any(_has_minutes(algorithm, a) for a in universe.assets):
+    if algorithm.data_frequency == "minute" and not any(has_minutes(algorithm, a) for a in universe.assets):
         raise InputError("The bundle has no minute bars for the rule's assets. Run it in daily mode.")
     if universe.last_session < algorithm.sim_params.end_session:
         logger.warning(
@@ -33,12 +37,16 @@ def check_run(algorithm: TradingAlgorithm, universe: Universe, name: str) -> Non
     _first_rule.setdefault(algorithm, name)
 
 
-def _has_minutes(algorithm: TradingAlgorithm, asset: Asset) -> bool:
-    reader = algorithm.data_portal._get_pricing_reader("minute")
-    try:
-        reader.get_value(asset.sid, algorithm.sim_params.first_open, "close")
-    except NoDataForSid:
-        return False
-    except NoDataOnDate:  # the run starts outside the data, which says nothing of its frequency
-        pass
-    return True
+def describe_run(algorithm: TradingAlgorithm) -> Record:
+    """What zipline knows of a run, for its saved results."""
+    sessions, dates = algorithm.trading_calendar.sessions, algorithm.sim_params
+    first, last = sessions.searchsorted([dates.start_session, dates.end_session])
+    folder = ingestion(algorithm)
+    known = folder.parent.parent.name == "data"
+    return {
+        "parameters": command_line_parameters(),
+        "bundle": folder.parent.name if known else None,
+        "ingested": folder.name.replace(";", ":") if known else None,
+        "periods_per_year": periods_per_year(sessions[max(first - _DECADE, 0) : max(last, _DECADE)]),
+        "warnings": dict(prepare(algorithm)),
+    }

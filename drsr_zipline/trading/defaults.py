@@ -10,9 +10,9 @@ from exchange_calendars.errors import InvalidCalendarName
 from zipline.data import bundles
 from zipline.utils.calendar_utils import get_calendar
 
-from drsr_zipline.data import calendars, registry
+from drsr_zipline.data.bundles import calendars, registry
+from drsr_zipline.data.bundles.ingestions import find_ingestion
 from drsr_zipline.data.example import EXAMPLE_BUNDLE
-from drsr_zipline.data.ingestions import find_ingestion
 from drsr_zipline.errors import InputError
 
 _LONGEST_HOLIDAY = timedelta(days=14)

@@ -1,24 +1,47 @@
-"""What a rule knew at each rebalance, kept so that its baselines can know the same and no more."""
+"""What a rule did and knew at each rebalance. Its baselines get the same knowledge, and no more."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NoReturn
 
 import pandas as pd
+from zipline.assets import Asset
 
+from drsr_zipline.backtest import baselines
 from drsr_zipline.errors import MissingForecastError, reason
-from drsr_zipline.optimize import baselines
+from drsr_zipline.report.records import NOMINAL
 from drsr_zipline.trading.selection import Selection
+from drsr_zipline.typing import OptimizerLike, Record, Status
 
-_BASELINES = {"saa": baselines.saa, "nominal": baselines.nominal}
+
+@dataclass(frozen=True)
+class Decision:
+    """What a rule did at one call.
+
+    Attributes
+    ----------
+    date : Timestamp
+        The simulation time of the call, in UTC.
+    assets : tuple of Asset
+        The assets that had a usable window.
+    status : str
+        "optimal", "relaxed", "infeasible", "failed", "warmup" or "empty".
+    note : str
+        The reason for that status, and any asset left out, repaired or halted.
+    """
+
+    date: pd.Timestamp
+    assets: tuple[Asset, ...]
+    status: Status
+    note: str
 
 
 @dataclass
 class Moment:
     """The rule's settings and selection (None in warm-up), and by key each baseline's optimizer."""
 
-    settings: dict[str, Any]
+    settings: Record
     selection: Selection | None
-    optimizers: dict[str, Any] = field(default_factory=dict)
+    optimizers: dict[str, OptimizerLike] = field(default_factory=dict)
 
 
 @dataclass
@@ -28,14 +51,12 @@ class History:
     moments: dict[pd.Timestamp, Moment] = field(default_factory=dict)
     faults: dict[str, str] = field(default_factory=dict)
 
-    def keep(self, now: pd.Timestamp, optimizer: Any, returns: pd.DataFrame) -> None:
+    def keep(self, now: pd.Timestamp, optimizer: OptimizerLike, returns: pd.DataFrame) -> None:
         """Add the baselines of `optimizer` to the moment `now`. Nothing here may stop the backtest."""
         kept, plain = self.moments[now].optimizers, set(baselines.parts(optimizer)) <= {"ambiguity"}
-        for key, freeze in _BASELINES.items():
-            if key in self.faults:
-                continue
+        for key in (key for key in ("saa", NOMINAL) if key not in self.faults):
             try:
-                kept[key] = kept["saa"] if plain and "saa" in kept else freeze(optimizer, returns)
+                kept[key] = (plain and kept.get("saa")) or baselines.replica(optimizer, returns, key == "saa")
             except MissingForecastError as error:
                 kept[key] = _Failing(error)
             except Exception as error:
@@ -48,5 +69,5 @@ class _Failing:
 
     error: Exception
 
-    def solve(self, returns: pd.DataFrame, **options: Any) -> None:
+    def solve(self, returns: pd.DataFrame, **options: object) -> NoReturn:
         raise self.error

@@ -4,7 +4,7 @@ import ast
 import functools
 import io
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -32,24 +32,24 @@ def hook_run() -> None:
 
 def imports_package(source: str) -> bool:
     """Tell whether Python source has a statement that imports `drsr_zipline` or a part of it."""
-    if "drsr_zipline" not in source:
-        return False
     try:
-        tree = ast.parse(source)
+        return "drsr_zipline" in source and "drsr_zipline" in imported(source)
     except (SyntaxError, ValueError):
         return True  # likely ours: let it reach the syntax error instead of a complaint about dates
-    modules = []
-    for node in ast.walk(tree):
+
+
+def imported(source: str | bytes) -> Iterator[str]:
+    """The top-level packages that Python source imports."""
+    for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
-            modules += [alias.name for alias in node.names]
+            yield from (alias.name.partition(".")[0] for alias in node.names)
         elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
-            modules.append(node.module)
-    return any(module.partition(".")[0] == "drsr_zipline" for module in modules)
+            yield node.module.partition(".")[0]
 
 
-def _with_defaults(callback: Callable[..., Any]) -> Callable[..., Any]:
+def _with_defaults(callback: Callable[..., object]) -> Callable[..., object]:
     @functools.wraps(callback)
-    def run(**options: Any) -> Any:
+    def run(**options: Any) -> object:
         if (file := options["algofile"]) is not None:
             source = file.read()
             options["algofile"] = copy = io.StringIO(source)  # a pipe cannot be read twice

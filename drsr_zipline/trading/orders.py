@@ -54,7 +54,7 @@ def plan_trades(
     return sales | {a: n for a, n in funded.items() if n > 0 and n * book.quotes[a].price >= smallest}, slow
 
 
-def shortfalls(book: Book, weights: Mapping[Asset, float], min_trade: float) -> list[Doubt]:
+def _shortfalls(book: Book, weights: Mapping[Asset, float], min_trade: float) -> list[Doubt]:
     """Warnings of weights that whole shares or `min_trade` keep the rule from holding."""
     dear, small = {}, {}
     for asset, quote in book.quotes.items():
@@ -105,16 +105,17 @@ class Trader:
 
     def trade(
         self, book: Book, weights: Mapping[Asset, float], cash_reserve: float, min_trade: float
-    ) -> None:
-        """Order towards `weights`, through `order` so that zipline's trading controls apply."""
+    ) -> list[Doubt]:
+        """Order towards `weights`, under zipline's trading controls. Gives what cannot be reached."""
         trades, self._waiting = plan_trades(book, weights, cash_reserve, min_trade)
         self._weights, self._margins = weights, (cash_reserve, min_trade)
         self._send(book, trades)
+        return _shortfalls(book, weights, min_trade)
 
-    def close(self, book: Book, assets: Iterable[Asset]) -> None:
-        """Close the positions in `assets`, and leave the others as they are."""
-        self._weights, self._waiting = None, False
-        self._send(book, {asset: -book.shares[asset] for asset in assets})
+    def close(self, book: Book, kept: Iterable[Asset]) -> None:
+        """Close the positions that can be traded, but for those to be `kept`."""
+        self._weights, self._waiting, leaving = None, False, book.quotes.keys() - set(kept)
+        self._send(book, {asset: -shares for asset, shares in book.shares.items() if asset in leaving})
 
     def follow_up(self, data: BarData) -> None:
         """Between rebalances: spend what slow sales have brought in, or repay what the fills overdrew."""

@@ -4,14 +4,13 @@ import difflib
 import math
 import warnings
 from types import SimpleNamespace
-from typing import Any
 
 import click
+import zipline
 from zipline.utils.events import EventRule, date_rules
 
 from drsr_zipline.errors import InputError
 from drsr_zipline.optimize.cross_validation import CrossValidated
-from drsr_zipline.report.records import command_line_parameters
 
 # Understood by every strategy, without being declared.
 _SWITCHES = {"baselines": True}
@@ -22,7 +21,7 @@ _SCHEDULES = {
 }
 
 
-def parameters(**defaults: Any) -> SimpleNamespace:
+def parameters(**defaults: object) -> SimpleNamespace:
     """Declare all of a strategy's parameters, and read their overrides from the command line.
 
     Parameters
@@ -58,13 +57,18 @@ def parameters(**defaults: Any) -> SimpleNamespace:
     return SimpleNamespace(**{name: given.get(name, default) for name, default in defaults.items()})
 
 
+def command_line_parameters() -> dict[str, str]:
+    """The undotted `zipline -x name=value` arguments. Dotted names belong to other extensions."""
+    return {key: value for key, value in zipline.extension_args.__dict__.items() if isinstance(value, str)}
+
+
 def switch(name: str) -> bool:
     """The value of a switch that every strategy understands."""
     text = command_line_parameters().get(name)
-    return _SWITCHES[name] if text is None else _convert(name, text, _SWITCHES[name])
+    return _SWITCHES[name] if text is None else bool(_convert(name, text, _SWITCHES[name]))
 
 
-def _convert(name: str, text: str, default: Any) -> Any:
+def _convert(name: str, text: str, default: object) -> object:
     if isinstance(default, str):
         return text
     if isinstance(default, list | tuple):
@@ -76,7 +80,7 @@ def _convert(name: str, text: str, default: Any) -> Any:
         # Zipline's weekly rule uses a deprecated pandas call, which the user can do nothing about.
         warnings.filterwarnings("ignore", "Series.view", FutureWarning, "zipline.utils.events")
         return _SCHEDULES[text]()
-    kind: Any
+    kind: click.ParamType
     if isinstance(default, bool):
         kind, wanted = click.BOOL, "true or false"
     elif isinstance(default, int):
@@ -88,7 +92,7 @@ def _convert(name: str, text: str, default: Any) -> Any:
     else:
         kind, wanted = click.FLOAT, "a number"
     try:
-        value = kind.convert(text, None, None) if text.strip() else math.nan
+        value = kind(text) if text.strip() else math.nan
     except click.BadParameter:
         value = math.nan
     if math.isnan(value):

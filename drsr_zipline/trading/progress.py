@@ -3,19 +3,19 @@
 import logging
 import sys
 from collections.abc import Callable
-from typing import Any
 from weakref import WeakSet
 
 from tqdm import tqdm
+from zipline import TradingAlgorithm
 from zipline.utils.events import Always
 
 # Set in a runner's child process. In place of a bar, it gets the label, the sessions done and their total.
 listener: Callable[[str, int, int], None] | None = None
 
-_tracked: WeakSet[Any] = WeakSet()
+_tracked: WeakSet[TradingAlgorithm] = WeakSet()
 
 
-def track(algorithm: Any, label: str = "Backtest") -> None:
+def track(algorithm: TradingAlgorithm, label: str = "Backtest") -> None:
     """Show the sessions done. Call it in `initialize`; further calls for one algorithm do nothing."""
     if algorithm in _tracked or not (listener or (sys.stderr is not None and sys.stderr.isatty())):
         return
@@ -24,7 +24,7 @@ def track(algorithm: Any, label: str = "Backtest") -> None:
     counts = {close: count for count, close in enumerate(closes, 1)}
     show = listener or _bar(label, len(counts))
 
-    def advance(context: Any, data: Any) -> None:
+    def advance(context: TradingAlgorithm, data: object) -> None:
         if context.datetime in counts:
             show(label, counts[context.datetime], len(counts))
 

@@ -1,10 +1,8 @@
 """The rule that trades an optimizer's weights inside a zipline algorithm."""
 
 import copy
-import logging
 from collections import Counter
 from collections.abc import Hashable
-from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -14,27 +12,25 @@ from zipline.protocol import BarData
 from zipline.utils.algo_instance import get_algo_instance
 from zipline.utils.events import Always, EventRule
 
-from drsr_zipline.console import Doubt, logger, warn_once
-from drsr_zipline.data.engine import prepare
+from drsr_zipline.backtest import baselines
+from drsr_zipline.backtest.policies import Outcome, Policies, is_optimizer
+from drsr_zipline.console import Doubt, warn_once
 from drsr_zipline.errors import InputError
-from drsr_zipline.optimize import baselines, policies
+from drsr_zipline.optimize.equal_weight import EqualWeight
 from drsr_zipline.optimize.snapshots import remembering
 from drsr_zipline.report import records
-from drsr_zipline.risk.dates import periods_per_year
 from drsr_zipline.trading import progress
 from drsr_zipline.trading.book import read_book
-from drsr_zipline.trading.checks import check_run
-from drsr_zipline.trading.decision import Decision
-from drsr_zipline.trading.history import History, Moment
-from drsr_zipline.trading.orders import Trader, shortfalls
+from drsr_zipline.trading.checks import check_run, describe_run
+from drsr_zipline.trading.history import Decision, History, Moment
+from drsr_zipline.trading.orders import Trader
 from drsr_zipline.trading.parameters import switch
-from drsr_zipline.trading.request import solve_options
+from drsr_zipline.trading.request import decide
 from drsr_zipline.trading.schedule import OncePerSession
-from drsr_zipline.trading.selection import Selection, Selector, check_alpha, check_assets
+from drsr_zipline.trading.selection import Alpha, Assets, Selector, check_alpha, check_assets
 from drsr_zipline.trading.universe import Universe
-from drsr_zipline.trading.window import Window, build_window, first_full_session, note
-
-_DECADE = 2520  # sessions, over which a calendar's year is measured
+from drsr_zipline.trading.window import build_window, first_full_session
+from drsr_zipline.typing import OnFailure, OnInfeasible, OptimizerLike, Record
 
 
 class Rebalancer:
@@ -75,22 +71,22 @@ class Rebalancer:
 
     def __init__(
         self,
-        optimizer: Any,
-        assets: Any = None,
+        optimizer: OptimizerLike,
+        assets: Assets = None,
         *,
-        alpha: Any = None,
+        alpha: Alpha = None,
         lookback: int = 500,
-        on_infeasible: Literal["hold", "relax", "raise"] = "hold",
-        on_failure: Literal["hold", "raise"] = "hold",
+        on_infeasible: OnInfeasible = "hold",
+        on_failure: OnFailure = "hold",
         cash_reserve: float = 0.005,
         min_trade: float = 0.0002,
         name: str = "drsr",
     ) -> None:
-        if isinstance(optimizer, type) or not callable(getattr(optimizer, "solve", None)):
+        if not is_optimizer(optimizer):
             raise InputError(f"Rebalancer needs an optimizer, such as Optimizer(risk), not {optimizer!r}.")
         if not isinstance(lookback, int | np.integer) or lookback < 2:
             raise InputError(f"lookback must be a whole number of sessions, at least 2, not {lookback!r}.")
-        policies.check_policies(on_infeasible, on_failure)
+        Policies(on_infeasible, on_failure)
         for label, share in (("cash_reserve", cash_reserve), ("min_trade", min_trade)):
             if not isinstance(share, int | float | np.number) or not 0 <= share < 1:
                 raise InputError(
@@ -101,17 +97,14 @@ class Rebalancer:
         self.optimizer = optimizer
         self.assets = check_assets(assets)
         self.alpha = check_alpha(alpha, self.assets)
-        self.lookback = int(lookback)
-        self.on_infeasible = on_infeasible
-        self.on_failure = on_failure
-        self.cash_reserve = float(cash_reserve)
-        self.min_trade = float(min_trade)
-        self.name = name
+        self.lookback, self.name = int(lookback), name
+        self.on_infeasible, self.on_failure = on_infeasible, on_failure
+        self.cash_reserve, self.min_trade = float(cash_reserve), float(min_trade)
         self.log: list[Decision] = []
         self.algorithm: TradingAlgorithm = None
         self._ready: pd.Timestamp | None = None  # the first session with a full window
         self._handled_until: pd.Timestamp | None = None  # the close of the last session acted on
-        self._history = History()
+        self._history, self._risk = History(), baselines.risk_of(optimizer)
         self._replay: dict[pd.Timestamp, Moment] | None = None  # of a twin
         self._baseline = ""  # the key of the optimizers that a twin takes from those moments
 
@@ -150,30 +143,33 @@ class Rebalancer:
         elif self._ready is not None and session >= self._ready:
             selection = self._selector.select(data, session)
         self._history.moments[now] = Moment(self._settings(), selection)
-        assets: tuple[Asset, ...]
+        assets: tuple[Asset, ...] = ()
         if selection is None:
-            solution, status, assets, notes = None, "warmup", (), [self._warmup_note(session)]
+            outcome = Outcome("warmup", self._warmup_note(session))
         else:
             self._universe.select(selection.assets)
             window = build_window(data, selection, calendar.sessions, session, self.lookback)
+            assets, book = window.assets, read_book(context, data, self._universe, window.assets)
             with remembering():
-                solution, status, notes = self._trade(data, window, selection, doubts)
-                if self._keeps_baselines and window.assets:
+                policies = Policies(self.on_infeasible, self.on_failure)
+                outcome, weights = decide(self.optimizer, policies, window, book, selection, self._universe)
+                if self._keeps_baselines and assets:
                     self._history.keep(now, self.optimizer, window.returns)
-            assets, notes = window.assets, [*notes, *window.notes]
-        reason = "; ".join(filter(None, [*notes, *(doubt.text for doubt in doubts)]))
-
-        repeated = status in ("warmup", "empty") and bool(self.log) and self.log[-1].status == status
-        if status != "optimal" and not repeated:
-            level = logging.WARNING if self._replay is None else logging.DEBUG
-            logger.log(level, "%s on %s: %s (%s)", self.name, session.date(), status, reason)
-        self.log.append(Decision(now, assets, status, reason))
+            if weights is None:  # the rest is kept, but what is left out is still sold
+                self._trader.close(book, self._universe.selected if outcome.status == "empty" else assets)
+            else:
+                doubts += self._trader.trade(book, weights, self.cash_reserve, self.min_trade)
+        outcome = outcome.noting(doubt.text for doubt in doubts)
+        if self._replay is None:
+            outcome.log(self.name, session, self.log[-1].status if self.log else None)
+        status, note, solution = outcome
+        self.log.append(Decision(now, assets, status, note))
         model = records.model(self.name, self.optimizer, baselines.parts(self.optimizer, solution))
-        context.record(**records.columns(self.name, solution, status, reason) | model)
+        context.record(**records.columns(self.name, solution, status, note) | model)
         self._warn(session, doubts, getattr(solution, "warnings", {}))
         self._handled_until = calendar.session_close(session)
 
-    def twin(self, optimizer: Any) -> "Rebalancer":
+    def twin(self, optimizer: OptimizerLike) -> "Rebalancer":
         """A rule with these settings whose `schedule()` replays the logged times, settings, assets and alpha.
 
         It solves with a copy of `optimizer`, so it neither uses nor changes what that one remembers.
@@ -182,17 +178,31 @@ class Rebalancer:
         twin._replay = dict(self._history.moments)
         return twin
 
-    def summary(self, perf: pd.DataFrame) -> Any:
+    def summary(self, perf: pd.DataFrame) -> pd.DataFrame | None:
         """Compare the finished run with SAA and equal weights on the same dates, assets and costs."""
-        from drsr_zipline.trading.summary import summarize
+        from drsr_zipline.trading.summary import Finished, summarize
 
-        return summarize(self, perf)
+        what = baselines.describe(self.optimizer, alpha=self.alpha is not None)
+        if self.log and repr(self.optimizer) != self._first_repr:
+            what = f"changed during the run, and ended as {what}"
+        assets = {asset for decision in self.log for asset in decision.assets}
+        title = f"{what}; {len(assets):,} asset{'s' * (len(assets) != 1)}, {self.lookback}-day windows."
+        return summarize(
+            Finished(self.name, self.algorithm, title, assets, self._risk, self._schedule_baseline), perf
+        )
 
-    def _fixed(self) -> Any:
+    def _schedule_baseline(self, key: str) -> None:
+        if key in self._history.faults:
+            raise InputError(self._history.faults[key])
+        twin = self.twin(EqualWeight(self._risk))
+        twin._baseline = key
+        twin.schedule()
+
+    def _fixed(self) -> tuple[str | Asset, ...] | None:
         """The list of assets, if the rule was given one."""
         return self.assets if isinstance(self.assets, tuple) else None
 
-    def _settings(self) -> dict[str, Any]:
+    def _settings(self) -> Record:
         names = ("lookback", "on_infeasible", "on_failure", "cash_reserve", "min_trade")
         return {name: getattr(self, name) for name in names}
 
@@ -207,17 +217,13 @@ class Rebalancer:
         self._handled_until = None
         self.algorithm, self.log, self._history = algorithm, [], History()
         self._keeps_baselines = self._replay is None and switch("baselines")
-        self._first_risk = baselines.risk_of(self.optimizer)
+        self._risk, self._first_repr = baselines.risk_of(self.optimizer), repr(self.optimizer)
         self._said: frozenset[Hashable] = frozenset()
         check_run(algorithm, self._universe, self.name)
-        sessions, end = algorithm.trading_calendar.sessions, algorithm.sim_params.end_session
-        self._last_close = algorithm.trading_calendar.session_close(end)
-        first = sessions.searchsorted(algorithm.sim_params.start_session) - _DECADE
-        year = periods_per_year(sessions[max(first, 0) : max(sessions.searchsorted(end), _DECADE)])
+        self._last_close = algorithm.trading_calendar.session_close(algorithm.sim_params.end_session)
         info = records.info(self.name, self.optimizer, **self._settings())
-        info[f"{self.name}_info"] |= {"periods_per_year": year, "warnings": dict(prepare(algorithm))}
+        info[f"{self.name}_info"] |= describe_run(algorithm)
         algorithm.record(**records.blank(self.name) | info)
-        # Not schedule_function: in daily mode that skips an early close which follows a full session.
         algorithm.add_event(Always(), self._between_rebalances)
         progress.track(algorithm)
 
@@ -225,17 +231,14 @@ class Rebalancer:
         if self._replay and (moment := self._replay.get(context.get_datetime())):
             vars(self).update(moment.settings)
             if (optimizer := moment.optimizers.get(self._baseline)) is not None:
-                previous, self.optimizer = self.optimizer, copy.copy(optimizer)
-                self.optimizer._start = getattr(previous, "_start", None)
+                self.optimizer = baselines.following(self.optimizer, optimizer)
             self.rebalance(context, data)
 
     def _between_rebalances(self, context: TradingAlgorithm, data: BarData) -> None:
         now = context.get_datetime()
         if self._handled_until is None or now <= self._handled_until:
             return
-        if (
-            context.data_frequency != "daily"
-        ):  # a daily bar is its session's only one, and the look-up is slow
+        if context.data_frequency != "daily":  # a daily bar is its session's only one
             calendar = context.trading_calendar
             self._handled_until = calendar.session_close(calendar.minute_to_session(now))
         context.record(**records.blank(self.name))  # or zipline would repeat the last decision every day
@@ -256,45 +259,3 @@ class Rebalancer:
         if self._ready is None or self._ready > self.algorithm.sim_params.end_session:
             return f"{waiting}, which is after this run ends: lower lookback, or end later"
         return f"{waiting}, on {self._ready.date()}"
-
-    def _trade(
-        self, data: BarData, window: Window, selection: Selection, doubts: list[Doubt]
-    ) -> tuple[Any, str, list[str]]:
-        """Solve on `window` and send the orders. Gives the solution or None, the status and notes."""
-        book = read_book(self.algorithm, data, self._universe, window.assets)
-        gone = [
-            asset for asset in book.shares if asset in book.quotes and asset not in self._universe.selected
-        ]
-        aside = [asset for asset in book.shares if asset not in book.values]
-        notes = [
-            *note("sold on leaving the universe", gone),
-            *note("halted or restricted", [asset for asset in window.assets if asset not in book.quotes]),
-            *note("held but not tradable, and outside the weights and the certificate", aside),
-        ]
-        if not any(asset in book.quotes for asset in window.assets):
-            solution, status, reason = (
-                None,
-                "empty",
-                "no asset is selected, has a full window and can be traded",
-            )
-        elif book.capital <= 0:
-            solution, status, reason = (
-                None,
-                "empty",
-                "the algorithm's other positions and orders leave no capital",
-            )
-        else:
-            columns, options = solve_options(window, book, selection, self._universe.tickers)
-            solution, status, reason = policies.solve(
-                self.optimizer, on_infeasible=self.on_infeasible, on_failure=self.on_failure, **options
-            )
-        if solution is not None:
-            weights = {columns[ticker]: weight for ticker, weight in solution.weights.items()}
-            self._trader.trade(book, weights, self.cash_reserve, self.min_trade)
-            doubts += shortfalls(book, weights, self.min_trade)
-        elif status == "empty":
-            self._trader.close(book, gone)
-        else:  # the rest is kept, but what the window left out is still sold
-            modelled = set(window.assets)
-            self._trader.close(book, [a for a in book.shares if a in book.quotes and a not in modelled])
-        return solution, status, [reason, *notes]

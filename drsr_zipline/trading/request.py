@@ -1,18 +1,51 @@
 """What a rule asks of its optimizer at one decision."""
 
-from typing import Any
-
 import pandas as pd
 from zipline.assets import Asset
 
+from drsr_zipline.backtest.policies import Outcome, Policies
 from drsr_zipline.trading.book import Book
 from drsr_zipline.trading.selection import Selection
-from drsr_zipline.trading.window import Window
+from drsr_zipline.trading.universe import Universe
+from drsr_zipline.trading.window import Window, note
+from drsr_zipline.typing import OptimizerLike, Record
 
 
-def solve_options(
+def decide(
+    optimizer: OptimizerLike,
+    policies: Policies,
+    window: Window,
+    book: Book,
+    selection: Selection,
+    universe: Universe,
+) -> tuple[Outcome, dict[Asset, float] | None]:
+    """Solve on `window`. Gives how that went, and the weights if there are any."""
+    gone = [asset for asset in book.shares if asset in book.quotes and asset not in universe.selected]
+    aside = [asset for asset in book.shares if asset not in book.values]
+    notes = [
+        *note("sold on leaving the universe", gone),
+        *note("halted or restricted", [asset for asset in window.assets if asset not in book.quotes]),
+        *note("held but not tradable, and outside the weights and the certificate", aside),
+        *window.notes,
+    ]
+    if not any(asset in book.quotes for asset in window.assets):
+        outcome = Outcome("empty", "no asset is selected, has a full window and can be traded")
+    elif book.capital <= 0:
+        outcome = Outcome("empty", "the algorithm's other positions and orders leave no capital")
+    else:
+        columns, options = _options(window, book, selection, universe.tickers)
+        outcome = policies.solve(optimizer, **options)
+    weights = (
+        None
+        if outcome.solution is None
+        else {columns[name]: x for name, x in outcome.solution.weights.items()}
+    )
+    return outcome.noting(notes), weights
+
+
+def _options(
     window: Window, book: Book, selection: Selection, known: tuple[str, ...]
-) -> tuple[dict[str, Asset], dict[str, Any]]:
+) -> tuple[dict[str, Asset], Record]:
     """The asset of each column, and the arguments of `Optimizer.solve`. Constraints may name all `known`."""
     columns = {
         ticker: asset

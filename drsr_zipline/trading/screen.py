@@ -1,7 +1,5 @@
 """The Pipeline behind a rule's universe and alpha."""
 
-from typing import Any
-
 import pandas as pd
 from zipline import TradingAlgorithm
 from zipline.data.bar_reader import NoDataOnDate
@@ -9,6 +7,7 @@ from zipline.errors import NoFurtherDataError
 from zipline.pipeline import Factor, Filter, Pipeline
 from zipline.pipeline.domain import GENERIC, EquityCalendarDomain
 
+from drsr_zipline.data.bundles.internals import given_domain
 from drsr_zipline.errors import InputError
 
 ALPHA = "alpha"
@@ -18,7 +17,7 @@ _CHUNK = 126  # sessions computed at once, as in zipline. Each row still sees on
 class Screen:
     """Runs on the algorithm's engine without being attached, so it can start late and costs no idle day."""
 
-    def __init__(self, algorithm: TradingAlgorithm, assets: Any, alpha: Any) -> None:
+    def __init__(self, algorithm: TradingAlgorithm, assets: object, alpha: object) -> None:
         finder, calendar = algorithm.asset_finder, algorithm.trading_calendar
         equities = finder.retrieve_all(finder.equities_sids)
         countries = {asset.country_code for asset in equities}
@@ -29,11 +28,11 @@ class Screen:
 
         default = algorithm.default_pipeline_domain(calendar)
         if default is GENERIC or default.country_code not in countries:
-            if len(countries) > 1 and given._domain is GENERIC:
+            if len(countries) > 1 and given_domain(given) is GENERIC:
                 raise InputError("The bundle spans several countries. Pass a Pipeline with a domain=.")
             # zipline knows few calendars' domains, and a bundle with no exchange table has the country "??".
             default = EquityCalendarDomain(min(countries), calendar.name)
-        domain = Pipeline(columns, screen, given._domain).domain(default)
+        domain = Pipeline(columns, screen, given_domain(given)).domain(default)
         if domain.country_code not in countries:
             raise InputError(
                 f"The Pipeline is for the country {domain.country_code}, and the bundle's assets have "

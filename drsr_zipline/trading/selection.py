@@ -1,9 +1,9 @@
 """Which assets a rule may hold at one decision, and their alpha."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import pandas as pd
 from zipline import TradingAlgorithm
@@ -14,6 +14,16 @@ from zipline.protocol import BarData
 from drsr_zipline.errors import InputError
 from drsr_zipline.trading.screen import ALPHA, Screen
 from drsr_zipline.trading.universe import Universe
+from drsr_zipline.typing import ByName
+
+Assets: TypeAlias = (
+    Iterable[str | Asset]
+    | Callable[[TradingAlgorithm, BarData], Iterable[str | Asset]]
+    | Filter
+    | Pipeline
+    | None
+)
+Alpha: TypeAlias = Callable[[TradingAlgorithm, BarData], ByName] | Factor | str | None
 
 
 @dataclass(frozen=True)
@@ -24,7 +34,7 @@ class Selection:
     alpha: Mapping[Asset, float] | None = None
 
 
-def check_assets(assets: Any) -> Any:
+def check_assets(assets: Assets) -> Assets:
     """Check the `assets` argument of a rule as far as that can be done without a bundle."""
     if assets is None or isinstance(assets, Filter | Pipeline) or callable(assets):
         return assets
@@ -38,7 +48,7 @@ def check_assets(assets: Any) -> Any:
     return given
 
 
-def check_alpha(alpha: Any, assets: Any) -> Any:
+def check_alpha(alpha: Alpha, assets: Assets) -> Alpha:
     """Check the `alpha` argument of a rule."""
     if isinstance(alpha, str):
         columns = assets.columns if isinstance(assets, Pipeline) else {}
@@ -57,17 +67,17 @@ def check_alpha(alpha: Any, assets: Any) -> Any:
 class Selector:
     """Asks a rule's `assets` and `alpha`, whatever their kinds, for today's selection."""
 
-    def __init__(self, algorithm: TradingAlgorithm, universe: Universe, assets: Any, alpha: Any) -> None:
+    def __init__(self, algorithm: TradingAlgorithm, universe: Universe, assets: Assets, alpha: Alpha) -> None:
         self._algorithm, self._universe = algorithm, universe
         self._assets, self._alpha = assets, alpha
-        self._screened, self._scored = isinstance(assets, Filter | Pipeline), isinstance(alpha, Factor | str)
-        self._screen = Screen(algorithm, assets, alpha) if self._screened or self._scored else None
+        self._screened, scored = isinstance(assets, Filter | Pipeline), isinstance(alpha, Factor | str)
+        self._screen = Screen(algorithm, assets, alpha) if self._screened or scored else None
 
     def select(self, data: BarData, session: pd.Timestamp) -> Selection | None:
         """The selection, or None while the Pipeline's windows reach back before the data."""
         if session > self._universe.last_session:
             return Selection(())
-        rows: Any = self._screen.rows(session) if self._screen else ()
+        rows: pd.DataFrame = self._screen.rows(session) if self._screen else ()
         if rows is None:
             return None
         assets = self._universe.assets
@@ -77,11 +87,11 @@ class Selector:
             assets = self._called(self._assets(self._algorithm, data), session)
         if self._alpha is None:
             return Selection(assets)
-        given = rows[ALPHA] if self._scored else self._alpha(self._algorithm, data)
+        given = self._alpha(self._algorithm, data) if callable(self._alpha) else rows[ALPHA]
         scores = self._scores(given, session)
         return Selection(assets, {a: scores[a] for a in assets if math.isfinite(scores.get(a, math.nan))})
 
-    def _called(self, given: Any, session: pd.Timestamp) -> tuple[Asset, ...]:
+    def _called(self, given: object, session: pd.Timestamp) -> tuple[Asset, ...]:
         if isinstance(given, pd.DataFrame):  # a Pipeline's output
             given = given.index
         if isinstance(given, str) or not isinstance(given, Iterable):
@@ -89,7 +99,7 @@ class Selector:
         items = _items(given, "The result of the assets function")
         return tuple(sorted({self._universe.find(item, session) for item in items}))
 
-    def _scores(self, given: Any, session: pd.Timestamp) -> dict[Asset, float]:
+    def _scores(self, given: object, session: pd.Timestamp) -> dict[Asset, float]:
         if not isinstance(given, Mapping | pd.Series):
             raise InputError(
                 "The alpha function must return a dict or Series of scores by ticker or asset, "
@@ -105,7 +115,7 @@ class Selector:
         return dict(zip(assets, scores, strict=True))
 
 
-def _items(assets: Iterable[Any], name: str) -> tuple[str | Asset, ...]:
+def _items(assets: Iterable[object], name: str) -> tuple[str | Asset, ...]:
     given = tuple(assets)
     for item in given:
         if not isinstance(item, str | Equity):

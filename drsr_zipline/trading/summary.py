@@ -1,18 +1,22 @@
 """The table that ends a backtest: the rule beside SAA and equal weights."""
 
-from typing import Any
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import click
 import pandas as pd
+from zipline import TradingAlgorithm
+from zipline.assets import Asset
 
-from drsr_zipline.console import echo
-from drsr_zipline.errors import InputError, reason
-from drsr_zipline.optimize import baselines
-from drsr_zipline.optimize.equal_weight import EqualWeight
-from drsr_zipline.report import metrics, records
-from drsr_zipline.report.export import printable
-from drsr_zipline.report.ledger import sessions_of
+from drsr_zipline.console import echo, printable
+from drsr_zipline.errors import reason
+from drsr_zipline.report import records
+from drsr_zipline.report.results import ledger
+from drsr_zipline.report.results.ledger import sessions_of
+from drsr_zipline.report.stats import metrics
 from drsr_zipline.risk.dates import TRADING_DAYS
+from drsr_zipline.risk.shortfall import ShortfallRisk
 from drsr_zipline.trading.baselines import daily_results, replay
 from drsr_zipline.trading.parameters import switch
 
@@ -26,7 +30,21 @@ _OUTCOMES = {
 }
 
 
-def summarize(rule: Any, perf: pd.DataFrame) -> pd.DataFrame | None:
+class Finished(NamedTuple):
+    """A rule after its run: the assets that it managed, and how to schedule the baseline of a key."""
+
+    name: str
+    algorithm: TradingAlgorithm
+    title: str
+    assets: set[Asset]
+    risk: ShortfallRisk
+    schedule: Callable[[str], None]
+
+    def replay(self, key: str, label: str) -> pd.DataFrame:
+        return replay(partial(self.schedule, key), self.algorithm, label)
+
+
+def summarize(rule: Finished, perf: pd.DataFrame) -> pd.DataFrame | None:
     """Backtest the baselines, add their daily results to `perf`, and print and return the table.
 
     It reports an error and does not raise it, because zipline saves `-o` only after `analyze` returns.
@@ -39,7 +57,7 @@ def summarize(rule: Any, perf: pd.DataFrame) -> pd.DataFrame | None:
         return None
 
 
-def _summarize(rule: Any, perf: pd.DataFrame) -> pd.DataFrame | None:
+def _summarize(rule: Finished, perf: pd.DataFrame) -> pd.DataFrame | None:
     if "returns" not in perf:
         click.echo("No summary: this metrics set records no returns. Use `--metrics-set default`.")
         return None
@@ -48,10 +66,10 @@ def _summarize(rule: Any, perf: pd.DataFrame) -> pd.DataFrame | None:
         return None
     own = daily_results(perf, rule.algorithm)
     records.store_trading(perf, rule.name, own)
-    if not rule.log:
+    if records.rebalances(perf, rule.name).empty:
         click.echo("No summary: no rebalance fell within the run. Use more dates or another schedule.")
         return None
-    days = metrics.live_days(perf, rule.name)
+    days = ledger.live_days(perf, rule.name)
     if days.empty:
         click.echo(
             f"No summary: the run ended before the rule could trade ({_outcomes(perf, rule.name)}). "
@@ -72,7 +90,7 @@ def _summarize(rule: Any, perf: pd.DataFrame) -> pd.DataFrame | None:
     for key, other in records.BASELINES.items() if switch("baselines") else ():
         if other != label:
             try:
-                results = _replay(rule, key, other)
+                results = rule.replay(key, other)
             except Exception as error:
                 notes.append(f"{other} could not be run: {reason(error)}")
                 records.store_omission(perf, rule.name, key, reason(error))
@@ -84,13 +102,13 @@ def _summarize(rule: Any, perf: pd.DataFrame) -> pd.DataFrame | None:
         records.store_baseline(perf, rule.name, key, runs[other])
     if "SAA" in runs and "ambiguity" in parts and len(parts) > 1:  # for the report, to tell the parts apart
         try:
-            results = _replay(rule, records.NOMINAL, "No ambiguity")
+            results = rule.replay(records.NOMINAL, "No ambiguity")
             records.store_baseline(perf, rule.name, records.NOMINAL, daily_results(results, rule.algorithm))
         except Exception as error:
             notes.append(f"The strategy without its ambiguity set could not be run: {reason(error)}")
 
     year = records.read_info(perf, rule.name)["periods_per_year"]
-    table = metrics.table({run: daily.loc[days] for run, daily in runs.items()}, rule._first_risk, year)
+    table = metrics.table({run: daily.loc[days] for run, daily in runs.items()}, rule.risk, year)
     first, last = sessions_of(perf)[perf.index.get_indexer(days[[0, -1]])]
     dates = f"{first:%Y-%m-%d} to {last:%Y-%m-%d}, after costs. Sessions: {len(days):,}"
     dates += (
@@ -99,26 +117,18 @@ def _summarize(rule: Any, perf: pd.DataFrame) -> pd.DataFrame | None:
     )
     echo(
         "\n".join(
-            ["", _title(rule, label, perf), dates, "", metrics.as_text(table), "", *map(printable, notes)]
+            [
+                "",
+                printable(f"{label}: {rule.title}"),
+                dates,
+                "",
+                metrics.as_text(table),
+                "",
+                *map(printable, notes),
+            ]
         )
     )
     return table
-
-
-def _title(rule: Any, label: str, perf: pd.DataFrame) -> str:
-    assets = len({asset for decision in rule.log for asset in decision.assets})
-    what = baselines.describe(rule.optimizer, alpha=rule.alpha is not None)
-    if repr(rule.optimizer) != records.read_info(perf, rule.name)["optimizer"]:
-        what = f"changed during the run, and ended as {what}"
-    return printable(f"{label}: {what}; {assets:,} asset{'s' * (assets != 1)}, {rule.lookback}-day windows.")
-
-
-def _replay(rule: Any, key: str, label: str) -> pd.DataFrame:
-    if key in rule._history.faults:
-        raise InputError(rule._history.faults[key])
-    twin = rule.twin(EqualWeight(rule._first_risk))
-    twin._baseline = key
-    return replay(twin, rule.algorithm, label)
 
 
 def _outcomes(perf: pd.DataFrame, name: str) -> str:
@@ -130,9 +140,8 @@ def _outcomes(perf: pd.DataFrame, name: str) -> str:
     return text + (f"; largest gap {log['gap'].max():.0e}" if log["gap"].notna().any() else "")
 
 
-def _caveats(rule: Any, perf: pd.DataFrame) -> list[str]:
-    managed = {asset for decision in rule.log for asset in decision.assets}
+def _caveats(rule: Finished, perf: pd.DataFrame) -> list[str]:
     traded = {fill["sid"] for fills in perf.get("transactions", ()) for fill in fills}
-    if traded <= managed and len(records.rule_names(perf)) == 1:
+    if traded <= rule.assets and len(records.rule_names(perf)) == 1:
         return []
     return ["The account also traded outside this rule: the first column includes that, baselines do not."]

@@ -8,7 +8,8 @@ from zipline import TradingAlgorithm
 from zipline.assets import Asset
 from zipline.protocol import BarData
 
-from drsr_zipline.optimize.gaps import window_returns
+from drsr_zipline.backtest.gaps import window_returns
+from drsr_zipline.data.bundles.internals import first_day
 from drsr_zipline.risk.arguments import listing
 from drsr_zipline.trading.selection import Selection
 from drsr_zipline.trading.universe import tickers
@@ -28,8 +29,7 @@ def first_full_session(
 ) -> pd.Timestamp | None:
     """The first session with `lookback` returns behind it, or None if the calendar ends before that."""
     sessions = algorithm.trading_calendar.sessions
-    # The portal refuses windows before this day, which can be later than the first listing.
-    first = max(first_listing, algorithm.data_portal._first_trading_day or first_listing)
+    first = max(first_listing, first_day(algorithm) or first_listing)
     position = sessions.searchsorted(first) + lookback
     return sessions[position] if position < len(sessions) else None
 

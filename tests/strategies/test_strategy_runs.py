@@ -17,7 +17,8 @@ from zipline.extensions import Namespace, create_args
 from zipline.finance import commission, slippage
 
 import drsr_zipline as dz
-from drsr_zipline.report import metrics, records
+from drsr_zipline.report import records
+from drsr_zipline.report.results import ledger
 from drsr_zipline.trading import summary
 
 STRATEGIES = Path(__file__).parents[2] / "strategies"
@@ -64,7 +65,7 @@ def test_the_command_prints_the_table_and_saves_everything(zipline_root, tmp_pat
     log, info = records.rebalances(perf), records.read_info(perf)
     assert len(log) >= 8 and set(log["radius"]) == {0.002}
     assert (info["bundle"], info["parameters"]["radius"]) == ("drsr-example", "0.002")
-    days = metrics.live_days(perf)
+    days = ledger.live_days(perf)
     runs = [perf, *records.baselines(perf).values()]
     row = next(line for line in done.stdout.splitlines() if line.startswith("Sharpe"))
     assert row.split()[2:] == [f"{empyrical.sharpe_ratio(daily['returns'][days]):.2f}" for daily in runs]

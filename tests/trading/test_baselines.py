@@ -9,8 +9,8 @@ import pytest
 from zipline.api import date_rules
 
 import drsr_zipline as dz
-from drsr_zipline.optimize import baselines
-from drsr_zipline.optimize.constraints import Constraint
+from drsr_zipline.backtest import baselines
+from drsr_zipline.optimize.constraints.base import Constraint
 from drsr_zipline.report import records
 
 ALMOST_SAA = dz.ShortfallRisk(ambiguity=dz.Kantorovich(1e-9))
@@ -81,7 +81,9 @@ def test_baselines_call_no_function_again(walks, run_rule):
 def test_a_custom_constraint_is_replayed_on_fewer_assets(example_returns):
     window = example_returns.tail(60)[["KO", "PG", "XOM"]]
     optimizer = dz.Optimizer(constraints=[dz.Custom(lambda x, r: x[r.columns.get_loc("XOM")] == 0.7)])
-    assert baselines.saa(optimizer, window).solve(window[["PG", "XOM"]]).weights["XOM"] == pytest.approx(0.7)
+    assert baselines.replica(optimizer, window, saa=True).solve(window[["PG", "XOM"]]).weights[
+        "XOM"
+    ] == pytest.approx(0.7)
 
 
 class Peeking(dz.Optimizer):

@@ -4,15 +4,14 @@
 each ticker's rows, and `bars` makes bars of those.
 """
 
-import logging
-import os
 from collections.abc import Iterable, Mapping
+from typing import Literal, TypeAlias
 
 import click
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
+from drsr_zipline.console import logger
 from drsr_zipline.data.prices import Prices, action_table
 from drsr_zipline.data.reading.bars import build
 from drsr_zipline.data.reading.checks import refuse_returns, warn_of_twins
@@ -20,22 +19,25 @@ from drsr_zipline.data.reading.extract import Piece, pieces
 from drsr_zipline.data.reading.job import Job, column_flag
 from drsr_zipline.data.reading.sources import tables
 from drsr_zipline.errors import InputError
+from drsr_zipline.typing import FilePath, Labelled
+
+Source: TypeAlias = FilePath | Iterable[FilePath] | Labelled
 
 
 def read_prices(
-    source: str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | pd.DataFrame,
+    source: Source,
     *,
-    date_order: str | None = None,
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None,
     timezone: str | None = None,
-    decimal: str | None = None,
-    duplicates: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    duplicates: Literal["first", "last"] | None = None,
     columns: Mapping[str, str] | None = None,
-    layout: str | None = None,
+    layout: Literal["wide", "fields"] | None = None,
     ticker: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
     separator: str | None = None,
-    close_is: str | None = None,
+    close_is: Literal["raw", "split-adjusted", "adjusted"] | None = None,
     skip_bad_rows: bool = False,
     trust_prices: bool = False,
 ) -> Prices:
@@ -105,7 +107,7 @@ def read_prices(
     context = click.get_current_context(silent=True)
     if not (context and context.meta.get("drsr.prints_account")):
         for warning in job.warnings():
-            logging.getLogger("drsr").warning(warning)
+            logger.warning(warning)
     return Prices(
         bars, action_table("ratio", splits), action_table("amount", dividends), job.notes(), job.warnings()
     )

@@ -27,7 +27,7 @@ _DAMAGED = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, R
 _STRAY = "Skipped, as no price file"
 
 
-def tables(source: Any, job: Job) -> Iterator[Table]:
+def tables(source: object, job: Job) -> Iterator[Table]:
     if isinstance(source, pd.Series):
         source = source.to_frame("close" if source.name is None else source.name)
     if isinstance(source, pd.DataFrame):

@@ -9,14 +9,15 @@ import numpy as np
 from scipy.cluster.vq import kmeans2
 from scipy.optimize import brentq
 
-from ...console import filters
-from ...errors import InputError, SolverError
-from ..arguments import Array, count
-from ..curves import Curve
-from ..sample import Sample, check_size
-from .base import Ambiguity, RadiusRule, Surface, checked_radius, describe_radius
-from .empirical import Reweighting, Worst
-from .phi import KINDS, Phi
+from drsr_zipline.console import filters
+from drsr_zipline.errors import InputError, SolverError
+from drsr_zipline.risk.ambiguity.base import Ambiguity, RadiusRule, checked_radius, describe_radius
+from drsr_zipline.risk.ambiguity.phi import KINDS, Phi
+from drsr_zipline.risk.arguments import count
+from drsr_zipline.risk.curves import Curve
+from drsr_zipline.risk.sample import Sample, check_size
+from drsr_zipline.risk.surface import Reweighting, Surface, Worst
+from drsr_zipline.typing import Array, DivergenceKind
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Divergence(Ambiguity):
         scenario at its centre. That thins the tails, and the certificate is about the compressed sample.
     """
 
-    kind: str
+    kind: DivergenceKind
     radius: float | RadiusRule
     _: KW_ONLY
     cells: int | None = None
@@ -96,19 +97,19 @@ class DivergenceBall(Reweighting):
             return self._last[1]
         t = near if near is not None else self.curve.root(losses, self.nominal)
         for _ in range(100):
-            cases, give, self._steepness = self.phi.worst(
+            cases, sensitivity, self._steepness = self.phi.worst(
                 self.curve.value(losses - t), self.nominal, self.radius, self._steepness
             )
             before, t = t, self.curve.root(losses, cases[0])
             if abs(t - before) <= 1e-6:
-                self._last = losses, Worst(t, cases, give)
+                self._last = losses, Worst(t, cases, sensitivity)
                 return self._last[1]
         raise SolverError("The worst case of the divergence ball could not be found. Use a smaller radius.")
 
     def acceptable(self, u: cp.Expression) -> tuple[list[cp.Constraint], Callable[[Array], Array]]:
-        shift, price = cp.Variable(), cp.Variable(nonneg=True)
-        total, cones = self.phi.conjugate(u - shift, price, self.nominal)
-        return [shift + self.radius * price + total <= 0, *cones], lambda p: self._inside(p, u)
+        shift, dual = cp.Variable(), cp.Variable(nonneg=True)
+        total, cones = self.phi.conjugate(u - shift, dual, self.nominal)
+        return [shift + self.radius * dual + total <= 0, *cones], lambda p: self._inside(p, u)
 
     def _inside(self, p: Array, u: cp.Expression) -> Array:
         """The solver's p for the losses u, moved toward the nominal probabilities until it is in the ball."""

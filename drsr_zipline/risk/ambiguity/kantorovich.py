@@ -2,17 +2,25 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
+from typing import Literal
 
 import numpy as np
 
-from ...errors import InputError
-from ..curves import Curve
-from ..sample import Sample
-from .base import Ambiguity, RadiusRule, Surface, checked_radius, describe_radius, needs_pieces
-from .empirical import Empirical
-from .fenced import FencedTransport
-from .support import Support
-from .transport import Transport
+from drsr_zipline.errors import InputError
+from drsr_zipline.risk.ambiguity.base import (
+    Ambiguity,
+    RadiusRule,
+    checked_radius,
+    describe_radius,
+    needs_pieces,
+)
+from drsr_zipline.risk.ambiguity.empirical import Empirical
+from drsr_zipline.risk.ambiguity.support import Support
+from drsr_zipline.risk.ambiguity.supported import SupportedTransport
+from drsr_zipline.risk.ambiguity.transport import Transport
+from drsr_zipline.risk.curves import Curve
+from drsr_zipline.risk.sample import Sample
+from drsr_zipline.risk.surface import Surface
 
 
 @dataclass(frozen=True)
@@ -32,10 +40,10 @@ class Kantorovich(Ambiguity):
     """
 
     radius: float | RadiusRule
-    norm: float | str = 1
+    norm: float | Literal["max", "inf"] = 1
     support: Support | None = None
     _: KW_ONLY
-    units: str = "returns"
+    units: Literal["returns", "volatility"] = "returns"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "radius", checked_radius(self.radius))
@@ -70,11 +78,11 @@ class Kantorovich(Ambiguity):
 
     def surface(self, sample: Sample, curve: Curve) -> Surface:
         assert isinstance(self.radius, float)
-        fence = self.support.room(sample) if self.support else None
+        faces = self.support.room(sample) if self.support else None
         if self.radius == 0:
             return Empirical().surface(sample, curve)
         units, radius = np.ones(len(sample.assets)), self.radius / sample.scale
         if self.units == "volatility":  # the floor lets a constant asset's moves be divided by its unit
             units, radius = np.maximum(sample.volatility / sample.scale, 1e-12), self.radius
-        ball = Transport(sample, needs_pieces(curve, ""), radius, self.order, units, fence)
-        return FencedTransport(ball) if fence and len(fence[0]) else ball
+        ball = Transport(sample, needs_pieces(curve, ""), radius, self.order, units, faces)
+        return SupportedTransport(ball) if faces and len(faces[0]) else ball

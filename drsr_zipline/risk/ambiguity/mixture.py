@@ -1,17 +1,17 @@
 """Every mixture of the distributions of a few groups of rows."""
 
-from collections.abc import Callable, Collection, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError
-from ..arguments import by_row, count
-from ..curves import Curve
-from ..sample import Sample, check_size
-from .base import Ambiguity, Surface
-from .empirical import Hull
+from drsr_zipline.errors import InputError
+from drsr_zipline.risk.ambiguity.base import Ambiguity
+from drsr_zipline.risk.arguments import by_row, count
+from drsr_zipline.risk.curves import Curve
+from drsr_zipline.risk.sample import Sample, check_size
+from drsr_zipline.risk.surface import Hull, Surface
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Mixture(Ambiguity):
         backtest give labels as a Series by date, or as a function of the window's index.
     """
 
-    groups: "int | Sequence[Hashable] | pd.Series | Callable[[pd.Index], Sequence[Hashable]]"
+    groups: int | Collection[Hashable] | Callable[[pd.Index], Collection[Hashable]]
 
     def __post_init__(self) -> None:
         if not callable(self.groups) and np.ndim(self.groups) == 0:  # type: ignore[arg-type]

@@ -6,14 +6,15 @@ from dataclasses import KW_ONLY, dataclass
 import cvxpy as cp
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from ...errors import InputError, SolverError
-from ..arguments import Array, ByAsset, by_asset, check_tickers, floats, listing, number
-from ..clarabel import attempts
-from ..curves import Curve, Pieces
-from ..sample import Sample
-from .base import Ambiguity, Cut, Law, Program, Surface, multiplier, needs_pieces
+from drsr_zipline.errors import InputError, SolverError
+from drsr_zipline.risk.ambiguity.base import Ambiguity, needs_pieces
+from drsr_zipline.risk.arguments import by_asset, check_tickers, floats, listing, number
+from drsr_zipline.risk.clarabel import attempts
+from drsr_zipline.risk.curves import Curve, Pieces
+from drsr_zipline.risk.sample import Sample
+from drsr_zipline.risk.surface import Cut, Law, Program, Surface, multiplier
+from drsr_zipline.typing import Array, ByAsset, Returns
 
 
 @dataclass(frozen=True)
@@ -33,8 +34,8 @@ class Moments(Ambiguity):
     gamma1: float = 0.0
     gamma2: float = 1.0
     _: KW_ONLY
-    mean: "ByAsset | None" = None
-    covariance: "ArrayLike | pd.DataFrame | None" = None
+    mean: ByAsset | None = None
+    covariance: Returns | None = None
 
     def __post_init__(self) -> None:
         number(self.gamma1, "gamma1", 0)

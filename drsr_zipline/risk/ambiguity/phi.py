@@ -8,17 +8,17 @@ import cvxpy as cp
 import numpy as np
 from scipy.special import wrightomega
 
-from ..arguments import Array
+from drsr_zipline.typing import Array
 
 Dual = tuple[cp.Expression, list[cp.Constraint]]
 _LOG_STEEPEST = 90.0  # a tilt of exp(90) leaves no mass that double precision can see off the worst rows
 
 
 class Tilt(NamedTuple):
-    """The worst probabilities and their rivals, how they give way (see `Worst`), and their log tilt."""
+    """The worst probabilities and their rivals, their sensitivity (see `Worst`), and their log tilt."""
 
     cases: Array
-    give: Array | None
+    sensitivity: Array | None
     steepness: float | None
 
 

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...errors import InputError
-from ..arguments import Array, ByAsset, by_asset, floats
-from ..sample import Sample
+from drsr_zipline.errors import InputError
+from drsr_zipline.risk.arguments import by_asset, floats
+from drsr_zipline.risk.sample import Sample
+from drsr_zipline.typing import Array, ByAsset
 
 
 class Support(ABC):

@@ -1,0 +1,1 @@
+"""Through time, without zipline: `walk_forward`, and what it shares with the `Rebalancer`."""

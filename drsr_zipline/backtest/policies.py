@@ -1,0 +1,67 @@
+"""One date's solve in a backtest, under the user's policies for when it goes wrong."""
+
+import copy
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from drsr_zipline.console import logger, quiet
+from drsr_zipline.errors import InfeasibleError, InputError, MissingForecastError, SolverError
+from drsr_zipline.optimize.snapshots import remembering
+from drsr_zipline.risk.dates import row_name
+from drsr_zipline.typing import OnFailure, OnInfeasible, OptimizerLike, SolutionLike, Status
+
+
+class Outcome(NamedTuple):
+    """How a decision went. With no solution, the positions are kept."""
+
+    status: Status
+    note: str = ""
+    solution: SolutionLike | None = None
+
+    def noting(self, notes: Iterable[str]) -> "Outcome":
+        return self._replace(note="; ".join(filter(None, [self.note, *notes])))
+
+    def log(self, name: str, date: object, before: str | None) -> None:
+        """Warn of anything but a plain solve, and of a run of idle decisions once."""
+        if self.status != "optimal" and not (self.status == before and before in ("warmup", "empty")):
+            logger.warning("%s on %s: %s (%s)", name, row_name(date), self.status, self.note)
+
+
+@dataclass(frozen=True)
+class Policies:
+    on_infeasible: OnInfeasible
+    on_failure: OnFailure
+
+    def __post_init__(self) -> None:
+        if self.on_infeasible not in ("hold", "relax", "raise"):
+            raise InputError(f"on_infeasible must be 'hold', 'relax' or 'raise', not {self.on_infeasible!r}.")
+        if self.on_failure not in ("hold", "raise"):
+            raise InputError(f"on_failure must be 'hold' or 'raise', not {self.on_failure!r}.")
+
+    def solve(self, optimizer: OptimizerLike, returns: pd.DataFrame, **options: Any) -> Outcome:
+        """Solve, or say why not. A wrong configuration always raises."""
+        options["relax"] = self.on_infeasible == "relax"
+        try:
+            solution = optimizer.solve(returns, **options)
+        except (InfeasibleError, SolverError, InputError) as error:
+            infeasible = isinstance(error, InfeasibleError)
+            if isinstance(error, InputError):  # if it comes on harmless returns too, the data is not to blame
+                harmless = np.random.default_rng(0).uniform(-0.005, 0.005, returns.shape)
+                with quiet(), remembering(), suppress(InfeasibleError, MissingForecastError, SolverError):
+                    copy.copy(optimizer).solve(
+                        pd.DataFrame(harmless, returns.index, returns.columns), **options
+                    )
+            if (self.on_infeasible if infeasible else self.on_failure) == "raise":
+                raise type(error)(f"On {row_name(returns.index[-1])}: {error}") from error
+            return Outcome("infeasible" if infeasible else "failed", str(error))
+        note = " ".join(filter(None, [solution.relaxed, *getattr(solution, "warnings", {}).values()]))
+        return Outcome("relaxed" if solution.relaxed else "optimal", note, solution)
+
+
+def is_optimizer(given: object) -> bool:
+    return not isinstance(given, type) and callable(getattr(given, "solve", None))

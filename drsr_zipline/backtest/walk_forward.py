@@ -1,0 +1,244 @@
+"""The rolling backtest without zipline."""
+
+import copy
+import math
+from collections import Counter
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from drsr_zipline.backtest.account import Account
+from drsr_zipline.backtest.policies import Outcome, Policies, is_optimizer
+from drsr_zipline.console import logger
+from drsr_zipline.errors import InputError
+from drsr_zipline.risk.arguments import count, listing, number
+from drsr_zipline.risk.dates import dates_of, row_name
+from drsr_zipline.risk.sample import ACROSS, MAX_VALUES, read_sample
+from drsr_zipline.typing import Array, OnFailure, OnInfeasible, OptimizerLike, Returns
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class WalkForward:
+    """What `walk_forward` found. All but `returns` have a row for each decision, under its date.
+
+    Attributes
+    ----------
+    returns
+        The portfolio's, net of costs, from the row after the first scheduled fill.
+    weights
+        The weights chosen, or those kept if the decision did not trade.
+    turnover
+        Purchases plus sales at the fill, as a share of wealth. NaN if the order was never filled.
+    rebalances
+        `risk` (the certificate), `gap`, `radius`, `path`, `status` and `note`.
+    """
+
+    returns: pd.Series
+    weights: pd.DataFrame
+    turnover: pd.Series
+    rebalances: pd.DataFrame
+
+    @property
+    def counts(self) -> Counter[str]:
+        """How many decisions had each status."""
+        return Counter(self.rebalances["status"])
+
+    def __repr__(self) -> str:
+        return f"WalkForward({len(self.returns)} returns, decisions {dict(self.counts)})"
+
+
+class _Entry(NamedTuple):
+    risk: float = math.nan
+    gap: float = math.nan
+    radius: float = math.nan
+    path: str = ""
+    status: str = ""
+    note: str = ""
+
+    @staticmethod
+    def of(outcome: Outcome) -> "_Entry":
+        """All that is kept of it: a solution holds its whole window."""
+        if (found := outcome.solution) is None:
+            return _Entry(status=outcome.status, note=outcome.note)
+        return _Entry(found.risk, found.gap, found.radius, found.path, outcome.status, outcome.note)
+
+
+def walk_forward(
+    returns: Returns,
+    optimizer: OptimizerLike,
+    *,
+    lookback: int = 500,
+    every: int | Iterable[Hashable] = 1,
+    lag: int = 0,
+    cost: float = 0.0,
+    on_infeasible: OnInfeasible = "hold",
+    on_failure: OnFailure = "hold",
+    on_missing: Literal["raise", "exclude"] = "raise",
+) -> WalkForward:
+    """Solve on a rolling window and hold the weights, which drift with prices until the next fill.
+
+    Parameters
+    ----------
+    returns
+        Simple returns, oldest first: a DataFrame of dates by assets, or an array.
+    optimizer : Optimizer or EqualWeight
+        Chooses the weights. The run uses a copy of it.
+    lookback
+        Rows in a window. A decision's window ends with its own row.
+    every
+        Rows between decisions, starting at the first full window, or the dates of the decisions.
+    lag
+        Rows from a decision to its fill; zipline's daily mode has 1. Share counts are fixed at the decision.
+    cost
+        Paid on each purchase and sale, as a share of its value: 0.001 is 10 bp.
+    on_infeasible, on_failure
+        As for `Rebalancer`.
+    on_missing
+        NaN is an error, unless "exclude": then an asset is left out of each window in which it has one,
+        and a position in it earns 0 on that row.
+    """
+    if not is_optimizer(optimizer):
+        raise InputError(
+            f"walk_forward takes the returns and then an optimizer, not a {type(optimizer).__name__}. "
+            "Call walk_forward(returns, Optimizer(risk))."
+        )
+    policies = Policies(on_infeasible, on_failure)
+    lookback, lag, cost = count(lookback, "lookback", 2), count(lag, "lag", 0), number(cost, "cost", 0, 0.5)
+    frame, missing = _read(returns, on_missing)
+    due = _schedule(every, frame.index, lookback)
+    first = min((row for row in due if row >= lookback - 1), default=len(frame)) + lag
+    if first >= len(frame) - 1:
+        raise InputError(
+            f"No row is left to earn a return: there are {len(frame)}, a window takes {lookback} and the lag "
+            f"{lag}. Give more rows, a shorter lookback, or a decision between those ends."
+        )
+
+    optimizer, account = copy.copy(optimizer), Account(frame.shape[1], cost)
+    values, wealth, gaps = frame.to_numpy(), np.ones(len(frame)), missing.any()
+    weights, turnover = np.zeros((len(due), frame.shape[1])), np.zeros(len(due))
+    entries: list[_Entry] = []
+    fills: dict[int, int] = {}  # the decision whose order fills on each row
+    blind = 0
+    for row in range(min(due), len(frame)):
+        blind += int(np.count_nonzero(missing[row] & (account.positions != 0))) if gaps else 0
+        account.grow(values[row])
+        wealth[row] = account.wealth
+        if wealth[row] <= 0 < wealth[row - 1]:
+            logger.warning("walk_forward on %s: all wealth is lost", row_name(frame.index[row]))
+            account.close()
+            fills.clear()
+        if row in fills:
+            turnover[fills.pop(row)] = account.fill()
+        if row in due:
+            at, rows = len(entries), slice(max(row + 1 - lookback, 0), row + 1)
+            weights[at] = account.committed
+            if row < lookback - 1:
+                target, outcome = None, Outcome("warmup", f"in cash until there are {lookback} rows")
+            elif account.wealth <= 0:
+                target, outcome = None, Outcome("empty", "all wealth is lost")
+            else:
+                unusable = np.asarray(missing[rows].any(axis=0)) if gaps else missing[row]
+                target, outcome = _decide(optimizer, frame.iloc[rows], unusable, weights[at], policies)
+            outcome.log("walk_forward", frame.index[row], entries[-1].status if entries else None)
+            entries.append(_Entry.of(outcome))
+            del outcome  # or its window would live through the next solve
+            if target is not None:
+                weights[at] = target
+                account.order(target)
+                turnover[at] = math.nan if lag else account.fill()
+                if lag:
+                    fills[row + lag] = at
+        wealth[row] = account.wealth or min(wealth[row], 0.0)
+    if blind:
+        logger.warning("walk_forward: %d missing returns of held assets counted as 0", blind)
+
+    wealth[first] = 1.0  # so that the first return bears the cost of the first purchase
+    before, after = wealth[first:-1], wealth[first + 1 :]
+    earned = np.divide(after, before, out=np.ones_like(after), where=before > 0) - 1
+    dates = frame.index[sorted(due)]
+    return WalkForward(
+        pd.Series(earned, frame.index[first + 1 :], name="returns"),
+        pd.DataFrame(weights, dates, frame.columns),
+        pd.Series(turnover, dates, name="turnover"),
+        pd.DataFrame(entries, dates),
+    )
+
+
+def _decide(
+    optimizer: OptimizerLike, window: pd.DataFrame, unusable: np.ndarray, held: Array, policies: Policies
+) -> tuple[Array | None, Outcome]:
+    """The weights of every asset (None to hold), and how they came about."""
+    assets, universe, notes = window.columns, (), []
+    if unusable.all():
+        return None, Outcome("empty", "no asset has a full window")
+    if unusable.any():
+        window, universe = window.loc[:, ~unusable], assets.tolist()
+        notes.append(f"left out for missing returns: {listing(assets[unusable].tolist())}")
+    holdings = pd.Series(held, assets, copy=True)
+    outcome = policies.solve(optimizer, window, holdings=holdings, frozen=(), universe=universe).noting(notes)
+    if outcome.solution is None:  # the rest is kept, but what was left out is still sold
+        return np.where(unusable, 0, held) if held[unusable].any() else None, outcome
+    chosen = outcome.solution.weights
+    return (chosen if chosen.index.equals(assets) else chosen.reindex(assets, fill_value=0.0)).to_numpy(
+        float
+    ), outcome
+
+
+def _read(returns: Returns, on_missing: str) -> tuple[pd.DataFrame, np.ndarray]:
+    """The checked table with 0 for each NaN, and where those were."""
+    if on_missing not in ("raise", "exclude"):
+        raise InputError(f"on_missing must be 'raise' or 'exclude', not {on_missing!r}.")
+    try:
+        frame = _in_order(pd.DataFrame(returns))
+        values = np.array(frame.to_numpy(float, na_value=np.nan), order="C")
+    except InputError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"The returns must be a table of numbers ({error}). Keep dates in the index, a column an asset."
+        ) from None
+    missing = np.isnan(values)
+    if missing.any() and on_missing == "raise":
+        row, column = np.argwhere(missing)[0]
+        raise InputError(
+            f"The returns hold NaN, first for {frame.columns.tolist()[column]!r} on "
+            f"{row_name(frame.index[row])}. After pct_change(), drop the first row. For assets that come "
+            "and go, pass on_missing='exclude'."
+        )
+    values[missing] = 0.0
+    frame = pd.DataFrame(values, frame.index, frame.columns)
+    for rows in np.array_split(np.arange(len(frame)), 1 + 2 * frame.size // MAX_VALUES):
+        read_sample(frame.iloc[rows])  # prices or percentages are refused at once, not window by window
+    return frame, missing
+
+
+def _in_order(frame: pd.DataFrame) -> pd.DataFrame:
+    """Text can be sorted and its dates not, or the reverse. The dates count."""
+    dates, labels = dates_of(frame.index), frame.index
+    if labels.is_unique and dates is not None and dates.is_monotonic_increasing:
+        return frame
+    if not (labels.is_unique and labels.is_monotonic_increasing):
+        if dates is None and dates_of(frame.columns) is not None:
+            raise InputError(ACROSS)
+        raise InputError("The rows must be oldest first, each date once. Use sort_index(), and drop repeats.")
+    if dates is None:
+        return frame
+    logger.warning("walk_forward: the rows were sorted as text, and have been put oldest first")
+    return frame.iloc[dates.argsort(kind="stable")]
+
+
+def _schedule(every: int | Iterable[Hashable], index: pd.Index, lookback: int) -> set[int]:
+    """The rows of the decisions."""
+    if isinstance(every, str) or not isinstance(every, Iterable):
+        step = count(every, "every, unless it is a list of dates,")
+        return set(range(lookback - 1, len(index), step))
+    dates = list(every)
+    rows = index.get_indexer(dates)
+    if unknown := [str(date) for date, row in zip(dates, rows, strict=True) if row < 0]:
+        raise InputError(
+            f"every names {listing(unknown)}, not among the rows. Take dates from returns.index."
+        )
+    return set(rows.tolist())

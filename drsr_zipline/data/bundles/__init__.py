@@ -1,0 +1,1 @@
+"""Writing zipline bundles, keeping a record of them, and running on them."""

@@ -1,0 +1,54 @@
+"""Scenario models that join rows."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+from numpy.lib.stride_tricks import sliding_window_view
+
+from drsr_zipline.errors import InputError
+from drsr_zipline.optimize.scenarios.base import ScenarioModel
+from drsr_zipline.risk.arguments import count
+from drsr_zipline.risk.sample import Sample
+from drsr_zipline.typing import Array
+
+
+@dataclass(frozen=True)
+class Aggregate(ScenarioModel):
+    """Compound every run of `periods` rows into one scenario, dated at its end. The runs overlap.
+
+    Risks, means, supports and a radius in returns are then those of that span. A scenario's probability is
+    in proportion to the geometric mean of its rows'.
+    """
+
+    periods: int
+    needs_series: ClassVar[bool] = True
+    keeps_series: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        count(self.periods, "periods")
+
+    @property
+    def idle(self) -> bool:
+        return self.periods == 1
+
+    def apply(self, sample: Sample) -> Sample:
+        if len(sample.returns) < self.periods:
+            raise InputError(
+                f"{self!r} needs at least {self.periods} rows, in each fold if the radius is "
+                f"cross-validated, and has {len(sample.returns)}. Use a longer window or fewer folds."
+            )
+
+        def products(values: Array) -> Array:
+            return sliding_window_view(values, self.periods, axis=0).prod(axis=-1)
+
+        ends = slice(self.periods - 1, None)
+        origin = sample.origin._replace(
+            rows=sample.origin.rows[ends], horizon=self.periods, reuse=self.periods
+        )
+        mass = products(sample.probabilities ** (1 / self.periods))
+        returns, index = products(1 + sample.returns) - 1, sample.index[ends]
+        runs = replace(sample, returns=returns, probabilities=mass, index=index, origin=origin)
+        return runs.rows(slice(None))  # which makes the probabilities add up to 1
+
+    def outcomes(self, sample: Sample) -> Sample:
+        return self.apply(sample)

@@ -1,0 +1,114 @@
+"""Scenario models that set the means, or remove the skew around them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from drsr_zipline.errors import InputError, MissingForecastError
+from drsr_zipline.optimize.scenarios.base import ScenarioModel
+from drsr_zipline.optimize.snapshots import recall, remember
+from drsr_zipline.risk.arguments import listing, look_up, number
+from drsr_zipline.risk.dates import dates_of, row_name
+from drsr_zipline.risk.sample import Sample
+from drsr_zipline.typing import ByAsset
+
+
+@dataclass(frozen=True)
+class ShrinkMeans(ScenarioModel):
+    """Take this share of its mean off each asset's returns. The default removes the means."""
+
+    share: float = 1.0
+
+    def __post_init__(self) -> None:
+        number(self.share, "share", 0, 1)
+
+    def erases(self, earlier: ScenarioModel) -> bool:
+        return self.share == 1 and isinstance(earlier, ForecastMeans)
+
+    def apply(self, sample: Sample) -> Sample:
+        return replace(sample, returns=sample.returns - self.share * sample.mean)
+
+
+@dataclass(frozen=True)
+class ForecastMeans(ScenarioModel):
+    """Shift each asset's returns so that their mean is your forecast for one row of the window.
+
+    Parameters
+    ----------
+    forecasts
+        A value for each asset; a function of the window that returns those; or a DataFrame of dates by
+        ticker, of which the last row on or before the window's last date is used. Tickers that are not in
+        the window are ignored. In a backtest, a date with no row yet or with NaN falls under `on_failure`.
+    """
+
+    forecasts: ByAsset | Callable[[pd.DataFrame], ByAsset]
+
+    def apply(self, sample: Sample) -> Sample:
+        means = remember(self, self._means(sample)).to_numpy() * sample.origin.horizon
+        sample.check_means(means, "ForecastMeans")
+        return replace(sample, returns=sample.returns - sample.mean + means)
+
+    def snapshot(self, sample: Sample) -> ScenarioModel:
+        return ForecastMeans(recall(self, lambda: self._means(sample)).reindex(sample.assets, fill_value=0.0))
+
+    def _means(self, sample: Sample) -> pd.Series:
+        given = self.forecasts
+        if isinstance(given, pd.DataFrame):
+            given = _latest(given, sample.index)
+        elif callable(given):
+            given = given(sample.frame())
+        if (
+            isinstance(given, pd.Series)
+            and (holes := given[given.isna()].index.intersection(sample.assets)).size
+        ):
+            raise MissingForecastError(
+                f"The forecast of {listing(holes.tolist())} for {row_name(sample.index[-1])} is NaN. "
+                "Fill it, with 0 or an earlier forecast, or leave the asset out."
+            )
+        means = look_up(given, sample.assets, "ForecastMeans")
+        if (size := np.abs(means).max()) >= 1:
+            raise InputError(
+                f"A forecast of {size:g} is no mean return of one row. Give fractions, not percentages, "
+                "or pass scores as Optimizer(maximize=...)."
+            )
+        return pd.Series(means, sample.assets, copy=True)
+
+    def __repr__(self) -> str:
+        return f"ForecastMeans({getattr(self.forecasts, '__name__', type(self.forecasts).__name__)})"
+
+
+@dataclass(frozen=True)
+class Mirror(ScenarioModel):
+    """Follow each scenario by its reflection in the mean. The covariance stays, and the sample skew goes."""
+
+    keeps_series: ClassVar[bool] = False
+    copies: ClassVar[int] = 2
+
+    def apply(self, sample: Sample) -> Sample:
+        pairs = sample.rows(np.arange(len(sample.returns)).repeat(2))
+        returns = np.hstack([sample.returns, 2 * sample.mean - sample.returns]).reshape(pairs.returns.shape)
+        return replace(pairs, returns=returns, origin=pairs.origin._replace(reuse=2 * sample.origin.reuse))
+
+
+def _latest(forecasts: pd.DataFrame, rows: pd.Index) -> pd.Series:
+    date = rows[-1]
+    if rows.dtype == object or forecasts.index.dtype == object:  # text does not sort as its dates do
+        ours, theirs = dates_of(rows), dates_of(forecasts.index)
+        if ours is not None and theirs is not None:
+            forecasts, date = forecasts.set_axis(theirs), ours[-1]
+    try:
+        known = forecasts.sort_index(kind="stable").loc[lambda frame: frame.index <= date]
+    except TypeError:
+        raise InputError(
+            f"The forecasts' dates cannot be compared with the window's {date!r}. "
+            "Index both by dates with no time zone."
+        ) from None
+    if known.empty:
+        raise MissingForecastError(
+            f"There is no forecast on or before {row_name(date)}, where the window or a cross-validation "
+            "fold's training rows end. Add one, or start later."
+        )
+    return known.iloc[-1]

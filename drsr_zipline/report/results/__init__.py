@@ -1,0 +1,1 @@
+"""Saved results, opened and lined up."""

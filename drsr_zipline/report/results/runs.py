@@ -1,0 +1,180 @@
+"""Saved results, opened into the few series that a report needs."""
+
+import math
+import os
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from drsr_zipline.errors import InputError
+from drsr_zipline.report import records
+from drsr_zipline.report.results import ledger
+from drsr_zipline.risk.shortfall import ShortfallRisk
+from drsr_zipline.typing import FilePath, Labelled, Record
+
+Result: TypeAlias = Labelled | FilePath
+Results: TypeAlias = Result | Sequence[Result] | Mapping[str, Result]
+
+_REMEDY = "Give a file written by `zipline run -o`."
+
+
+@dataclass(eq=False)
+class Rule:
+    """What one Rebalancer recorded. `risk` is None if its loss cannot be rebuilt."""
+
+    label: str
+    info: Record
+    log: pd.DataFrame
+    weights: pd.DataFrame
+    risk: ShortfallRisk | None
+    fill_delay: int  # sessions from a decision to its fills
+    parts: set[str]  # see `records.parts`
+
+
+@dataclass(eq=False)
+class Run:
+    """One account: a backtest, or a baseline stored inside one."""
+
+    label: str
+    daily: pd.DataFrame  # returns, turnover, costs, leverage and benchmark by date, after the warm-up
+    source: str = ""
+    kind: str | None = None  # its key in `records.BASELINES`, if it is a baseline
+    rules: list[Rule] = field(default_factory=list)
+    stored: dict[str, pd.DataFrame] = field(default_factory=dict)  # its own baselines, by kind
+    omitted: dict[str, str] = field(default_factory=dict)  # why one could not be replayed, by kind
+    nominal: pd.Series | None = None  # its returns with no ambiguity and all else kept
+    year: int | None = None  # the sessions in a year of its calendar, if it recorded them
+    positions: pd.DataFrame | None = None  # weights held, for an algorithm with no rule
+    warmup: int = 0
+    capital: float = math.nan
+    mixed: bool = False  # the account holds more than one rule's portfolio
+    notes: list[str] = field(default_factory=list)
+
+
+def open_runs(results: Results) -> tuple[list[Run], dict[str, str]]:
+    """The runs that could be opened, and by label why the others could not."""
+    runs, failures = [], {}
+    for label, result in labelled(results).items():
+        try:
+            runs.append(_open(label, result))
+        except InputError as error:
+            failures[label] = str(error)
+        except Exception as error:  # a frame may hold anything, and one must not lose the others
+            failures[label] = f"These results cannot be read ({type(error).__name__}: {error}). {_REMEDY}"
+    return runs, failures
+
+
+def unique(label: str, taken: Collection[str]) -> str:
+    """The label, numbered if it is taken."""
+    found, number = label, 1
+    while found in taken:
+        number += 1
+        found = f"{label} ({number})"
+    return found
+
+
+def labelled(results: Results) -> dict[str, Result]:
+    if isinstance(results, Mapping):
+        pairs = [(str(label), result) for label, result in results.items()]
+    else:
+        items: list[Any] = list(results) if isinstance(results, list | tuple) else [results]
+        paths = [Path(item) if isinstance(item, str | os.PathLike) else Path("Strategy") for item in items]
+        stems = Counter(path.stem for path in paths)
+        names = [
+            path.stem if stems[path.stem] == 1 else Path(path.parent.name, path.stem).as_posix()
+            for path in paths
+        ]
+        pairs = [(str(name), item) for name, item in zip(names, items, strict=True)]
+    found: dict[str, Result] = {}
+    for label, result in pairs:
+        found[unique(label, found)] = result
+    return found
+
+
+def _frame(result: Result) -> pd.DataFrame:
+    """The results, indexed by session."""
+    if isinstance(result, str | os.PathLike):
+        try:
+            result = pd.read_pickle(Path(result))  # a Path, or pandas would fetch a URL
+        except FileNotFoundError:
+            raise InputError(f"There is no file {result}. {_REMEDY}") from None
+        except Exception as error:
+            raise InputError(
+                f"{result} cannot be opened as a pickle ({type(error).__name__}: {error}). {_REMEDY}"
+            ) from error
+    if not isinstance(result, pd.DataFrame):
+        raise InputError(f"This is a {type(result).__name__}, not a backtest's DataFrame. {_REMEDY}")
+    if "returns" not in result or not isinstance(result.index, pd.DatetimeIndex):
+        raise InputError("There is no `returns` column by date. Run zipline with its default metrics set.")
+    perf = result.set_axis(ledger.sessions_of(result).rename("date")).sort_index()
+    if perf.index.has_duplicates or perf.index.hasnans:
+        raise InputError(f"Some dates are missing or repeated, and a report needs one row a day. {_REMEDY}")
+    return perf
+
+
+def _open(label: str, result: Result) -> Run:
+    perf = _frame(result)
+    names = records.rule_names(perf)
+    rules = [_rule(perf, name, label if len(names) == 1 else f"{label}: {name}") for name in names]
+    daily, notes = ledger.daily(perf, names)
+    fills = ledger.fill_days(perf)
+    starts = [day for name in names for day in ledger.live_days(perf, name)[:1]] or list(fills[:1])
+    daily = daily.loc[min(starts, default=None) :]
+    usable = np.isfinite(daily["returns"])
+    if not usable.any():
+        raise InputError("These results hold no day with a return. Run the backtest over more dates.")
+    if not usable.all():
+        notes.append(f"Days with no finite return are left out: {(~usable).sum():,}.")
+    if fills.empty and not daily["returns"].any():
+        notes.append("It made no trades, so its returns are those of cash.")
+
+    run = Run(label, daily[usable], rules=rules, warmup=len(perf) - len(daily), notes=notes)
+    run.source = Path(result).name if isinstance(result, str | os.PathLike) else ""
+    if "starting_cash" in perf:
+        run.capital = float(perf["starting_cash"].iloc[0])
+    if not rules:
+        run.year = _round_the_clock(perf)
+        run.positions = ledger.month_end_weights(perf.loc[run.daily.index])
+        return run
+    run.year = rules[0].info.get("periods_per_year") or _round_the_clock(perf)
+    notes += dict.fromkeys(note for name in names for note in records.warnings(perf, name))
+    run.mixed = len(rules) > 1 or ledger.traded_outside(perf, rules[0].weights.columns)
+    owner = next((name for name in names if records.baselines(perf, name)), names[0])
+    stored = records.baselines(perf, owner)
+    for kind, title in records.BASELINES.items():
+        if title in stored and stored[title]["returns"].notna().any():
+            run.stored[kind] = run.daily.assign(leverage=math.nan, **stored[title]).dropna(subset="returns")
+        notes += list(perf.get(f"{owner}_baseline_{kind}_warnings", ()))[:1]
+        if f"{owner}_baseline_{kind}_omitted" in perf:
+            run.omitted[kind] = perf[f"{owner}_baseline_{kind}_omitted"].iloc[0]
+    run.nominal = perf.get(f"{owner}_baseline_{records.NOMINAL}_returns")
+    if run.mixed and stored:
+        notes.append(f"The account also traded outside the rule {owner!r}, and its baselines did not.")
+    run.kind = None if run.mixed else records.kind(rules[0].parts)
+    return run
+
+
+def _round_the_clock(perf: pd.DataFrame) -> int | None:
+    """A market with no night has no holidays either, which a few months of dates would not show."""
+    if not {"period_open", "period_close"} <= set(perf.columns):
+        return None
+    if (perf["period_close"] - perf["period_open"]).min() < np.timedelta64(1430, "m"):
+        return None
+    return 365 if perf.index.dayofweek.nunique() > 5 else 261
+
+
+def _rule(perf: pd.DataFrame, name: str, label: str) -> Rule:
+    info, log = records.read_info(perf, name), records.rebalances(perf, name)
+    try:
+        risk = records.shortfall_risk(perf, name)
+    except InputError:
+        risk = None
+    live = ledger.live_days(perf, name)
+    first = log.index[~log["status"].isin(["warmup", "empty"])][:1]
+    delay = int(not first.isin(live).any())
+    return Rule(label, info, log, records.weights(perf, name), risk, delay, records.parts(perf, name))

@@ -1,0 +1,72 @@
+"""Whether two series of daily returns differ by more than luck."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from drsr_zipline.risk.dates import TRADING_DAYS
+from drsr_zipline.risk.shortfall import ShortfallRisk
+
+FEWEST_DAYS = 60
+_MOST_GROUPS = 8
+
+# A statistic of one series, and each day's first-order influence on it.
+Statistic = Callable[[np.ndarray], tuple[float, np.ndarray]]
+
+
+def paired(
+    returns: pd.Series,
+    baseline: pd.Series,
+    risk: ShortfallRisk,
+    *,
+    confidence: float = 0.95,
+    year: int = TRADING_DAYS,
+) -> pd.DataFrame:
+    """The differences in Sharpe ratio and realised shortfall risk, strategy minus baseline, with intervals.
+
+    The days are cut into a few consecutive groups, and the interval is Student's t on the groups' differences
+    (Ibragimov and Mueller, 2010), each to first order. Volatility clusters for months, so a group for the
+    risk is about a year long where there can be three of those. `year` is the rows in a year.
+
+    Returns
+    -------
+    DataFrame
+        Rows `sharpe` and `risk`; columns `difference`, `low` and `high`. The last two are NaN with fewer than
+        `FEWEST_DAYS` shared days, or if the statistic is undefined.
+    """
+    pair = pd.concat([returns, baseline], axis=1).dropna().to_numpy(float).T
+    curve = risk.loss.curve(risk.level, 1.0)
+
+    def shortfall(days: np.ndarray) -> tuple[float, np.ndarray]:
+        value = curve.root(-days, np.full(len(days), 1 / len(days)))
+        return value, curve.value(-days - value) / curve.slope(-days - value).mean()
+
+    groups = min(max(pair.shape[1] // 250 + 1, 3), _MOST_GROUPS)
+    with np.errstate(all="ignore"):
+        sharpe = [math.sqrt(year) * value for value in _interval(_sharpe, pair, _MOST_GROUPS, confidence)]
+        found = [sharpe, _interval(shortfall, pair, groups, confidence)]
+    return pd.DataFrame(found, ["sharpe", "risk"], ["difference", "low", "high"])
+
+
+def _sharpe(days: np.ndarray) -> tuple[float, np.ndarray]:
+    centred = days - days.mean()
+    deviation = np.sqrt(centred @ centred / (len(days) - 1))
+    z, ratio = centred / deviation, days.mean() / deviation if deviation > 1e-12 else math.nan
+    return ratio, z - ratio * (z * z - 1) / 2
+
+
+def _interval(statistic: Statistic, pair: np.ndarray, groups: int, confidence: float) -> list[float]:
+    if not (days := pair.shape[1]):
+        return [math.nan] * 3
+    (ours, our_influence), (theirs, their_influence) = statistic(pair[0]), statistic(pair[1])
+    difference = ours - theirs
+    if days < FEWEST_DAYS or not math.isfinite(difference):
+        return [difference, math.nan, math.nan]
+    means = [group.mean() for group in np.array_split(our_influence - their_influence, groups)]
+    if (error := float(np.std(means, ddof=1)) / math.sqrt(groups)) < 1e-12:  # the series move as one
+        return [0.0 if abs(difference) < 1e-12 else difference] * 3
+    reach = error * float(stdtrit(groups - 1, (1 + confidence) / 2))
+    return [difference, difference - reach, difference + reach]

@@ -1,0 +1,70 @@
+"""The aliases and protocols of the public surface."""
+
+import os
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+if TYPE_CHECKING:  # reading prices needs no solver
+    import cvxpy as cp
+    import pandas as pd
+
+
+class Labelled(Protocol):
+    """A pandas Series or DataFrame. pandas is untyped, so naming it in a union would let anything by."""
+
+    @property
+    def index(self) -> Any: ...
+    def items(self) -> Iterable[tuple[Hashable, Any]]: ...
+    def to_numpy(self) -> Any: ...
+
+
+Array: TypeAlias = NDArray[np.float64]
+ByName: TypeAlias = float | Mapping[Any, float] | Labelled
+ByAsset: TypeAlias = ByName | Sequence[float] | Array
+Returns: TypeAlias = Labelled | Array | Sequence[float] | Sequence[Sequence[float]]
+Probabilities: TypeAlias = Labelled | ArrayLike
+Tickers: TypeAlias = Collection[Hashable]
+FilePath: TypeAlias = str | os.PathLike[str]
+Record: TypeAlias = dict[str, Any]  # as it is stored: in JSON, or in a cell of zipline's results
+
+Build: TypeAlias = (
+    "Callable[[cp.Variable, pd.DataFrame], cp.Expression | cp.Constraint | Sequence[cp.Constraint]]"
+)
+DivergenceKind: TypeAlias = Literal["kl", "burg", "j", "chi2", "modified_chi2", "hellinger", "variation"]
+OnInfeasible: TypeAlias = Literal["hold", "relax", "raise"]
+OnFailure: TypeAlias = Literal["hold", "raise"]
+Status: TypeAlias = Literal["optimal", "relaxed", "infeasible", "failed", "warmup", "empty"]
+
+
+class SolutionLike(Protocol):
+    """What a backtest reads of a `Solution`."""
+
+    @property
+    def weights(self) -> "pd.Series": ...
+    @property
+    def risk(self) -> float: ...
+    @property
+    def gap(self) -> float: ...
+    @property
+    def radius(self) -> float: ...
+    @property
+    def path(self) -> str: ...
+    @property
+    def relaxed(self) -> str: ...
+
+
+class OptimizerLike(Protocol):
+    """What a backtest asks of an `Optimizer`."""
+
+    def solve(
+        self,
+        returns: "pd.DataFrame",
+        *,
+        holdings: "pd.Series",
+        frozen: Tickers,
+        universe: Tickers,
+        relax: bool,
+    ) -> SolutionLike: ...

@@ -1,0 +1,55 @@
+"""What users made with the first release still works. Never write the files beside this one again."""
+
+import gzip
+import pickle
+import subprocess
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+import drsr_zipline as dz
+from drsr_zipline.moved import MOVED
+
+HERE = Path(__file__).parent
+STORED = pickle.loads(gzip.decompress((HERE / "objects.pickle.gz").read_bytes()))
+RETURNS = dz.example_prices().pct_change().tail(60).iloc[:, :4]
+
+
+@pytest.mark.parametrize("name", STORED["expected"])
+def test_a_pickled_solution_and_its_optimizer(name):
+    expected, stored = STORED["expected"][name], STORED["solutions"][name]
+    for solution in (stored, pickle.loads(pickle.dumps(stored))):
+        assert solution.weights.tolist() == expected["weights"] and solution.mean == pytest.approx(
+            expected["mean"]
+        )
+        assert solution.distribution == expected["distribution"] and solution.warnings == {}
+        assert solution.worst_case.probabilities.sum() == pytest.approx(1)
+    again = STORED["optimizers"][name].solve(RETURNS, holdings=0.25)
+    assert again.risk == pytest.approx(expected["risk"], abs=1e-6)
+
+
+def test_a_pickled_walk_forward():
+    assert (1 + STORED["run"].returns).prod() == STORED["wealth"] and STORED["run"].counts == {"optimal": 4}
+
+
+def test_the_manual_s_example_of_a_new_set():
+    names = {"__name__": __name__}
+    exec((HERE / "new_set.txt").read_text(), names)
+    assert names["solution"].risk == pytest.approx(names["cvar"])
+
+
+def test_the_block_in_extension_py(zipline_root):
+    script = (
+        HERE / "extension.txt"
+    ).read_text() + "from zipline.data.bundles import bundles; print(*bundles)"
+    assert (
+        "drsr-example"
+        in subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
+    )
+
+
+@pytest.mark.parametrize("old", MOVED)
+def test_an_old_path_is_the_new_module(old):
+    assert import_module(old) is import_module(MOVED[old])
