@@ -1,6 +1,6 @@
 """Solve thousands of awkward problems on real prices, and check every answer apart from the package.
 
-    python benchmarks/stress.py PRICES.csv.gz [--jobs 2] [--cases 800] [--case N]
+    python benchmarks/stress.py PRICES.csv.gz [--jobs 2] [--cases 800] [--case N] [--mandates]
 
 The prices are a wide table of closes, with 200 or more assets. A case is eight solves, either cold or stepped
 with one optimizer. A solve is lost unless it proves to be infeasible, or
@@ -35,6 +35,7 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 import textbook
+from mandates import Mandate
 from stress_cases import Scenario
 
 import drsr_zipline as dz
@@ -153,16 +154,38 @@ def run_case(prices: Path, seed: int, verbose: bool, number: int) -> tuple[str, 
     return str(case), outcomes, time.perf_counter() - began
 
 
+def run_mandate(prices: Path, seed: int, verbose: bool, number: int) -> tuple[str, list[Outcome], float]:
+    """As `run_case`, for one solve of a random mandate."""
+    began, rng, table = time.perf_counter(), np.random.default_rng([seed, number]), _prices(prices)
+    rows = 2 * int(rng.integers(15, 100))
+    window = table.iloc[(first := rng.integers(len(table) - rows)) : first + rows + 1].dropna(axis=1)
+    case = Mandate(window.sample(9, axis=1, random_state=rng).pct_change().iloc[1:], [seed, number])
+    name = str(case)
+    try:
+        outcome = Outcome(*case.check(), checks=("mandate held against plain cvxpy",))
+    except Exception as error:
+        if verbose:
+            traceback.print_exc()
+        outcome = Outcome("lost", fault=f"{type(error).__name__}: {error}")
+    return name, [outcome], time.perf_counter() - began
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("prices", type=Path)
     parser.add_argument("--cases", type=int, default=800, help="how many cases (default 800)")
     parser.add_argument("--case", type=int, action="append", help="only this case, with tracebacks")
+    parser.add_argument("--mandates", action="store_true", help="the cases of mandates.py instead")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     arguments = parser.parse_args()
     numbers = arguments.case or range(arguments.cases)
-    run = partial(run_case, arguments.prices, arguments.seed, bool(arguments.case))
+    run = partial(
+        run_mandate if arguments.mandates else run_case,
+        arguments.prices,
+        arguments.seed,
+        bool(arguments.case),
+    )
 
     everything, times, began = [], [], time.perf_counter()
     with ProcessPoolExecutor(arguments.jobs) as pool:

@@ -17,9 +17,13 @@ from drsr_zipline.optimize.constraints import (
     Exposure as Exposure,
     FactorLimits as FactorLimits,
     GroupLimits as GroupLimits,
+    MaxPositions as MaxPositions,
     MaxRisk as MaxRisk,
+    MaxTrackingError as MaxTrackingError,
     MaxTurnover as MaxTurnover,
+    MaxVolatility as MaxVolatility,
     MinMeanReturn as MinMeanReturn,
+    MinPosition as MinPosition,
 )
 from drsr_zipline.optimize.constraints.base import Constraint as Constraint
 from drsr_zipline.optimize.costs import TradingCost as TradingCost
@@ -41,6 +45,7 @@ from drsr_zipline.optimize.scenarios.base import ScenarioModel as ScenarioModel
 from drsr_zipline.optimize.solution import Solution as Solution
 from drsr_zipline.report.report import Report as Report
 from drsr_zipline.risk import guarantees as guarantees
+from drsr_zipline.risk.ambiguity.conditions import MomentConditions as MomentConditions
 from drsr_zipline.risk.ambiguity.divergence import Divergence as Divergence
 from drsr_zipline.risk.ambiguity.empirical import Empirical as Empirical
 from drsr_zipline.risk.ambiguity.kantorovich import Kantorovich as Kantorovich

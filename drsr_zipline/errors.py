@@ -18,8 +18,12 @@ class InfiniteRiskError(InputError):
     """No amount of cash makes the worst case acceptable."""
 
 
-class MissingForecastError(InputError):
-    """A table of forecasts has a hole at this date. Other dates may be fine."""
+class WindowError(InputError):
+    """An input does not fit this window. Other dates may be fine."""
+
+
+class MissingForecastError(WindowError):
+    """A table of forecasts has a hole at this date."""
 
 
 class InfeasibleError(DRSRError):

@@ -25,6 +25,7 @@ Array: TypeAlias = NDArray[np.float64]
 ByName: TypeAlias = float | Mapping[Any, float] | Labelled
 ByAsset: TypeAlias = ByName | Sequence[float] | Array
 Returns: TypeAlias = Labelled | Array | Sequence[float] | Sequence[Sequence[float]]
+Yardstick: TypeAlias = ByAsset | Literal["equal"]  # a benchmark
 Probabilities: TypeAlias = Labelled | ArrayLike
 Tickers: TypeAlias = Collection[Hashable]
 FilePath: TypeAlias = str | os.PathLike[str]
@@ -36,7 +37,7 @@ Build: TypeAlias = (
 DivergenceKind: TypeAlias = Literal["kl", "burg", "j", "chi2", "modified_chi2", "hellinger", "variation"]
 OnInfeasible: TypeAlias = Literal["hold", "relax", "raise"]
 OnFailure: TypeAlias = Literal["hold", "raise"]
-Status: TypeAlias = Literal["optimal", "relaxed", "infeasible", "failed", "warmup", "empty"]
+Status: TypeAlias = Literal["optimal", "unproven", "relaxed", "infeasible", "failed", "warmup", "empty"]
 
 
 class SolutionLike(Protocol):

@@ -8,9 +8,10 @@ import pandas as pd
 
 from drsr_zipline.errors import InputError
 from drsr_zipline.optimize.equal_weight import EqualWeight
-from drsr_zipline.optimize.objectives import Scores, read_objective
+from drsr_zipline.optimize.objectives import read_objective
 from drsr_zipline.optimize.optimizer import Optimizer
-from drsr_zipline.optimize.snapshots import snapshot
+from drsr_zipline.optimize.snapshots import remembering, snapshot
+from drsr_zipline.optimize.solver.written import frozen
 from drsr_zipline.risk.ambiguity.empirical import Empirical
 from drsr_zipline.risk.losses import PiecewiseLinear
 from drsr_zipline.risk.sample import read_sample
@@ -41,8 +42,9 @@ def describe(optimizer: OptimizerLike, alpha: bool = False) -> str:
     if not (ours := _as(Optimizer, optimizer)):
         return f"weights by {type(optimizer).__name__}" if "own" in found else "the same weight in each asset"
     loss, ball = ours.risk.loss, ours.risk.ambiguity
-    words = Scores.words if alpha else read_objective(ours.maximize).words
+    words = read_objective(0.0 if alpha else ours.maximize, ours.risk_aversion).words
     words += f" {type(loss).__name__}" * (loss != PiecewiseLinear()) + " shortfall risk"
+    words += " against a benchmark" * (ours.benchmark is not None)
     words += f" over {ball.describe()}" if "ambiguity" in found else " on the sample"
     return words + ", scenario models" * ("scenarios" in found) + ", trading cost" * ("cost" in found)
 
@@ -66,7 +68,13 @@ def replica(optimizer: OptimizerLike, returns: pd.DataFrame, saa: bool) -> Optim
     twin.scenarios = tuple(step.snapshot(sample) for step in twin.scenarios)
     twin.cost = twin.cost and snapshot(twin.cost)
     twin.constraints = tuple(constraint.snapshot(sample) for constraint in twin.constraints)
-    twin.maximize = read_objective(twin.maximize).snapshot(sample)
+    twin.maximize = None if twin.maximize is None else read_objective(twin.maximize).snapshot(sample)
+    twin.benchmark = copy.copy(twin.benchmark)
+    if twin.payoff and len(twin.scenarios) < len(ours.scenarios):  # its last answer is about other rows
+        with remembering():
+            twin.payoff = frozen(twin.payoff, sample)
+    elif twin.payoff:
+        twin.payoff = frozen(twin.payoff, sample)
     return twin
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.console import logger, quiet
-from drsr_zipline.errors import InfeasibleError, InputError, MissingForecastError, SolverError
+from drsr_zipline.errors import InfeasibleError, InputError, SolverError, WindowError
 from drsr_zipline.optimize.snapshots import remembering
 from drsr_zipline.risk.dates import row_name
 from drsr_zipline.typing import OnFailure, OnInfeasible, OptimizerLike, SolutionLike, Status
@@ -27,8 +27,10 @@ class Outcome(NamedTuple):
         return self._replace(note="; ".join(filter(None, [self.note, *notes])))
 
     def log(self, name: str, date: object, before: str | None) -> None:
-        """Warn of anything but a plain solve, and of a run of idle decisions once."""
-        if self.status != "optimal" and not (self.status == before and before in ("warmup", "empty")):
+        """Warn of anything but a plain solve, and of a run of idle or unproven decisions once."""
+        if self.status != "optimal" and not (
+            self.status == before and before in ("warmup", "empty", "unproven")
+        ):
             logger.warning("%s on %s: %s (%s)", name, row_name(date), self.status, self.note)
 
 
@@ -52,7 +54,7 @@ class Policies:
             infeasible = isinstance(error, InfeasibleError)
             if isinstance(error, InputError):  # if it comes on harmless returns too, the data is not to blame
                 harmless = np.random.default_rng(0).uniform(-0.005, 0.005, returns.shape)
-                with quiet(), remembering(), suppress(InfeasibleError, MissingForecastError, SolverError):
+                with quiet(), remembering(), suppress(InfeasibleError, WindowError, SolverError):
                     copy.copy(optimizer).solve(
                         pd.DataFrame(harmless, returns.index, returns.columns), **options
                     )
@@ -60,7 +62,8 @@ class Policies:
                 raise type(error)(f"On {row_name(returns.index[-1])}: {error}") from error
             return Outcome("infeasible" if infeasible else "failed", str(error))
         note = " ".join(filter(None, [solution.relaxed, *getattr(solution, "warnings", {}).values()]))
-        return Outcome("relaxed" if solution.relaxed else "optimal", note, solution)
+        proven: Status = "optimal" if getattr(solution, "optimal", True) else "unproven"
+        return Outcome("relaxed" if solution.relaxed else proven, note, solution)
 
 
 def is_optimizer(given: object) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.errors import InfiniteRiskError, InputError
+from drsr_zipline.optimize.benchmark import Measure
 from drsr_zipline.optimize.constraints.base import Constraint, Setting
 from drsr_zipline.optimize.formulation import Start, certify, formulate, guess
 from drsr_zipline.optimize.holdings import read_holdings
@@ -23,6 +24,7 @@ from drsr_zipline.risk.shortfall import ShortfallRisk
 from drsr_zipline.typing import Array
 
 _PAPER = (0.0, *(step / size for size, first in ((1000, 5), (100, 1), (10, 1)) for step in range(first, 10)))
+_PLAIN = Measure()
 _AIM = 1e-4  # a fold's portfolio is only scored, and the score is far noisier than this
 
 
@@ -81,6 +83,7 @@ class CrossValidated(RadiusRule):
         constraints: Sequence[Constraint] = (),
         fast: bool = True,
         steps: Sequence[ScenarioModel] = (),
+        measure: Measure = _PLAIN,
     ) -> float:
         sample = replace(sample.oldest_first(), doubts={})  # the folds' doubts are not about the user's solve
         radii = self._radii(risk, outcomes(steps, sample))
@@ -94,14 +97,14 @@ class CrossValidated(RadiusRule):
             training, start = model(steps, sample.rows(np.delete(rows, block))), first
             for at, candidate in enumerate(risks):
                 try:
-                    start = Start.after(_fit(candidate, training, kept, fast, start))
+                    start = Start.after(_fit(candidate, training, kept, fast, start, measure))
                 except InfiniteRiskError:  # so is every larger ball's: none of them is a candidate
                     if not at:
                         raise
                     risks, weights = risks[:at], weights[:, :at]
                     break
                 weights[fold, at], first = start.x, first if at else start
-        losses = np.hstack([-x @ part.returns.T for x, part in zip(weights, unseen, strict=True)])
+        losses = np.hstack([-measure.returns(part, x) for x, part in zip(weights, unseen, strict=True)])
         shares = np.array([sample.probabilities[block].sum() for block in blocks])
         mass = np.hstack([share * part.probabilities for share, part in zip(shares, unseen, strict=True)])
         curve = risk.loss.curve(risk.level, sample.scale)
@@ -124,9 +127,14 @@ class CrossValidated(RadiusRule):
 
 
 def _fit(
-    risk: ShortfallRisk, rows: Sample, constraints: Sequence[Constraint], fast: bool, start: Start | None
+    risk: ShortfallRisk,
+    rows: Sample,
+    constraints: Sequence[Constraint],
+    fast: bool,
+    start: Start | None,
+    measure: Measure,
 ) -> Solution:
-    setting = Setting.of(risk, rows, read_holdings(0.0, (), rows), constraints)
+    setting = Setting.of(risk, rows, read_holdings(0.0, (), rows), constraints, measure)
     problem = formulate(setting, constraints, LeastRisk())
     return certify(prove(problem, guess(start, setting), Search(True, fast, _AIM)), setting)
 

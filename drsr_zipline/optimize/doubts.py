@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from drsr_zipline.optimize.benchmark import Measure
 from drsr_zipline.optimize.constraints.base import Constraint, Setting
 from drsr_zipline.optimize.solution import Solution
 from drsr_zipline.optimize.staleness import MAX_MISSING, stale, ticks_slowly
@@ -46,7 +47,12 @@ def review_window(window: Sample) -> None:
 
 def review_solution(solution: Solution, setting: Setting, constraints: Iterable[Constraint]) -> None:
     curve = setting.risk.loss.curve(setting.risk.level, setting.sample.scale)
-    _review_weights(solution.weights.to_numpy(), curve, setting.sample)
+    x, sample = solution.weights.to_numpy(), setting.sample
+    if setting.measure.benchmark is None:
+        _review_weights(x, curve, sample)
+    else:
+        active = Measure(setting.measure.benchmark).returns(sample, x[None])
+        _review_kink(2 * float(active.std()), "The returns over the benchmark are small", curve, sample)
     for constraint in constraints:
         constraint.review(solution.risk_over_cash, setting)
 
@@ -73,16 +79,19 @@ def _review_weights(x: Array, curve: Curve, sample: Sample) -> None:
             "The best portfolio holds nothing, since the constraints allow that and it has the least risk. "
             "Add MinMeanReturn or an objective, or fix the net exposure.",
         )
-    elif len(curve.kinks) and len(x) > 1 and len(sample.returns) >= 30:
-        held = float(np.abs(x) @ sample.volatility) / gross
-        volatility, kink = min(held, sample.scale), float(np.abs(curve.kinks).min()) * sample.scale
-        if kink / 100 < volatility < 0.8 * kink:
-            sample.doubt(
-                "calm",
-                f"These assets move by about {volatility:.2%} a row, and seldom reach the loss's kink, "
-                f"{kink:.2%} from cash. So it all but ignores their risk. "
-                "Use Expectile(0.9), which has no scale.",
-            )
+    elif len(x) > 1:
+        volatility = min(float(np.abs(x) @ sample.volatility) / gross, sample.scale)
+        _review_kink(volatility, f"These assets move by about {volatility:.2%} a row", curve, sample)
+
+
+def _review_kink(volatility: float, cause: str, curve: Curve, sample: Sample) -> None:
+    kink = float(np.abs(curve.kinks).min(initial=np.inf)) * sample.scale
+    if len(sample.returns) >= 30 and kink / 100 < volatility < 0.8 * kink:
+        sample.doubt(
+            "calm",
+            f"{cause}, and seldom reach the loss's kink, {kink:.2%} from cash. So it all but ignores their "
+            "risk. Use Expectile(0.9), which has no scale.",
+        )
 
 
 def _is_cash(name: object) -> bool:

@@ -12,7 +12,7 @@ from drsr_zipline.optimize.constraints.base import Constraint, Setting
 from drsr_zipline.optimize.costs import TradingCost
 from drsr_zipline.optimize.objectives import Objective
 from drsr_zipline.optimize.solution import Solution
-from drsr_zipline.optimize.solver.problem import Problem, Source
+from drsr_zipline.optimize.solver.problem import Counting, Problem, Source
 from drsr_zipline.optimize.solver.proof import Guess, Proof
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.typing import Array
@@ -54,7 +54,11 @@ def formulate(
     )
     goal, unit = objective.goal(setting)
     charge = cost.term(setting.sample, setting.holdings.or_cash, unit) if cost else None
-    return Problem(goal, setting.region, tuple(limit for _, limit in pairs), charge, unit, sources)
+    counting = None
+    if counts := {str(each): found for each in constraints if (found := each.counting(setting))}:
+        most, least = zip(*counts.values(), strict=True)
+        counting = Counting(min(most), np.max(least, axis=0), " with ".join(counts), setting.sample.returns)
+    return Problem(goal, setting.region, tuple(limit for _, limit in pairs), charge, unit, sources, counting)
 
 
 def certify(proof: Proof, setting: Setting) -> Solution:
@@ -63,10 +67,16 @@ def certify(proof: Proof, setting: Setting) -> Solution:
     if proof.x is None or not proof.acceptable:
         if proof.inside is not None:
             risk.finite(setting.surface.evaluate(proof.inside)[0])
+        if proof.timed_out:
+            raise SolverError("The time ran out before any holdings met the constraints. Raise time_limit.")
         raise SolverError(
             f"No solver proved a portfolio optimal (the best gap was {proof.gap * problem.unit:.2g}). "
             + _remedy(sample)
         )
+    optimal = not proof.timed_out
+    if not optimal:
+        text = f"The time limit ended the search over holdings at a gap of {proof.gap * problem.unit:.2g}"
+        sample.doubt("time limit", f"{text}, so a better portfolio may exist. Raise time_limit to narrow it.")
     least_risk = problem.goal is setting.surface
     value, cut = (proof.value, proof.witness()) if least_risk else setting.surface.evaluate(proof.x)
     assert isinstance(risk.radius, float)
@@ -80,7 +90,8 @@ def certify(proof: Proof, setting: Setting) -> Solution:
         _cash=risk.cash,
         _sample=sample,
         _cut=cut,
-        cost=problem.cost.evaluate(proof.x)[0] * problem.unit if problem.cost else 0.0,
+        cost=problem.cost.distance_at(proof.x) * problem.unit if problem.cost else 0.0,
+        optimal=optimal,
     )
 
 

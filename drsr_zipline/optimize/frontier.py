@@ -65,7 +65,7 @@ def frontier(
     scores = mean / (np.abs(mean).max() or 1.0)
 
     solver = copy.copy(optimizer)
-    solver.maximize = solver.cost = None
+    solver.maximize = solver.cost = solver.risk_aversion = None
     safest = solver.solve(returns, **solve_options)
     solver.risk = solver.risk.with_radius(safest.radius)
     solver.maximize = mean

@@ -2,23 +2,29 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 import cvxpy as cp
 import numpy as np
 import pandas as pd
 
-from drsr_zipline.errors import InputError
+from drsr_zipline.errors import InfeasibleError, InputError
+from drsr_zipline.optimize.benchmark import read_benchmark
 from drsr_zipline.optimize.constraints.base import Setting
 from drsr_zipline.optimize.scenarios.base import require_means
 from drsr_zipline.optimize.snapshots import snapshot
-from drsr_zipline.optimize.solver.terms import Polyhedral
+from drsr_zipline.optimize.solver.feasibility import Search, prove
+from drsr_zipline.optimize.solver.problem import Problem
+from drsr_zipline.optimize.solver.proof import Guess, Proof
+from drsr_zipline.optimize.solver.terms import Polyhedral, Sum
 from drsr_zipline.optimize.solver.written import UserGoal, build, frozen
 from drsr_zipline.risk.arguments import by_asset
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.risk.surface import Surface
 from drsr_zipline.typing import Build, ByAsset
+
+_ZERO = 1e-6  # of the volatility
 
 
 class Objective(ABC):
@@ -31,13 +37,17 @@ class Objective(ABC):
     def goal(self, setting: Setting) -> tuple[Surface, float]:
         """What to minimise, scaled to about 1, and that scale."""
 
+    def prove(self, problem: Problem, setting: Setting, guess: Guess, search: Search) -> Proof:
+        """Solve the problem that has this objective's goal."""
+        return prove(problem, guess, search)
+
     def snapshot(self, sample: Sample) -> "Objective":
         """The objective as it is now: no later change by the user reaches it."""
         return snapshot(self)
 
 
 Maximize: TypeAlias = (
-    Literal["mean"] | ByAsset | Callable[[cp.Variable, pd.DataFrame], cp.Expression] | Objective
+    Literal["mean", "ratio"] | ByAsset | Callable[[cp.Variable, pd.DataFrame], cp.Expression] | Objective
 )
 
 
@@ -52,7 +62,7 @@ class Mean(Objective):
     words = "highest mean return, with"
 
     def goal(self, setting: Setting) -> tuple[Surface, float]:
-        require_means(sample := setting.sample, 'maximize="mean"')
+        require_means(sample := setting.sample, f'maximize="{type(self).__name__.lower()}"')
         return Polyhedral.score(-sample.mean / sample.scale), sample.scale
 
 
@@ -81,12 +91,102 @@ class Expression(Objective):
         return Expression(frozen(self.function, sample))
 
 
-def read_objective(given: Maximize | None) -> Objective:
-    """The objective that an argument stands for."""
+@dataclass(frozen=True)
+class RiskAverse(Objective):
+    """A reward less `aversion` times the risk."""
+
+    reward: Objective
+    aversion: float
+    words = "highest reward less a multiple of"
+
+    def goal(self, setting: Setting) -> tuple[Surface, float]:
+        return self.reward.goal(setting)
+
+    def prove(self, problem: Problem, setting: Setting, guess: Guess, search: Search) -> Proof:
+        return prove(_with_risk(problem, setting, self.aversion), guess, search)
+
+
+class Ratio(Mean):
+    """The greatest mean, less any cost and a benchmark's mean, over the risk over cash.
+
+    Dinkelbach's method maximises mean - k risk, sets k to the answer's ratio, and repeats. A proof that this
+    is at most d bounds every ratio by k + d / (the least risk).
+    """
+
+    words = "highest ratio of mean return to"
+
+    def prove(self, problem: Problem, setting: Setting, guess: Guess, search: Search) -> Proof:
+        sample, given, unit = setting.sample, setting.measure.benchmark, problem.unit
+        hurdle = (
+            0.0
+            if given is None
+            else float(sample.probabilities @ read_benchmark(given, sample).returns) / unit
+        )
+        search = search._replace(aim=1e-8)
+        safest = prove(replace(problem, goal=setting.surface, cost=None), guess, search)
+        if safest.x is None or not safest.acceptable:
+            return safest
+        problem = replace(problem, limits=safest.problem.limits, sources=safest.problem.sources)
+        last = prove(problem, Guess(safest.x, None), search)
+        if last.x is None or not last.acceptable:
+            return last
+        fault = ""
+        if (mean := -last.upper - hurdle) <= _ZERO:
+            over = " over the benchmark's" * (given is not None) + " after costs" * bool(problem.cost)
+            fault = f"needs a positive mean, and the best mean{over} is {mean * unit:z.3g}"
+        elif safest.upper < -_ZERO:
+            fault = f"needs a positive risk over cash, and the least risk is {safest.upper * unit:.3g}"
+        if fault and not search.relax:
+            raise InfeasibleError(
+                f'maximize="ratio" {fault}. Change the constraints or the loss, or the objective.'
+            )
+        if fault:
+            safest.relaxed = f'{safest.relaxed} maximize="ratio" {fault}: the least risk was chosen.'.strip()
+            return safest
+
+        best, ratio, risk, gain = last, 0.0, 1.0, np.inf
+        for _ in range(50):
+            assert last.x is not None
+            value, net = setting.surface.evaluate(last.x)[0], -problem.value(last.x) - hurdle
+            if value <= _ZERO or net <= (ratio + 1e-9) * value:
+                break
+            best, ratio, risk = last, net / value, value
+            last = prove(_with_risk(problem, setting, ratio), Guess(last.x, value), search)
+            if last.x is None or not last.acceptable:
+                return last
+            gain = -last.lower * last.problem.unit / unit - hurdle
+        # Near a riskless portfolio that earns nothing, such as the benchmark, a ratio is rounding error.
+        return best.restated(problem, max(gain, 0) / max(safest.lower, risk / 100), safest, last)
+
+
+def _with_risk(problem: Problem, setting: Setting, aversion: float) -> Problem:
+    """The problem with `aversion` times the risk added to its goal."""
+    weight, cost, slope = aversion * setting.sample.scale / problem.unit, problem.cost, problem.goal.gradient
+    if not weight:
+        return problem
+    if slope is not None and weight > 0.01:  # a risk plus a cost, which the fast methods take
+        cost = cost or Polyhedral.score(slope)
+        cost = replace(cost, slope=slope / weight, rates=cost.rates / weight)
+        return replace(problem, goal=setting.surface, cost=cost, unit=problem.unit * weight)
+    size = max(weight, 1)
+    goal = Sum([(1 / size, problem.goal), (weight / size, setting.surface)])
+    return replace(
+        problem, goal=goal, cost=cost and replace(cost, rates=cost.rates / size), unit=problem.unit * size
+    )
+
+
+def read_objective(given: Maximize | None, aversion: float | None = None) -> Objective:
+    """The objective that the arguments stand for."""
+    if aversion is not None:
+        if given is None or isinstance(reward := read_objective(given), Ratio):
+            raise InputError(
+                'risk_aversion needs a reward to set the risk against: maximize="mean", or scores.'
+            )
+        return RiskAverse(reward, aversion)
     if given is None or isinstance(given, Objective):
         return given or LeastRisk()
     if not isinstance(given, str):
         return Expression(given) if callable(given) else Scores(given)
-    if given != "mean":
-        raise InputError(f'maximize must be "mean", scores by ticker or a function, not {given!r}.')
-    return Mean()
+    if given not in ("mean", "ratio"):
+        raise InputError(f'maximize must be "mean", "ratio", scores by ticker or a function, not {given!r}.')
+    return Mean() if given == "mean" else Ratio()

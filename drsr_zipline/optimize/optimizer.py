@@ -1,12 +1,18 @@
 """Choose the weights."""
 
 import copy
-from collections.abc import Hashable, Iterable
+import math
+import time
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
 from typing import Literal
 
+import cvxpy as cp
+import pandas as pd
+
 from drsr_zipline.console import warn_once
 from drsr_zipline.errors import InputError
+from drsr_zipline.optimize.benchmark import MOVES_ROWS, Measure
 from drsr_zipline.optimize.constraints.base import Constraint, Setting, read_constraints
 from drsr_zipline.optimize.costs import TradingCost
 from drsr_zipline.optimize.cross_validation import Choice, CrossValidated
@@ -16,12 +22,13 @@ from drsr_zipline.optimize.holdings import read_holdings
 from drsr_zipline.optimize.objectives import Maximize, read_objective
 from drsr_zipline.optimize.scenarios.base import ScenarioModel, model, read_steps
 from drsr_zipline.optimize.solution import Solution
-from drsr_zipline.optimize.solver.feasibility import Search, prove
+from drsr_zipline.optimize.solver.feasibility import Search
 from drsr_zipline.risk.ambiguity.base import RadiusRule
 from drsr_zipline.risk.ambiguity.empirical import Empirical
+from drsr_zipline.risk.arguments import number
 from drsr_zipline.risk.sample import Sample, read_sample
 from drsr_zipline.risk.shortfall import ShortfallRisk
-from drsr_zipline.typing import ByAsset, Probabilities, Returns, Tickers
+from drsr_zipline.typing import Build, ByAsset, Probabilities, Returns, Tickers, Yardstick
 
 
 class Optimizer:
@@ -34,8 +41,19 @@ class Optimizer:
     constraints
         Portfolios are long-only and fully invested unless one of these says otherwise.
     maximize
-        Instead of minimising the risk, maximise "mean", scores by ticker, or the concave cvxpy expression
-        that a function of (weights, returns) builds. Cap the risk with `MaxRisk`.
+        Instead of minimising the risk, maximise "mean", "ratio" (the mean over the risk over cash), scores by
+        ticker, or the concave cvxpy expression that a function of (weights, returns) builds.
+    risk_aversion
+        Take this many times the risk off what is maximised. Or cap the risk with `MaxRisk`.
+    benchmark
+        Weights by ticker, "equal", or a Series of returns by date. The risk is then that of the return over
+        it.
+    payoff
+        A function of (weights, returns) that gives the portfolio's return in each row, as a concave cvxpy
+        vector.
+    time_limit
+        Seconds after which a search under `MaxPositions` or `MinPosition` gives its best portfolio and its
+        gap.
     scenarios
         Scenario models, such as `ShrinkMeans()`, that are applied to each window in this order.
     cost
@@ -45,6 +63,11 @@ class Optimizer:
     """
 
     _said: frozenset[Hashable] = frozenset()  # the warnings given so far
+    # For an optimizer that was pickled before it had these.
+    risk_aversion: float | None = None
+    benchmark: Yardstick | None = None
+    payoff: "Build | None" = None
+    time_limit: float = 50.0
 
     def __init__(
         self,
@@ -55,6 +78,10 @@ class Optimizer:
         scenarios: ScenarioModel | Iterable[ScenarioModel] = (),
         cost: TradingCost | None = None,
         path: Literal["auto", "conic"] = "auto",
+        risk_aversion: float | None = None,
+        benchmark: Yardstick | None = None,
+        payoff: Callable[[cp.Variable, pd.DataFrame], cp.Expression] | None = None,
+        time_limit: float = 50.0,
     ) -> None:
         self.risk = ShortfallRisk() if risk is None else risk
         self.constraints = read_constraints(constraints)
@@ -70,7 +97,14 @@ class Optimizer:
             )
         if not isinstance(cost, TradingCost | None):
             raise InputError(f"cost must be like TradingCost(0.001, holding_period=21), not {cost!r}.")
-        read_objective(maximize)
+        self.risk_aversion = None if risk_aversion is None else number(risk_aversion, "risk_aversion", 0)
+        self.benchmark, self.payoff = benchmark, payoff
+        self.time_limit = math.inf if time_limit == math.inf else number(time_limit, "time_limit", 0)
+        read_objective(maximize, None if maximize is None else risk_aversion)
+        if not (payoff is None or callable(payoff)):
+            raise InputError(f"payoff must be a function of (weights, returns), not {payoff!r}.")
+        if payoff and self.risk.ambiguity.moves_rows:
+            raise InputError(MOVES_ROWS.format(self.risk.ambiguity))
 
     def __repr__(self) -> str:
         goal = (
@@ -79,6 +113,9 @@ class Optimizer:
         options = "" if self.maximize is None else f", maximize={goal!r}"
         options += f", scenarios={list(self.scenarios)!r}" if self.scenarios else ""
         options += f", cost={self.cost!r}" if self.cost else ""
+        options += f", risk_aversion={self.risk_aversion:g}" if self.risk_aversion is not None else ""
+        options += ", benchmark=..." * (self.benchmark is not None)
+        options += ", payoff=..." * (self.payoff is not None)
         return f"Optimizer({self.risk!r}, constraints={list(self.constraints)!r}{options})"
 
     def __copy__(self) -> "Optimizer":
@@ -129,20 +166,27 @@ class Optimizer:
         """
         window = read_sample(returns, probabilities, universe)
         review_window(window)
+        search = Search(relax, self.path == "auto", deadline=time.monotonic() + self.time_limit)
         try:
             scenarios = model(self.scenarios, window)
             held = read_holdings(holdings, frozen, scenarios)
-            setting = Setting.of(self._risk_on(window, scenarios), scenarios, held, self.constraints)
+            setting = Setting.of(
+                self._risk_on(window, scenarios), scenarios, held, self.constraints, self._measure
+            )
             review_holdings(setting)
-            objective = read_objective(self.maximize if alpha is None else alpha)
+            objective = read_objective(self.maximize if alpha is None else alpha, self.risk_aversion)
             problem = formulate(setting, self.constraints, objective, self.cost)
-            proof = prove(problem, guess(self._start, setting), Search(relax, self.path == "auto"))
+            proof = objective.prove(problem, setting, guess(self._start, setting), search)
             solution = certify(proof, setting)
             review_solution(solution, setting, self.constraints)
         finally:
             self._said = warn_once(window.doubts.values(), self._said)
         self._start = Start.after(solution)
         return solution
+
+    @property
+    def _measure(self) -> Measure:
+        return Measure(self.benchmark, self.payoff)
 
     def _risk_on(self, window: Sample, scenarios: Sample) -> ShortfallRisk:
         """The risk, with a number for its radius."""
@@ -152,7 +196,9 @@ class Optimizer:
             return self.risk.with_radius(rule.choose(self.risk, scenarios))
         choice = self._choice
         if choice is None or not choice.holds_for(self.risk, window):
-            radius = rule.choose(self.risk, window, self.constraints, self.path == "auto", self.scenarios)
+            radius = rule.choose(
+                self.risk, window, self.constraints, self.path == "auto", self.scenarios, self._measure
+            )
             choice = Choice(radius, self.risk, window, rule.every)
         self._choice = choice._replace(last=window, uses=choice.uses - 1)
         return self.risk.with_radius(choice.radius)

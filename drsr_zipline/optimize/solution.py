@@ -1,5 +1,6 @@
 """What a solve returns."""
 
+import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -38,6 +39,8 @@ class Solution:
         Which targets were eased, and to what; empty if none.
     cost
         What the objective was charged for trading to these weights. It is not part of `risk`.
+    optimal
+        False if the time limit ended the search over holdings first. `gap` still holds.
     """
 
     weights: pd.Series
@@ -50,6 +53,7 @@ class Solution:
     _sample: Sample = field(repr=False)
     _cut: Cut = field(repr=False)
     cost: float = 0.0
+    optimal: bool = True
 
     @property
     def warnings(self) -> dict[str, str]:
@@ -126,4 +130,6 @@ class Solution:
         return self._cut.law()
 
     def __getstate__(self) -> dict[str, object]:
-        return {"_law": self._law, **vars(self), "_cut": Cut(self._cut.slope, self._cut.offset)}
+        plain = {"_cut": Cut(self._cut.slope, self._cut.offset), "_sample": copy.copy(self._sample)}
+        vars(plain["_sample"]).pop("trail", None)  # it may hold the user's functions
+        return {"_law": self._law, **vars(self), **plain}

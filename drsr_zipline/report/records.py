@@ -95,6 +95,7 @@ def info(name: str, optimizer: object, **settings: object) -> Record:
         "optimizer": repr(optimizer),
         "horizon": _horizon(optimizer),
         "measure": _measure(optimizer),
+        "relative": _relative(optimizer),
         "settings": settings,
         "parameters": {},
         "bundle": None,
@@ -269,11 +270,17 @@ def _horizon(optimizer: object) -> int:
     return max([1, *(getattr(step, "periods", 1) for step in getattr(optimizer, "scenarios", ()))])
 
 
+def _relative(optimizer: object) -> bool:
+    """Whether its risk is of something else than the portfolio's plain return."""
+    return any(getattr(optimizer, name, None) is not None for name in ("benchmark", "payoff"))
+
+
 def _measure(optimizer: object) -> str | None:
     risk = getattr(optimizer, "risk", None)
     if not risk:
         return None
     described = f"{type(risk.loss).__name__} {_fields(risk.loss)} {risk.level} {_horizon(optimizer)}"
+    described += " relative" * bool(_relative(optimizer))
     return f"{zlib.crc32(described.encode()):08x}"
 
 

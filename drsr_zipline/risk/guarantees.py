@@ -23,6 +23,7 @@ __all__ = [
     "moment_gammas",
     "objective_interval",
     "risk_interval",
+    "weights_distance",
 ]
 
 
@@ -253,6 +254,36 @@ def objective_interval(
     span = number(modulus, "modulus", 0) * number(diameter, "diameter", 0)
     width = span * share if share <= 1 else math.inf
     return number(value, "value") - width, float(value) + width
+
+
+def weights_distance(
+    distance: float,
+    *,
+    modulus: float,
+    growth: float,
+    max_slope: float,
+    diameter: float,
+    slack: float,
+    kappa: float = 1.0,
+) -> float:
+    """How far the best weights within a risk budget can be from the truly best ones (4.62).
+
+    The paper's last step needs a distance of at most 1. Beyond that, or if the distance could use up the
+    slack, the result is infinite. One above `diameter` says nothing.
+
+    Parameters
+    ----------
+    distance, modulus, max_slope, diameter, slack, kappa
+        As in `objective_interval`.
+    growth
+        The alpha of the second-order growth condition: the true objective is worse than its optimum by at
+        least alpha times the squared distance from the best weights.
+    """
+    share = _loss_error(distance, max_slope, kappa) / number(slack, "slack", 0, strict=True)
+    constant = number(diameter, "diameter", 0) * max_slope * kappa / slack
+    ratio = number(modulus, "modulus", 0) / number(growth, "growth", 0, strict=True)
+    bound = max(2 * constant, math.sqrt(8 * constant * ratio)) * math.sqrt(distance)
+    return bound if share <= 1 and distance <= 1 else math.inf
 
 
 def significance(given: object) -> float:

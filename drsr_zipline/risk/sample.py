@@ -1,6 +1,6 @@
 """A window of returns, checked and put in units of its own volatility."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -45,6 +45,14 @@ class Sample:
     origin: Origin
     absent: Tickers = ()
     doubts: dict[str, Doubt] = field(default_factory=dict)
+    anchored: bool = False  # whether the last column is a benchmark's returns, which no ball moves
+    trail: tuple[tuple[Callable[["Sample"], "Sample"], "Sample"], ...] = ()  # each step so far, and its input
+
+    def tradable(self) -> "Sample":
+        """Without a benchmark's column."""
+        if not self.anchored:
+            return self
+        return replace(self, returns=self.returns[:, :-1], assets=self.assets[:-1], anchored=False)
 
     def doubt(self, kind: str, text: str, subjects: Iterable[Hashable] = ()) -> None:
         """Note a warning for the user, unless there is one of its kind."""
@@ -76,6 +84,8 @@ class Sample:
     @cached_property
     def scale(self) -> float:
         """The window's volatility: the median over the assets that are not like cash. Solves work in it."""
+        if self.anchored:
+            return self.tradable().scale
         moving = np.sort(
             self.volatility[self.volatility > max(min(self.volatility.max(), 0.05) / 100, 1e-10)]
         )

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from drsr_zipline.risk.clarabel import check_memory
 from drsr_zipline.risk.curves import Curve
+from drsr_zipline.risk.polytope import Polytope
 from drsr_zipline.typing import Array
 
 
@@ -49,11 +50,37 @@ class Program(NamedTuple):
     cut: Callable[[], Cut]
 
 
+class Term(NamedTuple):
+    """A row of a polytope that is at least a surface, and how to read a cut from the rows' multipliers.
+
+    Those must be divided by the multiplier of this row.
+    """
+
+    positions: np.ndarray
+    values: Array
+    cut: Callable[[Array], Cut]
+
+    @staticmethod
+    def variable(position: int, cut: Callable[[Array], Cut]) -> "Term":
+        return Term(np.array([position]), np.ones(1), cut)
+
+
 class Surface(ABC):
     """A convex function of the weights. For a risk, it is over cash and in units of the window's scale."""
 
     means: Array
     """For a risk: the scaled mean returns under each nominal distribution, a row each."""
+    is_linear = False
+    """Whether it is a score plus a distance, which every method can write."""
+
+    @property
+    def writable(self) -> bool:
+        """Whether `write` is exact."""
+        return self.is_linear
+
+    def write(self, polytope: Polytope) -> Term:
+        """Add the surface to a polytope."""
+        raise NotImplementedError
 
     @property
     def gradient(self) -> Array | None:
@@ -125,6 +152,8 @@ class Reweighting(Surface):
     """Whether the set is that one point."""
     regulariser: Regulariser | None = None
     """What the set adds to the expected loss, beside reweighting it."""
+    closed_form = True
+    """Whether `worst` is cheap."""
 
     def __init__(self, points: Array, nominal: Array, curve: Curve, rows: np.ndarray | None) -> None:
         self.points, self.nominal, self.curve, self.rows = points, nominal, curve, rows
@@ -133,6 +162,41 @@ class Reweighting(Surface):
     @property
     def reweighting(self) -> "Reweighting":
         return self
+
+    @property
+    def corners(self) -> Array | None:
+        """Rows of probabilities whose mixtures are the set, if there are such."""
+        return self.nominal[None] if self.fixed else None
+
+    @property
+    def writable(self) -> bool:
+        kinks = len(self.curve.kinks)  # each takes a copy of the scenarios
+        small = kinks <= 2 or kinks * self.points.size < 1e5
+        return self.corners is not None and self.curve.pieces is not None and small
+
+    def write(self, polytope: Polytope) -> Term:
+        corners, curve, norm = self.corners, self.curve.pieces, self.regulariser
+        assert corners is not None and curve
+        rows = np.flatnonzero(corners.any(axis=0)).repeat(len(curve.kinks))
+        kinks = np.resize(np.arange(len(curve.kinks)), len(rows))
+        shared = np.append(polytope.weights, polytope.add_variables(0.0, free=True))
+        losses = -np.column_stack([self.points, np.ones(len(self.points))])  # in (x, t)
+        tops, hinges = polytope.add_hinges(shared, losses[rows], curve.kinks[kinks])
+        index = np.append(shared, tops)
+        value = np.hstack([curve.slopes[0] * corners @ losses, corners[:, rows] * curve.jumps[kinks]])
+        if norm:
+            size, subgradient = polytope.add_norm(norm.units, norm.order)
+            index, value = np.append(index, size), np.column_stack([value, [norm.weight]])
+        limits = polytope.add_rows(index, value, np.full(len(corners), -curve.intercepts[0]))
+
+        def cut(multipliers: Array) -> Cut:
+            shares = np.maximum(multipliers[limits], 1e-300)
+            mass = shares @ corners
+            slopes = curve.slopes[0] + np.bincount(rows, multipliers[hinges], len(mass)) / (mass + 1e-300)
+            direction = subgradient(multipliers) / (norm.weight * shares.sum()) if norm else mass
+            return self.cut_along(mass / mass.sum(), slopes, direction)
+
+        return Term.variable(shared[-1], cut)
 
     def worst(self, losses: Array, near: float | None = None) -> Worst:
         """The worst case for these scenario losses. `near` is a guess of its risk."""
@@ -169,7 +233,7 @@ class Reweighting(Surface):
         )
 
     def program(self, x: cp.Expression, t: cp.Expression) -> Program:
-        u, constraints, read = self.scenario_losses(x, t)
+        u, constraints, read = self.scenario_losses(self.scenario_returns(x), t)
         limits, repair = self.acceptable(u)
 
         def cut() -> Cut:
@@ -178,13 +242,16 @@ class Reweighting(Surface):
 
         return Program(constraints + limits, cut)
 
-    def scenario_losses(
-        self, x: cp.Expression, t: cp.Expression
-    ) -> tuple[cp.Variable, list[cp.Constraint], Callable[[], tuple[Array, Array]]]:
-        """u >= f(-points x - t), and a reader of the multipliers as each scenario's mass and slope."""
+    def scenario_returns(self, x: cp.Expression) -> cp.Expression:
         check_memory(self.points.size)
+        return self.points @ x
+
+    def scenario_losses(
+        self, returns: cp.Expression, t: cp.Expression
+    ) -> tuple[cp.Variable, list[cp.Constraint], Callable[[], tuple[Array, Array]]]:
+        """u >= f(-returns - t), and a reader of the multipliers as each scenario's mass and slope."""
         w, u = cp.Variable(len(self.points)), cp.Variable(len(self.points))
-        link = w == -self.points @ x - t
+        link = w == -returns - t
         epigraph = self.curve.epigraph(w, u)
 
         def read() -> tuple[Array, Array]:
@@ -205,6 +272,10 @@ class Hull(Reweighting):
         super().__init__(points, nominal, curve, rows)
         self.vertices = np.asarray(vertices)
         self._supports = self.vertices > 0
+
+    @property
+    def corners(self) -> Array:
+        return self.vertices
 
     def worst(self, losses: Array, near: float | None = None) -> Worst:
         pairs = zip(self._supports, self.vertices, strict=True)

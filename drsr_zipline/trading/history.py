@@ -7,7 +7,7 @@ import pandas as pd
 from zipline.assets import Asset
 
 from drsr_zipline.backtest import baselines
-from drsr_zipline.errors import MissingForecastError, reason
+from drsr_zipline.errors import WindowError, reason
 from drsr_zipline.report.records import NOMINAL
 from drsr_zipline.trading.selection import Selection
 from drsr_zipline.typing import OptimizerLike, Record, Status
@@ -24,7 +24,7 @@ class Decision:
     assets : tuple of Asset
         The assets that had a usable window.
     status : str
-        "optimal", "relaxed", "infeasible", "failed", "warmup" or "empty".
+        "optimal", "unproven", "relaxed", "infeasible", "failed", "warmup" or "empty".
     note : str
         The reason for that status, and any asset left out, repaired or halted.
     """
@@ -57,7 +57,7 @@ class History:
         for key in (key for key in ("saa", NOMINAL) if key not in self.faults):
             try:
                 kept[key] = (plain and kept.get("saa")) or baselines.replica(optimizer, returns, key == "saa")
-            except MissingForecastError as error:
+            except WindowError as error:
                 kept[key] = _Failing(error)
             except Exception as error:
                 self.faults[key] = reason(error)

@@ -22,6 +22,7 @@ from drsr_zipline.trading.parameters import switch
 
 _OUTCOMES = {
     "optimal": "solved",
+    "unproven": "stopped by the time limit",
     "relaxed": "with a relaxed target",
     "infeasible": "held as infeasible",
     "failed": "held after a failed solve",

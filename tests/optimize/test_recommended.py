@@ -58,7 +58,7 @@ def test_its_baseline_is_plain_saa_under_the_same_constraints(example_returns):
     assert baseline.risk == approx(expected, abs=1e-7)
 
 
-def test_many_short_sales_go_straight_to_the_conic_path():
+def test_many_short_sales_go_straight_to_the_interior_point_method():
     returns = np.random.default_rng(0).normal(0, 0.01, (40, 110))
-    assert dz.recommended([dz.Bounds(-0.1, 0.2)]).solve(returns).path == "conic"
+    assert dz.recommended([dz.Bounds(-0.1, 0.2)]).solve(returns).path == "interior"
     assert dz.recommended([dz.Bounds(0, 0.2)]).solve(returns).path == "newton"

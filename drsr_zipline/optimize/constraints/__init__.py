@@ -2,9 +2,10 @@
 
 from drsr_zipline.optimize.constraints.custom import Custom
 from drsr_zipline.optimize.constraints.exposures import Exposure, FactorLimits, GroupLimits
-from drsr_zipline.optimize.constraints.positions import Bounds
+from drsr_zipline.optimize.constraints.positions import Bounds, MaxPositions, MinPosition
 from drsr_zipline.optimize.constraints.risk import MaxRisk, MinMeanReturn
 from drsr_zipline.optimize.constraints.trading import MaxTurnover
+from drsr_zipline.optimize.constraints.volatility import MaxTrackingError, MaxVolatility
 
 __all__ = [
     "Bounds",
@@ -12,7 +13,11 @@ __all__ = [
     "Exposure",
     "FactorLimits",
     "GroupLimits",
+    "MaxPositions",
     "MaxRisk",
+    "MaxTrackingError",
     "MaxTurnover",
+    "MaxVolatility",
     "MinMeanReturn",
+    "MinPosition",
 ]

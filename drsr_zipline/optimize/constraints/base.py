@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import ClassVar, NamedTuple
 
 from drsr_zipline.errors import InputError
+from drsr_zipline.optimize.benchmark import Measure
 from drsr_zipline.optimize.holdings import Holdings
 from drsr_zipline.optimize.snapshots import snapshot
 from drsr_zipline.optimize.solver.limits import Limit
@@ -12,6 +13,7 @@ from drsr_zipline.risk.arguments import every_value, listing
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.risk.shortfall import ShortfallRisk
 from drsr_zipline.risk.surface import Surface
+from drsr_zipline.typing import Array
 
 
 class Setting(NamedTuple):
@@ -22,19 +24,24 @@ class Setting(NamedTuple):
     surface: Surface
     holdings: Holdings
     region: Region
+    measure: Measure
 
     @staticmethod
     def of(
-        risk: ShortfallRisk, sample: Sample, held: Holdings, constraints: Iterable["Constraint"]
+        risk: ShortfallRisk,
+        sample: Sample,
+        held: Holdings,
+        constraints: Iterable["Constraint"],
+        measure: Measure,
     ) -> "Setting":
-        surface, outline = risk.surface(sample), Outline(sample.assets)
+        surface, outline = measure.surface(risk, sample), Outline(sample.assets)
         for constraint in constraints:
             constraint.shape(outline, sample)
         if unmet := outline.broken_by(held.frozen, held.or_cash):
             sample.doubt(
                 "frozen", f"Held outside their Bounds, as they cannot trade: {listing(unmet)}.", unmet
             )
-        return Setting(sample, risk, surface, held, outline.region(held.frozen, held.or_cash))
+        return Setting(sample, risk, surface, held, outline.region(held.frozen, held.or_cash), measure)
 
 
 class Constraint:
@@ -53,6 +60,10 @@ class Constraint:
 
     def review(self, risk_over_cash: float, setting: Setting) -> None:
         """Note any doubt that the answer raises."""
+
+    def counting(self, setting: Setting) -> tuple[int, Array] | None:
+        """The most holdings, and the least size of each."""
+        return None
 
     def reachable(self, miss: float, setting: Setting) -> str:
         """What can be had instead, when the nearest portfolio misses by `miss`."""

@@ -9,7 +9,7 @@ import pandas as pd
 
 from drsr_zipline.errors import InputError
 from drsr_zipline.optimize.constraints.base import Constraint, Setting, doubt_percent
-from drsr_zipline.optimize.solver.limits import Limit, LinearCap, Rows
+from drsr_zipline.optimize.solver.limits import Cap, Limit, Rows
 from drsr_zipline.optimize.solver.region import Outline, Region
 from drsr_zipline.optimize.solver.terms import Polyhedral
 from drsr_zipline.risk.arguments import by_asset, by_name, check_tickers, floats, number
@@ -51,7 +51,7 @@ class Exposure(Constraint):
 
     def limit(self, setting: Setting) -> Limit | None:
         size = Polyhedral.distance(np.zeros(len(setting.sample.assets)))
-        return None if self.gross is None else LinearCap(size, self.gross)
+        return None if self.gross is None else Cap(size, self.gross)
 
     def reachable(self, miss: float, setting: Setting) -> str:
         return f"the least gross exposure is {(self.gross or 0) + miss:.4g}"

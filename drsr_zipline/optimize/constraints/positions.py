@@ -1,14 +1,15 @@
 """Constraints on each position."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from drsr_zipline.optimize.constraints.base import Constraint, Setting, doubt_percent
 from drsr_zipline.optimize.solver.region import Outline
-from drsr_zipline.risk.arguments import by_asset, by_name, listing
+from drsr_zipline.risk.arguments import by_asset, by_name, count, every_value, listing, number
 from drsr_zipline.risk.sample import Sample
-from drsr_zipline.typing import ByAsset
+from drsr_zipline.typing import Array, ByAsset
 
 
 @dataclass(frozen=True)
@@ -41,3 +42,34 @@ class Bounds(Constraint):
         if required:
             text = f"Bounds ask for a position in {listing(required)}, left out of this window: none is held."
             sample.doubt("floor", text, required)
+
+
+@dataclass(frozen=True)
+class MaxPositions(Constraint):
+    """At most `count` weights are not 0. The search over holdings ends at the optimizer's `time_limit`."""
+
+    count: int
+    in_folds: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        count(self.count, "MaxPositions")
+
+    def counting(self, setting: Setting) -> tuple[int, Array]:
+        return self.count, np.zeros(len(setting.sample.assets))
+
+
+@dataclass(frozen=True)
+class MinPosition(Constraint):
+    """Each weight is 0, or at least `size` long or short: one number, or one for each asset."""
+
+    size: ByAsset
+    in_folds: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        for size in every_value(self.size, "MinPosition"):
+            number(size, "MinPosition, a share of the capital such as 0.02,", 0, 1)
+
+    def counting(self, setting: Setting) -> tuple[int, Array]:
+        sample = setting.sample
+        sizes = by_asset(self.size, sample.assets, "MinPosition", 0.0, sample.absent)
+        return len(sizes), np.where(setting.holdings.frozen, 0, sizes)

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from drsr_zipline.errors import InputError
 from drsr_zipline.optimize.constraints.base import Constraint, Setting, doubt_percent
-from drsr_zipline.optimize.solver.limits import Limit, LinearCap
+from drsr_zipline.optimize.solver.limits import Cap, Limit
 from drsr_zipline.optimize.solver.terms import Polyhedral
 from drsr_zipline.risk.arguments import number
 
@@ -29,7 +29,7 @@ class MaxTurnover(Constraint):
         doubt_percent(setting, "MaxTurnover", self.turnover)
         if not held.any() and not leaving:
             return None
-        return LinearCap(Polyhedral.distance(held), self.turnover - leaving)
+        return Cap(Polyhedral.distance(held), self.turnover - leaving)
 
     def reachable(self, miss: float, setting: Setting) -> str:
         return f"the least turnover is {self.turnover + miss:.4g}"

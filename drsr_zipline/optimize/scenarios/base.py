@@ -74,14 +74,14 @@ def model(steps: Sequence[ScenarioModel], sample: Sample) -> Sample:
     check_size(rows, len(sample.assets), "assets, with the rows that the scenario models add,")
     sample = sample.oldest_first()
     for step in steps:
-        sample = step.apply(sample)
+        sample = replace(step.apply(sample), trail=(*sample.trail, (step.apply, sample)))
     return replace(sample, origin=sample.origin._replace(steps=tuple(map(repr, steps))))
 
 
 def outcomes(steps: Sequence[ScenarioModel], sample: Sample) -> Sample:
     """The rows as they happened, over the span of the scenarios that `steps` make."""
     for step in steps:
-        sample = step.outcomes(sample)
+        sample = replace(step.outcomes(sample), trail=(*sample.trail, (step.outcomes, sample)))
     return sample
 
 

@@ -1,5 +1,6 @@
 """Solve a problem, or find which constraint cannot be met and what can."""
 
+import bisect
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,10 +10,11 @@ import numpy as np
 
 from drsr_zipline.errors import InfeasibleError
 from drsr_zipline.optimize.solver import methods
+from drsr_zipline.optimize.solver.holdings import HoldingSearch
 from drsr_zipline.optimize.solver.limits import Limit
 from drsr_zipline.optimize.solver.methods.base import attempt
 from drsr_zipline.optimize.solver.methods.conic import least_miss
-from drsr_zipline.optimize.solver.problem import FEASIBLE, Problem
+from drsr_zipline.optimize.solver.problem import FEASIBLE, Problem, Source
 from drsr_zipline.optimize.solver.proof import AIM, Guess, Proof
 from drsr_zipline.optimize.solver.terms import Polyhedral
 
@@ -20,30 +22,69 @@ _MARGINS = 1e-6, 1e-5, 1e-4, 1e-3  # a target eased exactly to its best value le
 
 
 class Search(NamedTuple):
-    """How to solve: whether targets may be eased, whether to try the fast methods, and the gap to reach."""
+    """How to solve: whether targets may be eased, whether to try the fast methods, the gap, and the time."""
 
     relax: bool = False
     fast: bool = True
     aim: float = AIM
+    deadline: float = math.inf  # by `time.monotonic`, for a search over holdings
+
+    def run(self, problem: Problem, guess: Guess) -> Proof:
+        proof = Proof(problem, self.aim)
+        if problem.counting:
+            HoldingSearch(proof, guess, self.fast, self.deadline).run()
+        else:
+            methods.solve(proof, guess, self.fast)
+        return proof
 
 
 def prove(problem: Problem, guess: Guess, search: Search) -> Proof:
     """The best proof that the methods reach. Raises `InfeasibleError` if a limit is to blame."""
-    proof = Proof(problem, search.aim)
-    methods.solve(proof, guess, search.fast)
-    for margin in _MARGINS if problem.limits and not proof.acceptable else ():
+    proof = search.run(problem, guess)
+    limited = problem.limits or problem.counting
+    for margin in _MARGINS if limited and not (proof.acceptable or proof.timed_out) else ():
         eased, relaxed = _reconcile(problem, guess, search, margin)
-        proof = Proof(replace(problem, limits=eased), search.aim)
+        proof = search.run(
+            replace(problem, limits=eased, sources=tuple(sorted(problem.sources, key=_last))), guess
+        )
         proof.relaxed = relaxed
-        methods.solve(proof, guess, search.fast)
         if proof.acceptable or not relaxed:
             break
-    if proof.x is None:
-        anywhere = Proof(replace(proof.problem, goal=Polyhedral.score(np.zeros(len(guess.x)))))
-        methods.solve(anywhere, guess, fast=False)
+    if proof.x is None and not problem.counting:
+        anywhere = search._replace(fast=False).run(_feasibility(proof.problem, proof.problem.limits), guess)
         if anywhere.x is not None:
             proof.rescue(anywhere.x)
     return proof
+
+
+def _last(source: Source) -> bool:
+    return source.is_target
+
+
+def _feasibility(problem: Problem, limits: Sequence[Limit]) -> Problem:
+    """The problem of finding any weights within some limits."""
+    return replace(
+        problem, goal=Polyhedral.score(np.zeros(len(problem.region.lower))), limits=tuple(limits), cost=None
+    )
+
+
+def _check_counting(problem: Problem, kept: Sequence[Limit], guess: Guess, search: Search) -> None:
+    """Refuse limits on the holdings that the `kept` limits leave no room for."""
+    if (counting := problem.counting) is None:
+        return
+
+    def possible(most: int) -> bool:
+        return not search.run(
+            replace(_feasibility(problem, kept), counting=counting._replace(most=most)), guess
+        ).infeasible
+
+    if not possible(counting.most):
+        counts = range(min(counting.most, len(guess.x)) + 1, len(guess.x) + 1)
+        needed = counts[bisect.bisect(counts, False, key=possible) :]
+        reachable = f"it takes at least {needed[0]} holdings" if needed else "no holdings of that size fit"
+        raise InfeasibleError(
+            f"{counting.names} cannot be met: {reachable}. Loosen it, or the other constraints."
+        )
 
 
 def _reconcile(
@@ -55,10 +96,14 @@ def _reconcile(
     """
     kept: list[Limit] = []
     notes = []
-    for limit, source in sorted(
-        zip(problem.limits, problem.sources, strict=True), key=lambda pair: pair[1].is_target
-    ):
-        miss = _miss(problem, kept, limit, guess if search.fast else None)
+    pairs = sorted(zip(problem.limits, problem.sources, strict=True), key=lambda pair: _last(pair[1]))
+    mandate = sum(not source.is_target for _, source in pairs)
+    for at, (limit, source) in enumerate(pairs):
+        if at == mandate:
+            _check_counting(problem, kept, guess, search)
+        miss = _miss(
+            problem if source.is_target else replace(problem, counting=None), kept, limit, guess, search
+        )
         if math.isinf(miss):
             raise InfeasibleError(f"{source.constraint} cannot be met by any weights. Loosen or remove it.")
         if miss * limit.unit <= FEASIBLE / 2:
@@ -72,12 +117,19 @@ def _reconcile(
             )
         notes.append(f"{source.constraint} was relaxed: {reachable}.")
         kept.append(limit.widened(miss + margin))
+    if mandate == len(pairs):
+        _check_counting(problem, kept, guess, search)
     return tuple(kept), " ".join(notes)
 
 
-def _miss(problem: Problem, kept: Sequence[Limit], limit: Limit, guess: Guess | None) -> float:
-    if guess is not None and (cap := limit.cap):
-        least = Proof(Problem(cap.surface, problem.region, tuple(kept)), 1e-7)
-        if attempt(methods.FAST, least, guess) and not least.lower - 1e-6 <= cap.level < least.upper:
-            return max(least.upper - cap.level, 0.0)
+def _miss(problem: Problem, kept: Sequence[Limit], limit: Limit, guess: Guess, search: Search) -> float:
+    """How far `limit` must be widened for some portfolio to meet it along with the `kept` limits."""
+    if (violation := limit.violation()) and (problem.counting or (search.fast and limit.cap)):
+        goal, level = violation
+        inner = Problem(goal, problem.region, tuple(kept), counting=problem.counting)
+        if problem.counting:
+            return max(search._replace(aim=1e-7).run(inner, guess).upper - level, 0.0)
+        least = Proof(inner, 1e-7)
+        if attempt(methods.FAST, least, guess) and not least.lower - 1e-6 <= level < least.upper:
+            return max(least.upper - level, 0.0)
     return least_miss(problem.region, kept, limit)

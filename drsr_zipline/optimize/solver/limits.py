@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 import cvxpy as cp
 import numpy as np
 
-from drsr_zipline.optimize.solver.polytope import Polytope
-from drsr_zipline.optimize.solver.terms import Polyhedral
+from drsr_zipline.optimize.solver.terms import Violation
+from drsr_zipline.risk.polytope import Polytope
 from drsr_zipline.risk.surface import Cut, Program, Surface, multiplier
 from drsr_zipline.typing import Array
 
@@ -21,7 +21,16 @@ class Limit(ABC):
     unit: float = 1.0
     """What 1 in the limit's own units is in the user's."""
     is_linear = True
-    """Whether `linear` can write it."""
+    """Whether it is a few linear rows, which every method can write."""
+
+    @property
+    def writable(self) -> bool:
+        """Whether `write` can add it to a polytope."""
+        return self.is_linear
+
+    def violation(self) -> tuple[Surface, float] | None:
+        """A surface and a level whose difference is `excess`."""
+        return None
 
     @property
     def cap(self) -> "Cap | None":
@@ -36,7 +45,7 @@ class Limit(ABC):
     def program(self, x: cp.Expression, slack: cp.Expression | None = None) -> Program:
         """The cvxpy constraints, widened by `slack`, and the penalty from their multipliers."""
 
-    def linear(self, polytope: Polytope) -> Callable[[Array], Cut]:
+    def write(self, polytope: Polytope) -> Callable[[Array], Cut]:
         """Add the limit to a polytope, and return the map from its rows' multipliers to the penalty."""
         raise NotImplementedError
 
@@ -86,9 +95,13 @@ class Rows(Limit):
 
         return Program([constraint for _, _, constraint in parts], penalty)
 
-    def linear(self, polytope: Polytope) -> Callable[[Array], Cut]:
+    def write(self, polytope: Polytope) -> Callable[[Array], Cut]:
         read = polytope.add_ranges(polytope.weights, self.matrix, self.low, self.high)
         return lambda duals: self.penalty(read(duals))
+
+    def violation(self) -> tuple[Surface, float]:
+        matrix, limit = np.vstack([self.matrix, -self.matrix]), np.append(self.high, -self.low)
+        return Violation(matrix[np.isfinite(limit)], limit[np.isfinite(limit)]), 0.0
 
     def widened(self, slack: float) -> "Rows":
         return replace(self, low=self.low - slack, high=self.high + slack)
@@ -101,7 +114,26 @@ class Cap(Limit):
     surface: Surface
     level: float
     unit: float = 1.0
-    is_linear = False
+
+    def __post_init__(self) -> None:
+        self.is_linear = self.surface.is_linear
+
+    @property
+    def writable(self) -> bool:
+        return self.surface.writable
+
+    def violation(self) -> tuple[Surface, float]:
+        return self.surface, self.level
+
+    def write(self, polytope: Polytope) -> Callable[[Array], Cut]:
+        term = self.surface.write(polytope)
+        row = polytope.add_rows(term.positions, term.values[None], np.array([self.level])).start
+
+        def penalty(duals: Array) -> Cut:
+            dual = max(float(duals[row]), 1e-100)
+            return self.penalty(dual, term.cut(duals / dual))
+
+        return penalty
 
     @property
     def cap(self) -> "Cap | None":
@@ -135,21 +167,3 @@ class Cap(Limit):
     def mapped(self, change: Callable[[Surface], Surface]) -> "Cap":
         surface = change(self.surface)
         return self if surface is self.surface else replace(self, surface=surface)
-
-
-@dataclass(eq=False)
-class LinearCap(Cap):
-    """A cap on a score plus a distance, such as gross exposure or turnover."""
-
-    surface: Polyhedral
-    is_linear = True
-
-    def linear(self, polytope: Polytope) -> Callable[[Array], Cut]:
-        total, cut = self.surface.linear(polytope)
-        row = polytope.add_rows(*total, np.array([self.level])).start
-
-        def penalty(duals: Array) -> Cut:
-            dual = max(float(duals[row]), 1e-300)
-            return self.penalty(dual, cut(duals / dual))
-
-        return penalty

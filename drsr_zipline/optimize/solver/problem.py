@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from drsr_zipline.optimize.solver.limits import Limit
 from drsr_zipline.optimize.solver.region import Region
 from drsr_zipline.optimize.solver.terms import Polyhedral
@@ -21,6 +23,18 @@ class Source(NamedTuple):
     reachable: Callable[[float], str]
 
 
+class Counting(NamedTuple):
+    """At most `most` weights are not 0, and each of those is at least its `least` in size."""
+
+    most: int
+    least: Array
+    names: str  # of the constraints
+    returns: Array  # which tell what assets can stand in for others
+
+    def allows(self, x: Array) -> bool:
+        return bool((x != 0).sum() <= self.most and (np.abs(x) >= self.least - FEASIBLE)[x != 0].all())
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Minimise goal(x) + cost(x) over the region, within the limits. 1 of that is `unit` to the user."""
@@ -31,14 +45,25 @@ class Problem:
     cost: Polyhedral | None = None
     unit: float = 1.0
     sources: tuple[Source, ...] = ()  # one for each limit
+    counting: Counting | None = None
 
     @property
     def is_linear(self) -> bool:
         """Whether every limit is."""
         return all(limit.is_linear for limit in self.limits)
 
+    @property
+    def writable(self) -> bool:
+        """Whether every limit can be written to a polytope."""
+        return all(limit.writable for limit in self.limits)
+
+    def value(self, x: Array) -> float:
+        return self.goal.evaluate(x)[0] + (self.cost.evaluate(x)[0] if self.cost else 0.0)
+
     def allows(self, x: Array) -> bool:
         """Whether weights within the bounds meet everything else."""
+        if self.counting and not self.counting.allows(x):
+            return False
         return self.region.excess(x) <= FEASIBLE and all(
             limit.excess(x) * limit.unit <= FEASIBLE for limit in self.limits
         )

@@ -27,6 +27,7 @@ class Proof:
     def __init__(self, problem: Problem, aim: float = AIM) -> None:
         self.problem, self.aim = problem, aim
         self.method, self.relaxed = "", ""  # the last one run, and which targets were eased
+        self.infeasible = self.timed_out = False  # by a solver's word; by the clock
         self.inside: Array | None = None  # feasible weights, if no method found any of finite risk
         self.x: Array | None = None
         self.upper, self.lower = np.inf, -np.inf
@@ -45,7 +46,7 @@ class Proof:
 
     @property
     def acceptable(self) -> bool:
-        return self.gap <= max(ACCEPT, self.aim)
+        return self.gap <= max(ACCEPT, self.aim) or (self.timed_out and self.x is not None)
 
     def offer(self, x: Array) -> None:
         """Keep x if it is feasible and the best yet."""
@@ -81,8 +82,15 @@ class Proof:
             self.lower, self.cuts["bounding"], self.penalties = lower, cut, others
         return lower
 
+    def restated(self, problem: Problem, gap: float, *others: "Proof") -> "Proof":
+        """These weights as another problem's answer, with a gap in the user's units that `others` prove."""
+        proof = Proof(problem, np.inf)
+        proof.x, proof.upper, proof.lower, proof.method = self.x, 0.0, -gap / problem.unit, self.method
+        proof.relaxed, proof.timed_out = others[0].relaxed, any(other.timed_out for other in others)
+        return proof
+
     def witness(self) -> Cut:
         """A cut that touches the goal at x. The bounding one is preferred: it balances tied worst cases."""
         assert self.x is not None
-        bounding = self.cuts["bounding"]
+        bounding = self.cuts.get("bounding", self.cuts["touching"])
         return bounding if self.value - bounding(self.x) <= ACCEPT else self.cuts["touching"]

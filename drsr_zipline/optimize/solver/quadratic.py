@@ -1,55 +1,104 @@
-"""A quadratic program over a polytope, handed straight to Clarabel."""
+"""A quadratic objective over a polytope and its cones, solved with no modelling layer."""
 
-from itertools import pairwise
+from typing import NamedTuple
 
 import clarabel
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
-from drsr_zipline.optimize.solver.polytope import Polytope
+from drsr_zipline.optimize.solver import dense
+from drsr_zipline.risk.polytope import Polytope
 from drsr_zipline.typing import Array
 
 
-def minimise(
-    polytope: Polytope, cost: Array, hessian: Array, where: np.ndarray, inactive: np.ndarray
-) -> tuple[Array, Array] | None:
-    """The minimiser of cost'y + y[where]' hessian y[where] / 2, and the multipliers; None if infeasible.
+class Answer(NamedTuple):
+    y: Array
+    multipliers: Array
 
-    The `inactive` variables stay at their lower bounds.
+
+def minimise(
+    polytope: Polytope,
+    cost: Array,
+    hessian: Array | None = None,
+    where: np.ndarray | None = None,
+    inactive: np.ndarray | None = None,
+    tolerance: float = 1e-8,
+) -> Answer | None:
+    """Minimise cost'y + y[where]' hessian y[where] / 2 plus the polytope's squares. None if infeasible.
+
+    The `inactive` variables stay at their lower bounds, as do those whose bounds are equal.
     """
     starts, positions, values, limits, equal = polytope.arrays()
-    size = len(cost)
-    column, row = np.nonzero(np.tril(hessian))
-    tops = where[column].searchsorted(np.arange(size + 1))
-    quadratic = csc_array((hessian[row, column], where[row], tops), shape=(size, size))
+    size, hessians = len(cost), _upper_triangle(len(cost), hessian, where, polytope.squares)
     matrix = csr_array((values, positions, starts), shape=(len(limits), size))
-    if not inactive.size:
-        return _run(quadratic, cost, matrix.tocsc(), limits, equal)
-
-    y, multipliers, free = np.zeros(size), np.zeros(len(limits)), np.delete(np.arange(size), inactive)
-    y[inactive] = polytope.lower[inactive]
-    cost, limits = cost + quadratic @ y + y @ quadratic - quadratic.diagonal() * y, limits - matrix @ y
-    matrix = matrix[:, free]
-    rows = np.flatnonzero(np.diff(matrix.indptr))
-    answer = _run(quadratic[free][:, free], cost[free], matrix[rows].tocsc(), limits[rows], equal[rows])
-    if answer is None:
+    cones = np.where(equal, 0, 1)  # as the `sizes` of `dense.solve`
+    for start, length in polytope.cones:
+        cones[start], cones[start + 1 : start + length] = length, -1
+    fixed = polytope.lower == polytope.upper
+    if inactive is not None:
+        fixed[inactive] = True
+    y, multipliers, free = np.where(fixed, polytope.lower, 0), np.zeros(len(limits)), np.flatnonzero(~fixed)
+    rows = np.arange(len(limits))
+    if fixed.any():
+        cost, limits = cost + hessians @ y + y @ hessians - hessians.diagonal() * y, limits - matrix @ y
+        matrix, hessians, cost = matrix[:, free], hessians[free][:, free], cost[free]
+        used = (np.diff(matrix.indptr) > 0) | (cones < 0) | (cones > 1)
+        if (np.where(equal, -np.abs(limits), limits)[~used] < -1e-9).any():
+            return None
+        rows = rows[used]
+        matrix, limits, cones = matrix[rows], limits[rows], cones[rows]
+    answer = None
+    if _dense_is_faster(matrix, hessians, sum(len(tops) for tops, _, _ in polytope.hinges)):
+        answer = dense.solve(hessians, cost, matrix, limits, cones, _hinges(polytope, free, rows), tolerance)
+    if (answer := answer or _clarabel(hessians, cost, matrix, limits, cones, tolerance)) is None:
         return None
     y[free], multipliers[rows] = answer
-    return y, multipliers
+    return Answer(y, multipliers)
 
 
-def _run(
-    quadratic: csc_array, cost: Array, matrix: csc_array, limits: Array, equal: np.ndarray
-) -> tuple[Array, Array] | None:
-    edges = [0, *(np.flatnonzero(equal[1:] != equal[:-1]) + 1).tolist(), len(equal)]
-    cones = [
-        (clarabel.ZeroConeT if equal[start] else clarabel.NonnegativeConeT)(stop - start)
-        for start, stop in pairwise(edges)
+def _upper_triangle(
+    size: int, hessian: Array | None, where: np.ndarray | None, squares: Array | None
+) -> csc_array:
+    found = csc_array((size, size))
+    if hessian is not None and where is not None:
+        column, row = np.nonzero(np.tril(hessian))
+        tops = where[column].searchsorted(np.arange(size + 1))
+        found = csc_array((hessian[row, column], where[row], tops), shape=(size, size))
+    if squares is not None:
+        found = found + csc_array((squares, (np.arange(len(squares)),) * 2), shape=(size, size))
+    return found
+
+
+def _hinges(polytope: Polytope, free: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Each hinge's variable and two rows, among those that are kept."""
+    found = [
+        [free.searchsorted(tops), *(rows.searchsorted(np.r_[part]) for part in parts)]
+        for tops, *parts in polytope.hinges
     ]
+    return np.hstack([np.empty((3, 0), dtype=int), *map(np.array, found)])
+
+
+def _dense_is_faster(matrix: csr_array, hessians: csc_array, hinges: int) -> bool:
+    """By the seconds of one iteration. Dense arithmetic is about 15 times as fast, but starts slower."""
+    core = matrix.shape[1] - hinges
+    full = np.diff(matrix.indptr) > core / 4
+    rows = int(full.sum())
+    filled = core if hessians.nnz > core**2 / 4 else min(rows, core)
+    sparse = (max(rows, core) * filled**2 + filled**3 / 3) / 1.5e9 + 5e-8 * matrix.nnz + 5e-7 * len(full)
+    return bool(2e-3 + (rows * core**2 + core**3) / 25e9 + 1.5e-8 * (matrix.nnz + core**2) < sparse)
+
+
+def _clarabel(
+    hessians: csc_array, cost: Array, matrix: csr_array, limits: Array, sizes: np.ndarray, tolerance: float
+) -> tuple[Array, Array] | None:
+    edges = np.flatnonzero((sizes > 1) | ((sizes >= 0) & (np.diff(sizes, prepend=-1) != 0)))
+    kinds = clarabel.ZeroConeT, clarabel.NonnegativeConeT, clarabel.SecondOrderConeT
+    lengths = np.diff(edges, append=len(sizes)).tolist()
+    cones = [kinds[min(sizes[start], 2)](length) for start, length in zip(edges, lengths, strict=True)]
     settings = clarabel.DefaultSettings()
     settings.verbose = settings.equilibrate_enable = settings.presolve_enable = False
-    settings.iterative_refinement_enable = False
-    settings.max_threads, settings.max_iter = 1, 50
-    settings.tol_feas = 1e-9
-    answer = clarabel.DefaultSolver(quadratic, cost, matrix, limits, cones, settings).solve()
-    return None if "Infeasible" in str(answer.status) else (np.array(answer.x), np.array(answer.z))
+    settings.iterative_refinement_enable = tolerance < 1e-9
+    settings.max_threads, settings.max_iter, settings.direct_solve_method = 1, 60, "qdldl"
+    settings.tol_feas, settings.tol_gap_abs, settings.tol_gap_rel = min(tolerance, 1e-9), tolerance, tolerance
+    answer = clarabel.DefaultSolver(hessians, cost, matrix.tocsc(), limits, cones, settings).solve()
+    return None if "PrimalInfeasible" in str(answer.status) else (np.array(answer.x), np.array(answer.z))

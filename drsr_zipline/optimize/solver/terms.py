@@ -1,13 +1,14 @@
 """Convex functions of the weights, other than risks, that a problem minimises or caps."""
 
-from collections.abc import Callable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import cvxpy as cp
 import numpy as np
 
-from drsr_zipline.optimize.solver.polytope import Polytope
-from drsr_zipline.risk.surface import Cut, Program, Surface, multiplier
+from drsr_zipline.risk.polytope import Polytope
+from drsr_zipline.risk.sample import Sample
+from drsr_zipline.risk.surface import Cut, Program, Surface, Term, multiplier
 from drsr_zipline.typing import Array
 
 
@@ -18,6 +19,7 @@ class Polyhedral(Surface):
     slope: Array
     centre: Array
     rates: Array
+    is_linear = True
 
     @staticmethod
     def score(slope: Array) -> "Polyhedral":
@@ -31,14 +33,16 @@ class Polyhedral(Surface):
     def gradient(self) -> Array | None:
         return None if self.rates.any() else self.slope
 
+    def distance_at(self, x: Array) -> float:
+        return float(self.rates @ np.abs(x - self.centre))
+
     def cut(self, subgradient: Array) -> Cut:
         """The cut from a subgradient of the distance."""
         subgradient = np.clip(subgradient, -self.rates, self.rates)
         return Cut(self.slope + subgradient, -float(subgradient @ self.centre))
 
     def evaluate(self, x: Array) -> tuple[float, Cut]:
-        value = self.slope @ x + self.rates @ np.abs(x - self.centre)
-        return float(value), self.cut(self.rates * np.sign(x - self.centre))
+        return float(self.slope @ x) + self.distance_at(x), self.cut(self.rates * np.sign(x - self.centre))
 
     def program(self, x: cp.Expression, t: cp.Expression) -> Program:
         if not self.rates.any():
@@ -51,11 +55,95 @@ class Polyhedral(Surface):
             lambda: self.cut((multiplier(up) - multiplier(down)) / (multiplier(total) + 1e-300)),
         )
 
-    def linear(self, polytope: Polytope) -> tuple[tuple[np.ndarray, Array], Callable[[Array], Cut]]:
-        """The function as a row of a polytope, and the map from multipliers, over that row's, to a cut."""
-        used = np.flatnonzero(self.slope)
+    def write(self, polytope: Polytope) -> Term:
         if not self.rates.any():
-            return (polytope.weights, self.slope[None]), lambda multipliers: Cut(self.slope, 0.0)
+            return Term(polytope.weights, self.slope, lambda multipliers: Cut(self.slope, 0.0))
+        used = np.flatnonzero(self.slope)
         total, subgradient = polytope.add_distance(self.centre, self.rates)
-        row = np.append(used, total), np.append(self.slope[used], 1)[None]
-        return row, lambda multipliers: self.cut(subgradient(multipliers))
+        index, value = np.append(polytope.weights[used], total), np.append(self.slope[used], 1)
+        return Term(index, value, lambda multipliers: self.cut(subgradient(multipliers)))
+
+
+class Deviation(Surface):
+    """The standard deviation of the portfolio's scaled return."""
+
+    writable = True
+
+    def __init__(self, sample: Sample) -> None:
+        centred = np.sqrt(sample.probabilities)[:, None] * (sample.returns - sample.mean) / sample.scale
+        self.factor = np.asarray(np.linalg.qr(centred, "r")) if len(centred) > centred.shape[1] else centred
+
+    def _cut(self, direction: Array) -> Cut:
+        return Cut(direction @ self.factor / max(float(np.linalg.norm(direction)), 1), 0.0)
+
+    def evaluate(self, x: Array) -> tuple[float, Cut]:
+        length = float(np.linalg.norm(exposure := self.factor @ x))
+        return length, self._cut(exposure / (length or 1))
+
+    def program(self, x: cp.Expression, t: cp.Expression) -> Program:
+        exposure = cp.Variable(len(self.factor))
+        link, cone = exposure == self.factor @ x, cp.norm(exposure) <= t
+        return Program([link, cone], lambda: self._cut(-link.dual_value / (multiplier(cone) + 1e-300)))
+
+    def write(self, polytope: Polytope) -> Term:
+        length, subgradient = polytope.add_length(polytope.weights, self.factor)
+        return Term.variable(length, lambda multipliers: self._cut(subgradient(multipliers)))
+
+
+@dataclass(eq=False)
+class Violation(Surface):
+    """The largest entry of matrix x - limit."""
+
+    matrix: Array
+    limit: Array
+    writable = True
+
+    def _cut(self, shares: Array) -> Cut:
+        shares = np.maximum(shares, 1e-300)
+        return Cut(shares @ self.matrix / shares.sum(), -float(shares @ self.limit / shares.sum()))
+
+    def evaluate(self, x: Array) -> tuple[float, Cut]:
+        values = self.matrix @ x - self.limit
+        return float(values.max()), self._cut(1.0 * (values == values.max()))
+
+    def program(self, x: cp.Expression, t: cp.Expression) -> Program:
+        rows = self.matrix @ x - self.limit <= t
+        return Program([rows], lambda: self._cut(multiplier(rows)))
+
+    def write(self, polytope: Polytope) -> Term:
+        index = np.append(polytope.weights, polytope.add_variables(0.0, free=True))
+        rows = polytope.add_rows(index, np.column_stack([self.matrix, -np.ones(len(self.limit))]), self.limit)
+        return Term.variable(index[-1], lambda multipliers: self._cut(multipliers[rows]))
+
+
+@dataclass(eq=False)
+class Sum(Surface):
+    """A weighted sum of surfaces."""
+
+    parts: Sequence[tuple[float, Surface]]
+
+    @property
+    def writable(self) -> bool:
+        return all(part.writable for _, part in self.parts)
+
+    def _cut(self, cuts: Iterable[Cut]) -> Cut:
+        pairs = [(weight, cut) for (weight, _), cut in zip(self.parts, cuts, strict=True)]
+        return Cut(
+            np.sum([w * cut.slope for w, cut in pairs], axis=0), sum(w * cut.offset for w, cut in pairs)
+        )
+
+    def evaluate(self, x: Array) -> tuple[float, Cut]:
+        values, cuts = zip(*(part.evaluate(x) for _, part in self.parts), strict=True)
+        return float(np.dot([weight for weight, _ in self.parts], values)), self._cut(cuts)
+
+    def program(self, x: cp.Expression, t: cp.Expression) -> Program:
+        tops, weights = cp.Variable(len(self.parts)), np.array([weight for weight, _ in self.parts])
+        programs = [part.program(x, tops[at]) for at, (_, part) in enumerate(self.parts)]
+        constraints = [weights @ tops <= t, *(each for program in programs for each in program.constraints)]
+        return Program(constraints, lambda: self._cut(program.cut() for program in programs))
+
+    def write(self, polytope: Polytope) -> Term:
+        terms = [(weight, part.write(polytope)) for weight, part in self.parts]
+        index = np.concatenate([term.positions for _, term in terms])
+        value = np.concatenate([weight * term.values for weight, term in terms])
+        return Term(index, value, lambda duals: self._cut(term.cut(duals / weight) for weight, term in terms))

@@ -1,30 +1,22 @@
-"""What a user writes in cvxpy: constraints, or an expression to maximise.
-
-cvxpy's solvers and our checks have absolute tolerances, and a user's numbers come in any unit. So each
-expression is divided by how much it varies among portfolios.
-"""
+"""What a user writes in cvxpy: constraints, an expression to maximise, or a payoff."""
 
 import copy
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 import pandas as pd
-from cvxpy.atoms.elementwise.power import Power
-from cvxpy.constraints import SOC, Equality, Inequality, NonNeg, Zero
+from scipy.sparse import issparse
 
-from drsr_zipline.errors import InputError
+from drsr_zipline.errors import InputError, SolverError
 from drsr_zipline.optimize.snapshots import recall, remember
 from drsr_zipline.optimize.solver.limits import Limit
+from drsr_zipline.risk import expressions
 from drsr_zipline.risk.sample import Sample
-from drsr_zipline.risk.surface import Cut, Program, Surface
+from drsr_zipline.risk.surface import Cut, Hull, Law, Program, Reweighting, Surface, multiplier
 from drsr_zipline.typing import Array, Build
-
-_PROBES = 5
-# Atoms with f(s a, s b, ...) = s f(a, b, ...), and those with f(s a, b) = s^2 f(a, b).
-_LINEAR = (cp.abs, cp.Pnorm, cp.norm1, cp.norm_inf, cp.max, cp.min, cp.maximum, cp.minimum, cp.sum_largest)
-_SQUARE = (cp.quad_over_lin, cp.QuadForm)
 
 
 @dataclass(eq=False)
@@ -63,34 +55,7 @@ class UserLimit(Limit):
 
     def __init__(self, built: Built) -> None:
         self.weights = built.weights
-        given = list(built.result) if isinstance(built.result, list | tuple) else [built.result]
-        if not all(isinstance(constraint, cp.Constraint) for constraint in given):
-            raise InputError(f"A Custom function must return cvxpy constraints, not {built.result!r}.")
-        problem = cp.Problem(cp.Minimize(0), given)
-        if not problem.is_dcp() or _has_integers(problem):
-            raise InputError(
-                "A Custom constraint is not convex by cvxpy's rules (DCP), or has integers. Rewrite it."
-            )
-        self.constraints = [self._scaled(constraint) for constraint in given]
-
-    def _scaled(self, constraint: cp.Constraint) -> cp.Constraint:
-        if isinstance(constraint, SOC):
-            constraint = cp.norm(constraint.args[1], axis=constraint.axis) <= constraint.args[0]
-        elif isinstance(constraint, NonNeg | Zero):
-            constraint = constraint.expr >= 0 if isinstance(constraint, NonNeg) else constraint.expr == 0
-        if not isinstance(constraint, Inequality | Equality):
-            return constraint
-        unit = _spread(constraint.expr, self.weights)
-        square = constraint.expr.is_qpwa() and not constraint.expr.is_pwl()  # all but flat near a small cap
-        for side in constraint.args:
-            if side.is_constant() and side.value is not None:
-                size = np.where(np.abs(side.value) > 1e-14 * np.nan_to_num(unit), np.abs(side.value), np.nan)
-                unit = np.fmin(unit, np.sqrt(size * unit)) if square else unit
-                unit = np.where(np.isnan(unit), 100 * size, unit)  # a cap on the user's own variable
-        excess = cp.multiply(
-            1 / np.nan_to_num(unit, nan=1.0, posinf=1.0), _balanced(constraint.expr, self.weights)
-        )
-        return excess <= 0 if isinstance(constraint, Inequality) else excess == 0
+        self.constraints = expressions.constraints(built.result, self.weights, "Custom")
 
     def excess(self, x: Array) -> float:
         self.weights.value = x
@@ -117,53 +82,72 @@ class UserGoal(Surface):
         self.weights, expression = built.weights, built.result
         if not (isinstance(expression, cp.Expression) and expression.size == 1):
             raise InputError("The maximize function must return one scalar cvxpy expression of the weights.")
-        if not expression.is_concave():
-            raise InputError("The expression to maximize is not concave by cvxpy's rules (DCP). Rewrite it.")
-        if _has_integers(cp.Problem(cp.Maximize(expression))):
-            raise InputError("The expression to maximize has integer variables. Rewrite it without them.")
-        self.unit = float(np.nan_to_num(_spread(expression, self.weights), nan=1.0).item())
-        self.expression = _balanced(expression, self.weights) / self.unit
+        balanced, self.unit = expressions.concave(expression, self.weights, "The expression to maximize")
+        self.expression = balanced / self.unit
 
     def evaluate(self, x: Array) -> tuple[float, Cut]:
         self.weights.value = x
         return -np.asarray(self.expression.value).item(), Cut(np.zeros_like(x), -np.inf)
 
     def program(self, x: cp.Expression, t: cp.Expression) -> Program:
-        link = x == self.weights
+        link, top = x == self.weights, -self.expression <= t
 
         def cut() -> Cut:
-            slope = np.asarray(link.dual_value)
+            slope = np.asarray(link.dual_value) / (multiplier(top) + 1e-300)
             return Cut(slope, -np.asarray(self.expression.value).item() - slope @ self.weights.value)
 
-        return Program([link, -self.expression <= t], cut)
+        return Program([link, top], cut)
 
 
-def _has_integers(problem: cp.Problem) -> bool:
-    return problem.is_mixed_integer() or any(isinstance(part, cp.FiniteSet) for part in problem.constraints)
+class Payoff(Surface):
+    """The risk of a user's concave returns. The slopes of its cuts rest on the solver's multipliers."""
 
+    def __init__(self, inner: Reweighting, weights: cp.Variable, returns: cp.Expression) -> None:
+        self.inner, self.weights, self.returns = inner, weights, returns
 
-def _balanced(expression: Any, weights: cp.Variable) -> cp.Expression:
-    """The same function, with each atom's unit taken out of it: cvxpy makes a variable of every atom."""
-    if not expression.args or expression.is_affine():
-        return expression
-    args = [_balanced(arg, weights) for arg in expression.args]
-    degree = expression.p.value if isinstance(expression, Power) else 1 + isinstance(expression, _SQUARE)
-    if not isinstance(expression, (*_LINEAR, *_SQUARE, Power)):
-        return expression.copy(args)
-    scaled = len(args) if isinstance(expression, _LINEAR) else 1
-    unit = max(np.nan_to_num(_spread(arg, weights)).max() for arg in args[:scaled]) or 1.0
-    return unit**degree * expression.copy([arg / unit for arg in args[:scaled]] + args[scaled:])
+    def _cut(self, p: Array, slopes: Array, slope: Array | None) -> Cut:
+        """The cut at the current weights, from probabilities in the set and tangents of the loss."""
+        slopes, intercepts = self.inner.curve.tangent(slopes)
+        q = p * slopes
+        if slope is None:
+            gradient = (q @ self.returns).grad.get(self.weights, 0.0)
+            dense = gradient.toarray() if issparse(gradient) else gradient or 0.0
+            slope = -np.broadcast_to(np.ravel(dense), self.weights.shape) / q.sum()
+        value = (p @ intercepts - q @ np.asarray(self.returns.value)) / q.sum()
+        law = Law(self.inner.points[:, : self.weights.size], p, self.inner.rows)
+        return Cut(slope, float(value - slope @ np.asarray(self.weights.value)), lambda: law)
 
-
-def _spread(expression: cp.Expression, weights: cp.Variable) -> Array:
-    """How much each entry varies among a few portfolios, other variables at 0. NaN where it does not."""
-    for other in expression.variables():
-        other.save_value(np.zeros(other.shape))
-    rng, values = np.random.default_rng(0), []
-    for total in np.linspace(0, 1, _PROBES):
-        weights.value = total * rng.dirichlet(np.ones(weights.size)) + 1e-3 / weights.size
+    def _losses(self, x: Array) -> Array:
+        self.weights.value = x
         with np.errstate(all="ignore"):
-            values.append(np.asarray(expression.value, dtype=float))
-    finite = np.where(np.isfinite(values), values, np.nan)
-    spread = np.fmax.reduce(finite) - np.fmin.reduce(finite)
-    return np.where(spread > 0, spread, np.nan)
+            losses = -np.asarray(self.returns.value, dtype=float)
+        if not np.isfinite(losses).all():
+            raise SolverError("The payoff is not finite at these weights. Add Bounds that keep it so.")
+        return losses
+
+    def evaluate(self, x: Array) -> tuple[float, Cut]:
+        t, cases, _ = self.inner.worst(losses := self._losses(x))
+        return t, self._cut(cases[0], self.inner.curve.slope(losses - t), None)
+
+    def relaxation(self, points: Sequence[Array]) -> Surface:
+        inner = self.inner
+        if inner.corners is not None:
+            return self
+        cases = [inner.worst(self._losses(x)).cases[0] for x in points]
+        return Payoff(
+            Hull(inner.points, inner.nominal, inner.curve, inner.rows, cases), self.weights, self.returns
+        )
+
+    def program(self, x: cp.Expression, t: cp.Expression) -> Program:
+        # Its own variable, since a problem may hold this risk twice.
+        weights, returns = cp.Variable(x.size), cp.Variable(self.returns.size)
+        link, below = x == weights, returns <= self.returns.tree_copy({id(self.weights): weights})
+        u, constraints, read = self.inner.scenario_losses(returns, t)
+        limits, repair = self.inner.acceptable(u)
+
+        def cut() -> Cut:
+            (mass, slopes), self.weights.value = read(), weights.value
+            slope = np.asarray(link.dual_value) / (multiplier(below).sum() + 1e-300)
+            return self._cut(repair(mass / mass.sum()), slopes, slope)
+
+        return Program([link, below, *constraints, *limits], cut)

@@ -8,7 +8,7 @@ from drsr_zipline.report.results.lineup import period
 from drsr_zipline.report.results.runs import Rule, Run
 
 COLUMNS = ["date", "status", "reason"]
-_FALLBACKS = ["relaxed", "infeasible", "failed", "empty"]
+_FALLBACKS = ["unproven", "relaxed", "infeasible", "failed", "empty"]
 
 
 def fallbacks(rule: Rule) -> pd.DataFrame:

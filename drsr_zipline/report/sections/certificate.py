@@ -13,7 +13,7 @@ COLUMNS = ["start", "end", "days", "promised", "realised", "held"]
 def periods(run: Run, rule: Rule) -> pd.DataFrame:
     """A row for each certificate, over the days that its weights were held. Risks are in bp over cash."""
     returns, rows = run.daily["returns"], []
-    if rule.info.get("horizon", 1) > 1:
+    if rule.info.get("horizon", 1) > 1 or rule.info.get("relative"):
         return pd.DataFrame(columns=COLUMNS)
     # Weights earn from the day after they fill, until the next ones fill.
     firsts = returns.index.searchsorted(rule.log.index, side="right") + rule.fill_delay
@@ -84,6 +84,10 @@ def why_none(rule: Rule | None) -> str:
         return "Its loss cannot be rebuilt from the results, so realised risk cannot be measured."
     if (horizon := rule.info.get("horizon", 1)) > 1:
         return f"Its promises are about returns over {horizon} days, too few of which fit a holding period."
+    if rule.info.get("relative"):
+        return (
+            "Its promises are about a payoff or the return over a benchmark, which the results do not hold."
+        )
     if rule.log["risk"].isna().all():
         return "No rebalance gave a certificate."
     if _promises(rule).isna().all():

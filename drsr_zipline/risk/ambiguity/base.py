@@ -47,6 +47,11 @@ class Ambiguity(ABC):
         """Whether the set holds one distribution, and so has no robustness."""
         return getattr(self, "radius", None) == 0
 
+    @property
+    def moves_rows(self) -> bool:
+        """Whether its distributions have other returns than the window's."""
+        return False
+
     def describe(self) -> str:
         """The set in a few words."""
         return f"a {type(self).__name__} set"

@@ -59,6 +59,10 @@ class Kantorovich(Ambiguity):
         """The norm as a number."""
         return math.inf if isinstance(self.norm, str) else float(self.norm)
 
+    @property
+    def moves_rows(self) -> bool:
+        return not self.is_point
+
     def describe(self) -> str:
         return f"a Kantorovich ball ({describe_radius(self.radius)})"
 
@@ -78,11 +82,15 @@ class Kantorovich(Ambiguity):
 
     def surface(self, sample: Sample, curve: Curve) -> Surface:
         assert isinstance(self.radius, float)
-        faces = self.support.room(sample) if self.support else None
+        faces = self.support.room(sample.tradable()) if self.support else None
+        if faces and sample.anchored:
+            faces = np.pad(faces[0], ((0, 0), (0, 1))), faces[1]
         if self.radius == 0:
             return Empirical().surface(sample, curve)
         units, radius = np.ones(len(sample.assets)), self.radius / sample.scale
         if self.units == "volatility":  # the floor lets a constant asset's moves be divided by its unit
             units, radius = np.maximum(sample.volatility / sample.scale, 1e-12), self.radius
+        if sample.anchored:
+            units[-1] = 1e-12
         ball = Transport(sample, needs_pieces(curve, ""), radius, self.order, units, faces)
         return SupportedTransport(ball) if faces and len(faces[0]) else ball

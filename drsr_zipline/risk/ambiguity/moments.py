@@ -12,8 +12,9 @@ from drsr_zipline.risk.ambiguity.base import Ambiguity, needs_pieces
 from drsr_zipline.risk.arguments import by_asset, check_tickers, floats, listing, number
 from drsr_zipline.risk.clarabel import attempts
 from drsr_zipline.risk.curves import Curve, Pieces
+from drsr_zipline.risk.polytope import Polytope
 from drsr_zipline.risk.sample import Sample
-from drsr_zipline.risk.surface import Cut, Law, Program, Surface, multiplier
+from drsr_zipline.risk.surface import Cut, Law, Program, Surface, Term, multiplier
 from drsr_zipline.typing import Array, ByAsset, Returns
 
 
@@ -44,6 +45,10 @@ class Moments(Ambiguity):
     def describe(self) -> str:
         return "distributions with a given mean and covariance"
 
+    @property
+    def moves_rows(self) -> bool:
+        return True
+
     def check(self, curve: Curve) -> None:
         needs_pieces(
             curve,
@@ -53,6 +58,11 @@ class Moments(Ambiguity):
 
     def surface(self, sample: Sample, curve: Curve) -> Surface:
         mean = sample.mean
+        if sample.anchored and not (self.mean is None and self.covariance is None):
+            raise InputError(
+                "A benchmark given as returns needs the window's own moments. Give the benchmark as weights, "
+                "or leave out the mean and covariance."
+            )
         if self.mean is not None:
             mean = by_asset(self.mean, sample.assets, "Moments mean", absent=sample.absent)
             sample.check_means(mean, "Moments")
@@ -125,6 +135,33 @@ class MomentSet(Surface):
             return self._cut(mass, -link.dual_value / (mass @ self.curve.slopes + 1e-300), capped=True)
 
         return Program([link, cone, lines, *constraints], cut)
+
+    @property
+    def writable(self) -> bool:
+        return True
+
+    def write(self, polytope: Polytope) -> Term:
+        """The program of `_limits`."""
+        a, b, count = self.curve.slopes, self.curve.intercepts, len(self.curve.slopes)
+        deviation, subgradient = polytope.add_length(polytope.weights, self.factor)
+        (t, y0, y2), (y1,) = polytope.add_variables(np.zeros(3), free=True), polytope.add_variables(0.0)
+        z, ones, size = polytope.add_variables(np.zeros(count), free=True), np.ones(count), np.maximum(a, 1)
+        shifted = polytope.define(np.append(polytope.weights, t), np.append(self.means[0], 1))
+        pair = np.column_stack([z, np.full(count, y2)])
+        index = np.hstack([pair, np.tile([deviation, y1], (count, 1)), pair])
+        value = np.column_stack([ones, ones, a / size, -1 / size, ones, -ones])
+        polytope.add_cones(index.reshape(-1, 2), value.reshape(-1, 2), 3)
+        polytope.add_rows(
+            np.array([y0, y1, y2]), np.array([[1, math.sqrt(self.gamma1), self.gamma2]]), np.zeros(1)
+        )
+        index = np.column_stack([np.tile([y0, shifted], (count, 1)), z])
+        lines = polytope.add_rows(index, np.column_stack([-ones, -a, size**2]), -b)
+
+        def cut(multipliers: Array) -> Cut:
+            mass = np.maximum(multipliers[lines], 1e-300)
+            return self._cut(mass, subgradient(multipliers) / (mass @ a), capped=True)
+
+        return Term.variable(t, cut)
 
     def _limits(
         self, deviation: cp.Expression, t: cp.Expression

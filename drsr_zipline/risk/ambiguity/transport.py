@@ -82,7 +82,7 @@ class Transport(Reweighting):
         return Law(np.vstack([self.points, points]), mass, np.tile(np.arange(len(steep)), 2))
 
     def program(self, x: cp.Expression, t: cp.Expression) -> Program:
-        u, constraints, read = self.scenario_losses(x, t)
+        u, constraints, read = self.scenario_losses(self.scenario_returns(x), t)
         exposure = cp.Variable(x.size)
         link = exposure == self.regulariser.weight * cp.multiply(self.units, x)
         limit = self.nominal @ u + cp.norm(exposure, self.dual_norm) <= 0  # type: ignore[arg-type]

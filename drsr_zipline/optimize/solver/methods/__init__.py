@@ -3,11 +3,12 @@
 from drsr_zipline.optimize.solver.methods.base import Method, attempt
 from drsr_zipline.optimize.solver.methods.budget import Budget
 from drsr_zipline.optimize.solver.methods.conic import Conic
+from drsr_zipline.optimize.solver.methods.interior import Interior
 from drsr_zipline.optimize.solver.methods.lp import LinearProgram
 from drsr_zipline.optimize.solver.methods.newton import Newton
 from drsr_zipline.optimize.solver.proof import Guess, Proof
 
-FAST: list[Method] = [LinearProgram(), Newton(), Budget([LinearProgram(), Newton()])]
+FAST: list[Method] = [LinearProgram(), Newton(), Budget([LinearProgram(), Newton()]), Interior()]
 
 
 def solve(proof: Proof, guess: Guess, fast: bool = True) -> None:

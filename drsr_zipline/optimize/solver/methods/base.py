@@ -1,4 +1,4 @@
-"""What a solve method is, and the linear form of a problem that the fast ones share."""
+"""What a solve method is, and the form of a problem that the fast ones share."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drsr_zipline.optimize.solver.polytope import Polytope
 from drsr_zipline.optimize.solver.problem import Problem
 from drsr_zipline.optimize.solver.proof import Guess, Proof
+from drsr_zipline.risk.polytope import Polytope
 from drsr_zipline.risk.surface import Cut
 from drsr_zipline.typing import Array
 
@@ -31,21 +31,22 @@ def attempt(methods: Iterable[Method], proof: Proof, guess: Guess) -> bool:
     problem = proof.problem.shortcut() or proof.problem
     with np.errstate(all="ignore"):  # junk makes a NaN bound or point, which a proof ignores
         for method in methods:
-            if not proof.done and method.takes(problem):
+            if not (proof.done or proof.infeasible) and method.takes(problem):
                 proof.method = method.name
                 method.solve(problem, proof, guess)
     return proof.done
 
 
-class Linear(NamedTuple):
-    """A polytope, the position of the trading cost in it, and the cuts to add given its rows' multipliers."""
+class Form(NamedTuple):
+    """A polytope, the position of the cost in it, and the cuts to add given its rows' multipliers."""
 
     polytope: Polytope
     cost: int | None
     others: Callable[[Array], list[Cut]]
 
 
-def linear(problem: Problem, guess: Array) -> Linear:
+def form(problem: Problem, guess: Array) -> Form:
+    """All of a problem but its goal."""
     region = problem.region
     (low, high), ones = region.net, np.ones((1, len(guess)))
     needed = region.upper < region.lower + (high - region.lower.sum())  # the other upper bounds are implied
@@ -53,8 +54,13 @@ def linear(problem: Problem, guess: Array) -> Linear:
     polytope.add_rows(polytope.weights, ones, np.array([high]), equal=low == high)
     if low < high:
         polytope.add_rows(polytope.weights, -ones, np.array([-low]))
-    readers, cost = [limit.linear(polytope) for limit in problem.limits], None
+    readers, cost = [limit.write(polytope) for limit in problem.limits], None
     if problem.cost:
-        (index, value), cut = problem.cost.linear(polytope)
-        cost, readers = polytope.define(index, value[0]), [*readers, cut]
-    return Linear(polytope, cost, lambda multipliers: [reader(multipliers) for reader in readers])
+        index, value, cut = problem.cost.write(polytope)
+        cost = (
+            int(index[0])
+            if problem.cost.gradient is None and len(index) == 1
+            else polytope.define(index, value)
+        )
+        readers.append(cut)
+    return Form(polytope, cost, lambda multipliers: [reader(multipliers) for reader in readers])

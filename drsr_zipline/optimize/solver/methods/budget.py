@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from drsr_zipline.optimize.solver.limits import LinearCap
+from drsr_zipline.optimize.solver.limits import Cap
 from drsr_zipline.optimize.solver.methods.base import Method, attempt
 from drsr_zipline.optimize.solver.problem import Problem
 from drsr_zipline.optimize.solver.proof import Guess, Proof
@@ -31,7 +31,8 @@ class Budget(Method):
 
     def takes(self, problem: Problem) -> bool:
         others = [limit for limit in problem.limits if not limit.is_linear]
-        return problem.goal.gradient is not None and len(others) <= 1 and all(limit.cap for limit in others)
+        plain = all(limit.cap and limit.cap.surface.reweighting is limit.cap.surface for limit in others)
+        return problem.goal.gradient is not None and len(others) <= 1 and plain
 
     def solve(self, problem: Problem, proof: Proof, guess: Guess) -> None:
         caps = [limit.cap for limit in problem.limits if limit.cap]
@@ -52,7 +53,7 @@ class Budget(Method):
         cap, net = caps[0], replace(problem.cost, slope=slope) if problem.cost else Polyhedral.score(slope)
         target, aim = max(net.evaluate(guess.x)[0], floor), 1e-7
         for _ in range(12):
-            inner = Proof(Problem(cap.surface, problem.region, (*rest, LinearCap(net, target))), aim)
+            inner = Proof(Problem(cap.surface, problem.region, (*rest, Cap(net, target))), aim)
             attempt(self._inner, inner, guess)
             if inner.x is None or not inner.penalties:
                 return

@@ -15,7 +15,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from drsr_zipline.optimize.solver.methods.base import Linear, Method, linear
+from drsr_zipline.optimize.solver.methods.base import Form, Method, form
 from drsr_zipline.optimize.solver.problem import Problem
 from drsr_zipline.optimize.solver.proof import Guess, Proof
 from drsr_zipline.risk.curves import Pieces
@@ -42,7 +42,7 @@ class LinearProgram(Method):
 
     def takes(self, problem: Problem) -> bool:
         goal = problem.goal.reweighting
-        if goal is None or (goal.regulariser and goal.regulariser.order == 2):
+        if goal is None or goal is not problem.goal or (goal.regulariser and goal.regulariser.order == 2):
             return False
         return goal.fixed and goal.curve.pieces is not None and problem.is_linear
 
@@ -54,22 +54,19 @@ class LinearProgram(Method):
             every if guess.value is None else 3 * int(np.count_nonzero(guess.x > problem.region.lower)) + 40
         )
         while hinges * len(guess.x) <= _MAX_ENTRIES:
-            reached = _run(goal, goal.curve.pieces, linear(problem, guess.x), proof, guess, hinges)
+            reached = _run(goal, goal.curve.pieces, form(problem, guess.x), proof, guess, hinges)
             if proof.done or reached is None or hinges >= every:
                 return
             guess, hinges = reached, 4 * hinges
 
 
 def _run(
-    goal: Reweighting, curve: Pieces, parts: Linear, proof: Proof, guess: Guess, hinges: int
+    goal: Reweighting, curve: Pieces, parts: Form, proof: Proof, guess: Guess, hinges: int
 ) -> Guess | None:
     """Solve with the `hinges` nearest to their kinks left free. Returns the point reached."""
     polytope, p, norm = parts.polytope, goal.nominal, goal.regulariser
-    if norm and norm.order > 1:
-        (size, subgradient), scale = polytope.add_peak(norm.units), np.full(len(norm.units), norm.weight)
-    elif norm:
-        size, subgradient = polytope.add_distance(np.zeros(len(norm.units)), norm.units)
-        scale = norm.weight * norm.units
+    if norm:
+        size, subgradient = polytope.add_norm(norm.units, norm.order)
     polytope.add_bounds()
     first = polytope.count
 
@@ -111,7 +108,11 @@ def _run(
         if (total := p @ slopes) < 1e-12:  # every scenario is on a flat piece: t is too high
             t -= 2.0**step
         else:
-            cut = goal.cut_along(p, slopes, subgradient(multipliers) / scale) if norm else goal.cut(p, slopes)
+            cut = (
+                goal.cut_along(p, slopes, subgradient(multipliers) / norm.weight)
+                if norm
+                else goal.cut(p, slopes)
+            )
             before, t = t, proof.bound(cut, parts.others(multipliers / total))
             if abs(t - before) <= 1e-11 * (1 + abs(t)):
                 y = np.array(solution.row_dual)

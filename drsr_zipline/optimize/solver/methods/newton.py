@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drsr_zipline.optimize.solver.methods.base import Linear, Method, linear
+from drsr_zipline.optimize.solver.methods.base import Form, Method, form
 from drsr_zipline.optimize.solver.problem import Problem
 from drsr_zipline.optimize.solver.proof import Guess, Proof
 from drsr_zipline.optimize.solver.quadratic import minimise
@@ -43,14 +43,16 @@ class Newton(Method):
     name = "newton"
 
     def takes(self, problem: Problem) -> bool:
-        if (goal := problem.goal.reweighting) is None or not problem.is_linear:
+        if (goal := problem.goal.reweighting) is None or goal is not problem.goal:
+            return False
+        if not (goal.closed_form and problem.writable):
             return False
         # Short sales leave no asset at its bound. With many, an l2 ball's dense steps cost too much.
         few = np.count_nonzero(problem.region.lower < 0) <= max(100, len(goal.points) / 8)
         return goal.regulariser is None or (goal.regulariser.order == 2 and bool(few))
 
     def solve(self, problem: Problem, proof: Proof, guess: Guess) -> None:
-        goal, x, parts = problem.goal.reweighting, guess.x, linear(problem, guess.x)
+        goal, x, parts = problem.goal.reweighting, guess.x, form(problem, guess.x)
         assert goal
 
         def objective(x: Array, near: float | None) -> tuple[float, Worst]:
@@ -65,9 +67,7 @@ class Newton(Method):
         best, worst = objective(x, guess.value)
         best, mix = best if problem.allows(x) else np.inf, worst.cases[0]
         hinges, backtracks = min(2 * int(np.count_nonzero(x > lower + 1e-6)) + 16, 80), 0
-        hinges = max(
-            hinges, len(goal.points) // 100
-        )  # in a long window, a step carries many rows past a kink
+        hinges = max(hinges, len(goal.points) // 100)  # in a long window, a step crosses many kinks
         if not goal.fixed and worst.sensitivity is None:  # no curvature holds the steps back
             hinges *= 2
         for _ in range(_STEPS):
@@ -119,7 +119,7 @@ def _inactive(height: Array, gradient: Array) -> np.ndarray:
 
 
 def _step(
-    goal: Reweighting, parts: Linear, x: Array, worst: Worst, mix: Array, hinges: int, inactive: np.ndarray
+    goal: Reweighting, parts: Form, x: Array, worst: Worst, mix: Array, hinges: int, inactive: np.ndarray
 ) -> _Step | None:
     curve, polytope, assets = goal.curve, parts.polytope.copy(), len(x)
     w = -(goal.points @ x) - worst.value
@@ -144,12 +144,7 @@ def _step(
     passed = curve.jumps[kinks] * (beyond[nearest] > 0)
     slopes = slopes - np.bincount(rows, passed, len(w))
     offsets = u - np.bincount(rows, passed * beyond[nearest], len(w)) - slopes * w
-    extra = polytope.add_variables(np.zeros(len(rows)))
-    hinge_rows = polytope.add_rows(
-        np.column_stack([np.tile(shared, (len(rows), 1)), extra]),
-        -np.column_stack([jacobian[rows], np.ones(len(rows))]),
-        curve.kinks[kinks],
-    )
+    extra, hinge_rows = polytope.add_hinges(shared, -jacobian[rows], curve.kinks[kinks])
     # Where the worst case jumps, the last step's mix keeps the model from going back the way it came.
     cases = worst.cases if goal.fixed or worst.sensitivity is not None else np.vstack([worst.cases, mix])
     entries = np.hstack([norm_gradient - (cases * slopes) @ jacobian, cases[:, rows] * curve.jumps[kinks]])

@@ -1,0 +1,107 @@
+"""Constraints on the standard deviation of returns, stated a year."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
+
+from drsr_zipline.errors import InputError
+from drsr_zipline.optimize.benchmark import read_benchmark
+from drsr_zipline.optimize.constraints.base import Constraint, Setting
+from drsr_zipline.optimize.solver.limits import Cap, Limit
+from drsr_zipline.optimize.solver.terms import Deviation
+from drsr_zipline.risk.arguments import number
+from drsr_zipline.risk.dates import dates_of, periods_per_year
+from drsr_zipline.risk.sample import Sample
+from drsr_zipline.risk.surface import Surface
+from drsr_zipline.typing import Yardstick
+
+
+class _Annual(Constraint):
+    """A cap on a deviation under the scenarios."""
+
+    periods_per_year: float | None
+    what: ClassVar[str]
+    is_target: ClassVar[bool] = True
+
+    @property
+    def level(self) -> float:
+        raise NotImplementedError
+
+    def __post_init__(self) -> None:
+        number(self.level, f"The {self.what}", 0)
+        if self.periods_per_year is not None:
+            number(self.periods_per_year, "periods_per_year", 0, strict=True)
+
+    def surface(self, setting: Setting) -> Surface:
+        return Deviation(setting.sample)
+
+    def year(self, sample: Sample) -> float:
+        """The window's rows in a year."""
+        if self.periods_per_year is not None:
+            return self.periods_per_year
+        if (dates := dates_of(sample.origin.window)) is None or not dates.normalize().is_unique:
+            raise InputError(
+                f"{type(self).__name__} is stated a year, and these rows are not labelled with one date "
+                "each. Give it periods_per_year=, such as 252 for trading days."
+            )
+        return periods_per_year(dates.sort_values())
+
+    def limit(self, setting: Setting) -> Limit:
+        sample = setting.sample
+        unit = sample.scale * math.sqrt(self.year(sample) / sample.origin.horizon)
+        if self.level >= max(1, 2 * unit):
+            sample.doubt(
+                self.what, f"A {self.what} of {self.level:g} is {self.level:.0%} a year. Write 10% as 0.1."
+            )
+        return Cap(self.surface(setting), self.level / unit, unit)
+
+    def reachable(self, miss: float, setting: Setting) -> str:
+        return f"the least {self.what} is {self.level + miss:.4g} a year"
+
+
+@dataclass(frozen=True)
+class MaxVolatility(_Annual):
+    """The volatility on the scenarios is at most `volatility` a year: 0.1 is 10%.
+
+    The rows in a year come from the window's dates, unless `periods_per_year` gives them.
+    """
+
+    volatility: float
+    _: KW_ONLY
+    periods_per_year: float | None = None
+    what: ClassVar[str] = "volatility"
+
+    @property
+    def level(self) -> float:
+        return self.volatility
+
+
+@dataclass(frozen=True)
+class MaxTrackingError(_Annual):
+    """The volatility of the return over a benchmark is at most `error` a year.
+
+    The benchmark is weights by ticker, "equal", or a Series of returns by date. By default it is the
+    optimizer's.
+    """
+
+    error: float
+    benchmark: Yardstick | None = None
+    _: KW_ONLY
+    periods_per_year: float | None = None
+    what: ClassVar[str] = "tracking error"
+
+    @property
+    def level(self) -> float:
+        return self.error
+
+    def against(self, setting: Setting) -> Yardstick:
+        if (given := setting.measure.benchmark if self.benchmark is None else self.benchmark) is None:
+            raise InputError("MaxTrackingError needs a benchmark: weights by ticker, or a Series of returns.")
+        return given
+
+    def surface(self, setting: Setting) -> Surface:
+        over = read_benchmark(self.against(setting), setting.sample)
+        return over.relative(Deviation(over.sample))
+
+    def __repr__(self) -> str:
+        return f"MaxTrackingError({self.error:g})"

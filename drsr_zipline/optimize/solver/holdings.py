@@ -1,0 +1,224 @@
+"""The search over which assets to hold.
+
+    minimise    goal(x) + cost(x)
+    subject to  every limit,  x in the region,  at most k of x are not 0,  |x_j| >= w_j wherever x_j is not 0
+
+A dive from the convex relaxation and a round of swaps find a good portfolio. A problem that is all linear
+rows then goes to HiGHS as one mixed integer program. Any other is branched here, with a proof at each node.
+Either way the weights come from a convex solve on the chosen holdings, so none is ever rounded.
+"""
+
+import heapq
+import itertools
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+
+from drsr_zipline.optimize.solver import methods
+from drsr_zipline.optimize.solver.methods.base import form
+from drsr_zipline.optimize.solver.problem import FEASIBLE
+from drsr_zipline.optimize.solver.proof import Guess, Proof
+from drsr_zipline.optimize.solver.subsets import best_tracking
+from drsr_zipline.typing import Array
+
+_DUST = 1e-7
+
+
+class _Node(NamedTuple):
+    """Bounds on the weights, and which assets are counted as held."""
+
+    lower: Array
+    upper: Array
+    held: np.ndarray
+
+
+class HoldingSearch:
+    """Improves a proof of a problem with a `Counting` until it is done or the deadline has passed."""
+
+    def __init__(self, proof: Proof, guess: Guess, fast: bool, deadline: float) -> None:
+        assert proof.problem.counting
+        self.proof, self.guess, self.fast, self.deadline = proof, guess, fast, deadline
+        (self.most, self.least, _, self.returns), region = proof.problem.counting, proof.problem.region
+        self.convex = replace(proof.problem, counting=None)
+        lower = np.where(region.lower > -self.least, np.maximum(region.lower, 0), region.lower)
+        upper = np.where(region.upper < self.least, np.minimum(region.upper, 0), region.upper)
+        lower = np.where(lower > 0, np.maximum(lower, self.least), lower)
+        upper = np.where(upper < 0, np.minimum(upper, -self.least), upper)
+        self.root = _Node(lower, upper, (lower > 0) | (upper < 0))
+        self._tried: set[bytes] = set()
+
+    def run(self) -> None:
+        proof, relaxed = self.proof, self._solve(self.root, self.guess)
+        proof.method = "mip"
+        if relaxed is None or relaxed.x is None:
+            proof.infeasible = relaxed is None or relaxed.infeasible
+            return
+        proof.lower = relaxed.lower
+        if not proof.done:
+            self._dive(relaxed)
+        if not proof.done and not self._mixed_integer():
+            self._branch(relaxed)
+        proof.timed_out = not proof.done and self._late
+
+    @property
+    def _late(self) -> bool:
+        return time.monotonic() > self.deadline
+
+    def _solve(self, node: _Node, guess: Guess) -> Proof | None:
+        """The convex problem within a node, or None if its bounds alone rule it out. Offers the answer."""
+        (lower, upper, held), region = node, self.convex.region
+        if held.sum() == self.most:
+            lower, upper = lower * held, upper * held
+        spare = max(self.most - int(held.sum()), 0)
+        most = upper[held].sum() + np.sort(upper[~held])[::-1][:spare].sum()
+        least = lower[held].sum() + np.sort(lower[~held])[:spare].sum()
+        if held.sum() > self.most or (lower > upper).any():
+            return None
+        if most < region.net[0] - FEASIBLE or least > region.net[1] + FEASIBLE:
+            return None
+        inner = Proof(
+            replace(self.convex, region=replace(region, lower=lower, upper=upper)), self.proof.aim / 4
+        )
+        methods.solve(inner, Guess(inner.problem.region.clip(guess.x), guess.value), self.fast)
+        if inner.x is not None and inner.upper < self.proof.upper:
+            self.proof.offer(inner.x)
+        return inner
+
+    def _holding(self, signs: np.ndarray, guess: Guess) -> Proof | None:
+        """The best portfolio that is long and short in just these assets."""
+        lower, upper, _ = self.root
+        lower = np.where((signs > 0) & (self.least > 0), np.maximum(lower, self.least), lower)
+        upper = np.where((signs < 0) & (self.least > 0), np.minimum(upper, -self.least), upper)
+        if (key := (signs != 0).tobytes() + (signs * self.least).tobytes()) in self._tried:
+            return None
+        self._tried.add(key)
+        return self._solve(_Node(lower * (signs != 0), upper * (signs != 0), signs != 0), guess)
+
+    def _among(self, allowed: np.ndarray, guess: Guess) -> Proof | None:
+        """The relaxation on some of the assets."""
+        lower, upper, held = self.root
+        return self._solve(_Node(lower * allowed, upper * allowed, held), guess)
+
+    def _round(self, inner: Proof | None) -> None:
+        """Drop the smallest weights a few at a time, solving again, until the rest may be held."""
+        while inner is not None and inner.x is not None and inner.lower < self.proof.upper:
+            x, guess = inner.x, Guess(inner.x, inner.value)
+            size = np.where(self.root.held, np.inf, np.abs(x))
+            order = np.flatnonzero(size > _DUST)
+            order = order[size[order].argsort(kind="stable")]
+            excess = max(len(order) - self.most, int((size < self.least / 2)[order].sum()))
+            kept = np.isin(np.arange(len(x)), order[-(-excess // 3) :])
+            if excess <= 1 and kept.sum() <= self.most:
+                self._holding(np.where(x < 0, -1, 1) * kept, guess)
+                return
+            inner = self._among(kept, guess)
+
+    def _dive(self, relaxed: Proof) -> None:
+        """Round the relaxation and the last answer. Then swap each holding for the likeliest others."""
+        proof, before = self.proof, np.inf
+        self._round(relaxed)
+        if self.most < np.count_nonzero(x := np.asarray(relaxed.x)) and self.most <= 100:
+            self._round(self._among(best_tracking(self.returns, x, self.most, self.root.held), self.guess))
+        if 0 < np.count_nonzero(self.guess.x) <= self.most:
+            self._round(self._among((self.guess.x != 0) | self.root.held, self.guess))
+        while proof.x is not None and proof.upper < before - proof.aim and not proof.done:
+            before = proof.upper
+            for out in np.flatnonzero((proof.x != 0) & ~self.root.held)[:30]:
+                if not self._late:
+                    self._round(self._among(np.arange(len(proof.x)) != out, Guess(proof.x, proof.value)))
+            for asset in np.flatnonzero((proof.x == 0) & (np.abs(x) > _DUST))[:50]:
+                if not self._late:
+                    allowed = (proof.x != 0) | (np.arange(len(proof.x)) == asset)
+                    self._round(self._among(allowed, Guess(proof.x, proof.value)))
+
+    def _mixed_integer(self) -> bool:
+        """Run HiGHS if the problem is all linear rows. Tells whether that settled it or used up the time."""
+        problem, proof, (lower, upper, held) = self.convex, self.proof, self.root
+        if not (problem.goal.writable and problem.writable):
+            return False
+        polytope, charged, _ = form(problem, self.guess.x)
+        goal = problem.goal.write(polytope)
+        if polytope.cones or polytope.squares is not None:
+            return False
+        long, short = (polytope.add_variables(np.zeros(len(lower))) for _ in range(2))
+        polytope.upper[long], polytope.upper[short] = upper > 0, lower < 0
+        index, ones = np.column_stack([polytope.weights, long, short]), np.ones(len(lower))
+        polytope.add_rows(index, np.column_stack([ones, -upper.clip(0), self.least]), 0 * ones)
+        polytope.add_rows(index, np.column_stack([-ones, self.least, lower.clip(None, 0)]), 0 * ones)
+        polytope.add_rows(index[:, 1:], np.ones((len(ones), 2)), ones)
+        polytope.add_rows(np.append(long, short), np.ones((1, 2 * len(ones))), np.array([1.0 * self.most]))
+        cost, integer = polytope.row(goal.positions, goal.values), np.zeros(len(polytope.guess))
+        integer[long] = integer[short] = 1
+        if charged is not None:
+            cost[charged] += 1
+        *matrix, limits, equal = polytope.arrays()
+        highs: Any = highspy.Highs()
+        seconds = max(self.deadline - time.monotonic(), 0.0)
+        options = {"output_flag": False, "threads": 1, "time_limit": seconds, "mip_rel_gap": 0.0}
+        options |= {"mip_abs_gap": proof.aim / 2, "mip_feasibility_tolerance": 1e-8}
+        for name, value in options.items():
+            highs.setOptionValue(name, value)
+        shape, floors = (len(cost), len(limits), len(matrix[2])), np.where(equal, limits, -np.inf)
+        bounds = polytope.lower, polytope.upper, floors, limits
+        highs.passModel(*shape, 2, 1, 0.0, cost, *bounds, *matrix, integer.astype(np.int32))
+        if proof.x is not None:
+            start = np.append(proof.x > 0, proof.x < 0) * 1.0
+            highs.setSolution(len(start), np.append(long, short).astype(np.int32), start)
+        highs.run()
+        if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+            proof.infeasible = proof.x is None
+            return proof.infeasible
+        if (found := highs.getSolution()).value_valid:
+            y = np.array(found.col_value)
+            signs = np.round(y[long] - y[short]).astype(int)
+            self._holding(
+                np.where(held & (signs == 0), np.sign(lower), signs), Guess(y[polytope.weights], None)
+            )
+        if (bound := highs.getInfo().mip_dual_bound) <= proof.upper + proof.aim:
+            proof.lower = max(proof.lower, bound)
+        return proof.done or self._late
+
+    def _branch(self, relaxed: Proof) -> None:
+        """Best-first branch and bound."""
+        proof, order, closed = self.proof, itertools.count(), np.inf
+        heap = [(relaxed.lower, next(order), self.root, Guess(np.asarray(relaxed.x), relaxed.value))]
+        while heap and heap[0][0] < proof.upper - proof.aim and not self._late:
+            bound, _, node, found = heapq.heappop(heap)
+            children = list(self._children(node, found.x))
+            if not children:  # its answer may be held as it is
+                self._holding(np.sign(found.x * (np.abs(found.x) > _DUST)).astype(int), found)
+                closed = min(closed, bound)
+            for child in children:
+                within = ((child.lower <= found.x) & (found.x <= child.upper)).all()
+                if within and child.held.sum() < self.most:
+                    heapq.heappush(heap, (bound, next(order), child, found))
+                elif (inner := self._solve(child, found)) is None or inner.infeasible:
+                    continue
+                elif inner.x is None:
+                    closed = min(closed, bound)
+                else:
+                    heapq.heappush(
+                        heap, (max(bound, inner.lower), next(order), child, Guess(inner.x, inner.value))
+                    )
+        lowest = min(closed, heap[0][0] if heap else np.inf, proof.upper)
+        proof.infeasible = bool(np.isinf(lowest))
+        proof.lower = proof.lower if proof.infeasible else max(proof.lower, lowest)
+
+    def _children(self, node: _Node, x: Array) -> Iterator[_Node]:
+        """Split on the largest weight that is in doubt: it is 0, long or short."""
+        size = np.where(node.held, 0, np.abs(x))
+        if np.count_nonzero(size > _DUST) + node.held.sum() <= self.most:
+            size *= size < self.least - FEASIBLE
+        if size[at := size.argmax()] <= _DUST:
+            return
+        (lower, upper, held), one, least = node, np.arange(len(x)) == at, self.least[at]
+        yield _Node(lower * ~one, upper * ~one, held)
+        if not least:
+            yield _Node(lower, upper, held | one)
+            return
+        yield _Node(np.where(one, least, lower), upper, held | one)
+        yield _Node(lower, np.where(one, -least, upper), held | one)
