@@ -37,10 +37,10 @@ def panels(part: str, sp500: Path | None, nasdaq: Path | None) -> list[Panel]:
         tuned = np.array([zlib.crc32(name.encode()) % 2 == 0 for name in prices])
         tuned &= ~prices.columns.isin([*example, *ten])
         half = prices.loc[:_BORDER, tuned] if part == "tuning" else prices.loc[_BORDER:, ~tuned]
-        found += _stocks(_returns(half))
+        found += stocks(returns_of(half))
     if part == "test":
         found += _examples(example)
-        found += [Panel("The paper's 10 stocks", _returns(ten[_BORDER:]))] if nasdaq else []
+        found += [Panel("The paper's 10 stocks", returns_of(ten[_BORDER:]))] if nasdaq else []
     return found
 
 
@@ -54,13 +54,13 @@ def market(path: Path) -> Iterator[Panel]:
             yield Panel(path.stem, returns.iloc[:, rng.choice(count, size, replace=False)])
 
 
-def _returns(prices: pd.DataFrame) -> pd.DataFrame:
+def returns_of(prices: pd.DataFrame) -> pd.DataFrame:
     """Of the assets with a price of at least 1 on every day: below that, rounding to cents is the return."""
     prices = prices.dropna(how="all")
     return prices.loc[:, (prices >= 1).all()].pct_change().iloc[1:]
 
 
-def _stocks(returns: pd.DataFrame) -> Iterator[Panel]:
+def stocks(returns: pd.DataFrame) -> Iterator[Panel]:
     rng = np.random.default_rng(0)
 
     def draw(size: int) -> pd.DataFrame:

@@ -31,7 +31,7 @@ from drsr_zipline.optimize.cross_validation import CrossValidated as CrossValida
 from drsr_zipline.optimize.equal_weight import EqualWeight as EqualWeight
 from drsr_zipline.optimize.frontier import frontier as frontier
 from drsr_zipline.optimize.optimizer import Optimizer as Optimizer
-from drsr_zipline.optimize.presets import recommended as recommended
+from drsr_zipline.optimize.presets import recommended as recommended, target_risk as target_risk
 from drsr_zipline.optimize.scenarios import (
     AgeWeights as AgeWeights,
     Aggregate as Aggregate,

@@ -18,11 +18,12 @@ from drsr_zipline.risk.sample import read_sample
 from drsr_zipline.risk.shortfall import ShortfallRisk
 from drsr_zipline.typing import OptimizerLike, SolutionLike
 
+PARTS = {"scenarios": "scenario models", "cost": "trading cost", "calibration": "calibrated limit"}
 Known = TypeVar("Known", Optimizer, EqualWeight)
 
 
 def parts(optimizer: OptimizerLike, solution: SolutionLike | None = None) -> list[str]:
-    """Which of "ambiguity", "scenarios" and "cost" are at work (none in SAA), or "equal_weight" or "own"."""
+    """Which of "ambiguity", "scenarios", "cost" and "calibration" are at work, or "equal_weight" or "own"."""
     if not (ours := _as(Optimizer, optimizer)):
         return ["equal_weight" if _as(EqualWeight, optimizer) else "own"]
     ball = ours.risk.ambiguity
@@ -32,6 +33,7 @@ def parts(optimizer: OptimizerLike, solution: SolutionLike | None = None) -> lis
         "scenarios": not all(step.idle for step in ours.scenarios)
         or (point and bool(getattr(ball, "cells", 0))),
         "cost": ours.cost is not None and not ours.cost.idle,
+        "calibration": any(constraint.calibrated for constraint in ours.constraints),
     }
     return [name for name, active in found.items() if active]
 
@@ -46,7 +48,7 @@ def describe(optimizer: OptimizerLike, alpha: bool = False) -> str:
     words += f" {type(loss).__name__}" * (loss != PiecewiseLinear()) + " shortfall risk"
     words += " against a benchmark" * (ours.benchmark is not None)
     words += f" over {ball.describe()}" if "ambiguity" in found else " on the sample"
-    return words + ", scenario models" * ("scenarios" in found) + ", trading cost" * ("cost" in found)
+    return ", ".join([words, *(text for part, text in PARTS.items() if part in found)])
 
 
 def risk_of(optimizer: OptimizerLike) -> ShortfallRisk:

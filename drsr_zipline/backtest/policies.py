@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from drsr_zipline.backtest.track_record import TrackRecord
 from drsr_zipline.console import logger, quiet
 from drsr_zipline.errors import InfeasibleError, InputError, SolverError, WindowError
 from drsr_zipline.optimize.snapshots import remembering
@@ -45,9 +46,11 @@ class Policies:
         if self.on_failure not in ("hold", "raise"):
             raise InputError(f"on_failure must be 'hold' or 'raise', not {self.on_failure!r}.")
 
-    def solve(self, optimizer: OptimizerLike, returns: pd.DataFrame, **options: Any) -> Outcome:
+    def solve(
+        self, optimizer: OptimizerLike, returns: pd.DataFrame, track: TrackRecord, **options: Any
+    ) -> Outcome:
         """Solve, or say why not. A wrong configuration always raises."""
-        options["relax"] = self.on_infeasible == "relax"
+        options |= {"relax": self.on_infeasible == "relax", **track.options(optimizer, returns)}
         try:
             solution = optimizer.solve(returns, **options)
         except (InfeasibleError, SolverError, InputError) as error:
@@ -61,6 +64,7 @@ class Policies:
             if (self.on_infeasible if infeasible else self.on_failure) == "raise":
                 raise type(error)(f"On {row_name(returns.index[-1])}: {error}") from error
             return Outcome("infeasible" if infeasible else "failed", str(error))
+        track.solved(solution, returns)
         note = " ".join(filter(None, [solution.relaxed, *getattr(solution, "warnings", {}).values()]))
         proven: Status = "optimal" if getattr(solution, "optimal", True) else "unproven"
         return Outcome("relaxed" if solution.relaxed else proven, note, solution)

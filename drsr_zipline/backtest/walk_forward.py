@@ -3,7 +3,7 @@
 import copy
 import math
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -12,8 +12,10 @@ import pandas as pd
 
 from drsr_zipline.backtest.account import Account
 from drsr_zipline.backtest.policies import Outcome, Policies, is_optimizer
+from drsr_zipline.backtest.track_record import TrackRecord
 from drsr_zipline.console import logger
 from drsr_zipline.errors import InputError
+from drsr_zipline.optimize.calibration import LimitState
 from drsr_zipline.risk.arguments import count, listing, number
 from drsr_zipline.risk.dates import dates_of, row_name
 from drsr_zipline.risk.sample import ACROSS, MAX_VALUES, read_sample
@@ -34,12 +36,20 @@ class WalkForward:
         Purchases plus sales at the fill, as a share of wealth. NaN if the order was never filled.
     rebalances
         `risk` (the certificate), `gap`, `radius`, `path`, `status` and `note`.
+    limits
+        For each limit on risk or volatility, the level in force. NaN if the decision gave no solution.
     """
 
     returns: pd.Series
     weights: pd.DataFrame
     turnover: pd.Series
     rebalances: pd.DataFrame
+    _limits: Sequence[Mapping[str, LimitState]] = ()
+
+    @property
+    def limits(self) -> pd.DataFrame:
+        levels = [{name: state.in_force for name, state in each.items()} for each in self._limits]
+        return pd.DataFrame(levels or None, self.rebalances.index, dtype=float)
 
     @property
     def counts(self) -> Counter[str]:
@@ -121,7 +131,8 @@ def walk_forward(
     weights, turnover = np.zeros((len(due), frame.shape[1])), np.zeros(len(due))
     entries: list[_Entry] = []
     fills: dict[int, int] = {}  # the decision whose order fills on each row
-    blind = 0
+    blind, track, mark = 0, TrackRecord(lag), 1.0
+    limits: list[Mapping[str, LimitState]] = []
     for row in range(min(due), len(frame)):
         blind += int(np.count_nonzero(missing[row] & (account.positions != 0))) if gaps else 0
         account.grow(values[row])
@@ -132,6 +143,9 @@ def walk_forward(
             fills.clear()
         if row in fills:
             turnover[fills.pop(row)] = account.fill()
+        if track.limits and mark > 0:
+            track.earn(frame.index[row], account.wealth / mark - 1)
+        mark = account.wealth
         if row in due:
             at, rows = len(entries), slice(max(row + 1 - lookback, 0), row + 1)
             weights[at] = account.committed
@@ -141,9 +155,10 @@ def walk_forward(
                 target, outcome = None, Outcome("empty", "all wealth is lost")
             else:
                 unusable = np.asarray(missing[rows].any(axis=0)) if gaps else missing[row]
-                target, outcome = _decide(optimizer, frame.iloc[rows], unusable, weights[at], policies)
+                target, outcome = _decide(optimizer, frame.iloc[rows], unusable, weights[at], policies, track)
             outcome.log("walk_forward", frame.index[row], entries[-1].status if entries else None)
             entries.append(_Entry.of(outcome))
+            limits.append(getattr(outcome.solution, "limits", {}))
             del outcome  # or its window would live through the next solve
             if target is not None:
                 weights[at] = target
@@ -164,11 +179,17 @@ def walk_forward(
         pd.DataFrame(weights, dates, frame.columns),
         pd.Series(turnover, dates, name="turnover"),
         pd.DataFrame(entries, dates),
+        limits,
     )
 
 
 def _decide(
-    optimizer: OptimizerLike, window: pd.DataFrame, unusable: np.ndarray, held: Array, policies: Policies
+    optimizer: OptimizerLike,
+    window: pd.DataFrame,
+    unusable: np.ndarray,
+    held: Array,
+    policies: Policies,
+    track: TrackRecord,
 ) -> tuple[Array | None, Outcome]:
     """The weights of every asset (None to hold), and how they came about."""
     assets, universe, notes = window.columns, (), []
@@ -178,7 +199,9 @@ def _decide(
         window, universe = window.loc[:, ~unusable], assets.tolist()
         notes.append(f"left out for missing returns: {listing(assets[unusable].tolist())}")
     holdings = pd.Series(held, assets, copy=True)
-    outcome = policies.solve(optimizer, window, holdings=holdings, frozen=(), universe=universe).noting(notes)
+    outcome = policies.solve(
+        optimizer, window, track, holdings=holdings, frozen=(), universe=universe
+    ).noting(notes)
     if outcome.solution is None:  # the rest is kept, but what was left out is still sold
         return np.where(unusable, 0, held) if held[unusable].any() else None, outcome
     chosen = outcome.solution.weights

@@ -12,7 +12,7 @@ from drsr_zipline.optimize.solver.relative import Relative
 from drsr_zipline.optimize.solver.written import Payoff, build
 from drsr_zipline.risk import expressions
 from drsr_zipline.risk.arguments import by_asset, by_name, listing
-from drsr_zipline.risk.dates import dates_of, row_name
+from drsr_zipline.risk.dates import dates_of, days_of, row_name
 from drsr_zipline.risk.sample import Sample, read_sample
 from drsr_zipline.risk.shortfall import ShortfallRisk
 from drsr_zipline.risk.surface import Surface
@@ -83,14 +83,13 @@ class Measure(NamedTuple):
 
 def read_benchmark(given: Yardstick, sample: Sample) -> Benchmark:
     """Weights by ticker, in column order or "equal"; or returns by date or in the order of the rows."""
-    window = sample.trail[0][1] if sample.trail else sample
     if isinstance(given, str):
         if given != "equal":
             raise InputError(
                 f'A benchmark is "equal", weights by ticker or a Series of returns, not {given!r}.'
             )
         return Benchmark(sample, np.full(len(sample.assets), 1 / len(sample.assets)))
-    if not is_series(given, window):
+    if not is_series(given, window := sample.window):
         return Benchmark(sample, _weights(given, sample))
     series = _on_rows(given, window)
     stages = [*(before for _, before in sample.trail), sample]
@@ -138,11 +137,9 @@ def _on_rows(given: ByAsset, window: Sample) -> Array:
         return read_sample(given).returns[:, 0][
             window.origin.rows if order is None else order[window.origin.rows]
         ]
-    labels, rows = dates_of(given.index), dates_of(window.index)
+    labels, rows = days_of(given.index), days_of(window.index)
     if labels is None or rows is None:
         labels, rows = given.index, window.index
-    elif labels.normalize().is_unique:  # zipline stamps a day with its close
-        labels, rows = labels.normalize(), rows.normalize()
     if not labels.is_unique:
         raise InputError(
             f"The benchmark has two returns for {row_name(labels[labels.duplicated()][0])}. Keep one."

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.errors import SolverError
+from drsr_zipline.optimize.calibration import Calibration
 from drsr_zipline.optimize.constraints.base import Constraint, Setting
 from drsr_zipline.optimize.costs import TradingCost
 from drsr_zipline.optimize.objectives import Objective
@@ -61,7 +62,7 @@ def formulate(
     return Problem(goal, setting.region, tuple(limit for _, limit in pairs), charge, unit, sources, counting)
 
 
-def certify(proof: Proof, setting: Setting) -> Solution:
+def certify(proof: Proof, setting: Setting, calibration: Calibration | None = None) -> Solution:
     """The solution, if the proof is good enough."""
     risk, sample, problem = setting.risk, setting.sample, proof.problem
     if proof.x is None or not proof.acceptable:
@@ -92,6 +93,7 @@ def certify(proof: Proof, setting: Setting) -> Solution:
         _cut=cut,
         cost=problem.cost.distance_at(proof.x) * problem.unit if problem.cost else 0.0,
         optimal=optimal,
+        limits=calibration.states(problem) if calibration else {},
     )
 
 

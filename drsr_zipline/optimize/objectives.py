@@ -66,6 +66,15 @@ class Mean(Objective):
         return Polyhedral.score(-sample.mean / sample.scale), sample.scale
 
 
+class Diversified(Objective):
+    """The sum of weight times volatility. Under a cap on volatility, it diversifies the most."""
+
+    words = "most diversified portfolio, with"
+
+    def goal(self, setting: Setting) -> tuple[Surface, float]:
+        return Polyhedral.score(-setting.sample.volatility / setting.sample.scale), setting.sample.scale
+
+
 @dataclass(frozen=True)
 class Scores(Objective):
     scores: ByAsset

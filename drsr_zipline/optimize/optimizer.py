@@ -3,7 +3,7 @@
 import copy
 import math
 import time
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import replace
 from typing import Literal
 
@@ -13,13 +13,14 @@ import pandas as pd
 from drsr_zipline.console import warn_once
 from drsr_zipline.errors import InputError
 from drsr_zipline.optimize.benchmark import MOVES_ROWS, Measure
+from drsr_zipline.optimize.calibration import Calibration, LimitState
 from drsr_zipline.optimize.constraints.base import Constraint, Setting, read_constraints
 from drsr_zipline.optimize.costs import TradingCost
 from drsr_zipline.optimize.cross_validation import Choice, CrossValidated
 from drsr_zipline.optimize.doubts import review_holdings, review_solution, review_window
 from drsr_zipline.optimize.formulation import Start, certify, formulate, guess
 from drsr_zipline.optimize.holdings import read_holdings
-from drsr_zipline.optimize.objectives import Maximize, read_objective
+from drsr_zipline.optimize.objectives import Maximize, Objective, read_objective
 from drsr_zipline.optimize.scenarios.base import ScenarioModel, model, read_steps
 from drsr_zipline.optimize.solution import Solution
 from drsr_zipline.optimize.solver.feasibility import Search
@@ -107,9 +108,9 @@ class Optimizer:
             raise InputError(MOVES_ROWS.format(self.risk.ambiguity))
 
     def __repr__(self) -> str:
-        goal = (
-            self.maximize if isinstance(self.maximize, str) else getattr(self.maximize, "__name__", "scores")
-        )
+        name = getattr(self.maximize, "__name__", type(self.maximize).__name__)
+        named = callable(self.maximize) or isinstance(self.maximize, Objective)
+        goal = self.maximize if isinstance(self.maximize, str) else name if named else "scores"
         options = "" if self.maximize is None else f", maximize={goal!r}"
         options += f", scenarios={list(self.scenarios)!r}" if self.scenarios else ""
         options += f", cost={self.cost!r}" if self.cost else ""
@@ -125,9 +126,10 @@ class Optimizer:
         return twin
 
     def baseline(self) -> "Optimizer":
-        """SAA: the same loss, constraints and goal, with no ambiguity, scenario model or trading cost."""
+        """SAA: the same loss, limits and goal, with no ambiguity, scenario model, cost or calibration."""
         twin = copy.copy(self)
         twin.risk, twin.scenarios, twin.cost = replace(self.risk, ambiguity=Empirical()), (), None
+        twin.constraints = tuple(constraint.uncalibrated() for constraint in self.constraints)
         return twin
 
     def solve(
@@ -140,6 +142,8 @@ class Optimizer:
         universe: Tickers = (),
         alpha: ByAsset | None = None,
         relax: bool = False,
+        realised: Returns | None = None,
+        previous: Mapping[str, LimitState] | None = None,
     ) -> Solution:
         """Solve on one window.
 
@@ -159,6 +163,10 @@ class Optimizer:
             Scores to maximise in this solve, in place of the optimizer's own objective.
         relax
             Ease a mean, risk or turnover target that cannot be met to the best that can.
+        realised
+            For a calibrated limit: the portfolio's own returns so far, by date.
+        previous
+            The `limits` of the last solution. A calibrated limit goes on from there, with the new returns.
 
         Raises
         ------
@@ -175,9 +183,10 @@ class Optimizer:
             )
             review_holdings(setting)
             objective = read_objective(self.maximize if alpha is None else alpha, self.risk_aversion)
-            problem = formulate(setting, self.constraints, objective, self.cost)
+            calibration = Calibration(self.constraints, setting, realised, previous)
+            problem = calibration.apply(formulate(setting, self.constraints, objective, self.cost))
             proof = objective.prove(problem, setting, guess(self._start, setting), search)
-            solution = certify(proof, setting)
+            solution = certify(proof, setting, calibration)
             review_solution(solution, setting, self.constraints)
         finally:
             self._said = warn_once(window.doubts.values(), self._said)

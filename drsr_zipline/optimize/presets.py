@@ -2,12 +2,21 @@
 
 from collections.abc import Iterable
 
-from drsr_zipline.optimize.constraints.base import Constraint
+from drsr_zipline.optimize.constraints import Exposure, MaxVolatility
+from drsr_zipline.optimize.constraints.base import Constraint, read_constraints
 from drsr_zipline.optimize.costs import TradingCost
+from drsr_zipline.optimize.objectives import Diversified
 from drsr_zipline.optimize.optimizer import Optimizer
-from drsr_zipline.optimize.scenarios import CurrentVolatility, Mirror, ShrinkCorrelations, ShrinkMeans
+from drsr_zipline.optimize.scenarios import (
+    AgeWeights,
+    CurrentVolatility,
+    Mirror,
+    ShrinkCorrelations,
+    ShrinkMeans,
+)
 from drsr_zipline.risk.ambiguity.base import RadiusRule
 from drsr_zipline.risk.ambiguity.kantorovich import Kantorovich
+from drsr_zipline.risk.losses import Expectile, Loss, PiecewiseLinear
 from drsr_zipline.risk.radius import NoiseRadius
 from drsr_zipline.risk.shortfall import ShortfallRisk
 from drsr_zipline.typing import ByAsset
@@ -19,6 +28,7 @@ def recommended(
     cost: ByAsset = 0.002,
     holding_period: float = 21,
     radius: float | RadiusRule | None = None,
+    loss: Loss | None = None,
 ) -> Optimizer:
     """Our best optimizer for low risk out of sample. Give it about a year of daily returns.
 
@@ -34,11 +44,42 @@ def recommended(
         window promises is noise. The defaults suit 10 bp a trade, once a month.
     radius
         In volatilities. By default `NoiseRadius()`.
+    loss
+        By default the paper's. `Expectile(0.9)` suits calm assets, such as bond funds.
     """
     ball = Kantorovich(NoiseRadius() if radius is None else radius, norm=2, units="volatility")
     return Optimizer(
-        ShortfallRisk(ambiguity=ball),
+        ShortfallRisk(PiecewiseLinear() if loss is None else loss, ambiguity=ball),
         constraints,
         scenarios=[ShrinkMeans(), CurrentVolatility(), ShrinkCorrelations(), Mirror()],
         cost=TradingCost(cost, holding_period),
+    )
+
+
+def target_risk(
+    volatility: float = 0.06,
+    constraints: Constraint | Iterable[Constraint] = (),
+    *,
+    periods_per_year: float | None = None,
+) -> Optimizer:
+    """A diversified long-only portfolio and cash, held at a volatility a year: 0.06 is 6%.
+
+    Give it about a year of daily returns, and rebalance weekly. It maximises the sum of weight times
+    volatility under a calibrated `MaxVolatility`, on a covariance that mostly reflects the last few weeks.
+
+    Parameters
+    ----------
+    constraints
+        As for `Optimizer`. An `Exposure` replaces the default, under which the weights add up to at most 1.
+    periods_per_year
+        As for `MaxVolatility`.
+    """
+    given = read_constraints(constraints)
+    cash = [] if any(isinstance(each, Exposure) for each in given) else [Exposure(net=(0, 1))]
+    limit = MaxVolatility(volatility, periods_per_year=periods_per_year, calibrated=True)
+    return Optimizer(
+        ShortfallRisk(Expectile(0.9)),
+        [*cash, *given, limit],
+        maximize=Diversified(),
+        scenarios=[AgeWeights(10, share=0.75), ShrinkCorrelations()],
     )

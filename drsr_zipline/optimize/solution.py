@@ -1,6 +1,7 @@
 """What a solve returns."""
 
 import copy
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -8,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from drsr_zipline.optimize.calibration import LimitState
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.risk.surface import Cut, Law
 
@@ -41,6 +43,8 @@ class Solution:
         What the objective was charged for trading to these weights. It is not part of `risk`.
     optimal
         False if the time limit ended the search over holdings first. `gap` still holds.
+    limits
+        By name, each limit on risk or volatility as `promised` and as `in_force`. Pass it to the next solve.
     """
 
     weights: pd.Series
@@ -54,6 +58,7 @@ class Solution:
     _cut: Cut = field(repr=False)
     cost: float = 0.0
     optimal: bool = True
+    limits: Mapping[str, LimitState] = field(default_factory=dict)
 
     @property
     def warnings(self) -> dict[str, str]:
@@ -128,6 +133,9 @@ class Solution:
     @cached_property
     def _law(self) -> Law | None:
         return self._cut.law()
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update({"limits": {}} | state)  # it may have been saved before it had these
 
     def __getstate__(self) -> dict[str, object]:
         plain = {"_cut": Cut(self._cut.slope, self._cut.offset), "_sample": copy.copy(self._sample)}

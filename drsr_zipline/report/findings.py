@@ -10,6 +10,7 @@ from drsr_zipline.errors import InputError
 from drsr_zipline.report.results.lineup import Lineup
 from drsr_zipline.report.results.runs import Results, open_runs
 from drsr_zipline.report.sections import audit, certificate, verdict
+from drsr_zipline.report.sections.limits import COLUMNS as LIMIT_COLUMNS, Track, tracks
 from drsr_zipline.report.stats import metrics
 
 
@@ -75,6 +76,16 @@ class Findings:
             if rule.label in found
         }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("strategy")
+
+    @cached_property
+    def limits(self) -> pd.DataFrame:
+        """Each limit on risk or volatility, as promised and as the strategy and its baselines realised it."""
+        rows = {label: pd.concat([track.rows() for track in found]) for label, found in self._tracks.items()}
+        return _stacked(rows, LIMIT_COLUMNS)
+
+    @cached_property
+    def _tracks(self) -> dict[str, list[Track]]:
+        return {rule.label: found for run, rule in self._rules if (found := list(tracks(run, rule)))}
 
     @cached_property
     def solves(self) -> pd.DataFrame:

@@ -14,6 +14,8 @@ NAME_worst_returns                      the weights' lowest returns in the windo
 NAME_parts                              what set the optimizer apart from SAA at that rebalance; see `parts`
 NAME_measure                            its loss, level and horizon, as a checksum, to tell when they change
 NAME_warnings                           by kind, what may be wrong; also on the run's last row
+NAME_limits                             by name, each limit on risk as promised and in force; see `_limits`
+NAME_returns                            the rule's own daily returns, while it has such a limit
 NAME_turnover, NAME_costs               the account's daily trading; see `store_trading`
 NAME_baseline_KEY_returns, _turnover,
 _costs                                  the same for each of `BASELINES` and `NOMINAL`; see `store_baseline`
@@ -26,7 +28,7 @@ import math
 import platform
 import re
 import zlib
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from functools import cache
 from importlib import metadata
 from typing import cast, get_args
@@ -35,6 +37,7 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.errors import InputError
+from drsr_zipline.optimize.calibration import LimitState
 from drsr_zipline.optimize.solution import Solution
 from drsr_zipline.risk import losses
 from drsr_zipline.risk.shortfall import ShortfallRisk
@@ -48,7 +51,7 @@ NOMINAL = "nominal"  # the key of the strategy with no ambiguity and all else ke
 _NUMBERS = ("risk", "gap", "radius")
 _FIELDS = (
     *("status", "note", "weights", *_NUMBERS, "path", "distribution", "worst_days", "worst_returns"),
-    *("parts", "measure", "warnings"),
+    *("parts", "measure", "warnings", "limits"),
 )
 _DAILY = ("returns", "turnover", "costs")
 _PACKAGES = ("drsr-zipline", "zipline-reloaded", "empyrical-reloaded", "cvxpy", "clarabel", "highspy")
@@ -71,6 +74,7 @@ def columns(name: str, solution: SolutionLike | None, status: Status, note: str 
             values[field] = math.nan if number is None else float(number)
         values["weights"] = _by_ticker(solution.weights)
         values["path"] = str(solution.path)
+        values["limits"] = _limits(getattr(solution, "limits", {}))
         if hasattr(solution, "scenarios"):  # a user's own optimizer need not keep its window
             solution = cast(Solution, solution)
             values["distribution"] = solution.distribution
@@ -163,7 +167,7 @@ def baselines(perf: pd.DataFrame, name: str | None = None) -> dict[str, pd.DataF
 
 
 def parts(perf: pd.DataFrame, name: str | None = None) -> set[str]:
-    """What set the rule apart from SAA at any rebalance: "ambiguity", "scenarios" or "cost".
+    """What set the rule apart from SAA: "ambiguity", "scenarios", "cost" or "calibration".
 
     It holds "equal_weight" for `EqualWeight`, and "own" for an optimizer of the user's.
     """
@@ -246,6 +250,19 @@ def _by_ticker(weights: pd.Series) -> dict[str, float]:
     }
 
 
+def _limits(states: Mapping[str, LimitState]) -> dict[str, Record] | None:
+    """`benchmark` is None, or its returns by ISO date since the last solve."""
+    return {
+        name: {
+            "promised": float(state.promised),
+            "in_force": float(state.in_force),
+            "calibrated": state.calibrated,
+            "benchmark": None if state.benchmark is None else _by_day(state.benchmark),
+        }
+        for name, state in states.items()
+    } or None
+
+
 def _worst_days(worst: pd.Series | None, nominal: pd.Series) -> dict[str, float] | None:
     if worst is None:
         return None
@@ -262,7 +279,7 @@ def _worst_returns(returns: pd.Series) -> dict[str, float]:
     return _by_day(lowest[~lowest.index.duplicated()])
 
 
-def _by_day(values: pd.Series) -> dict[str, float]:
+def _by_day(values: Mapping[Hashable, float]) -> dict[str, float]:
     return {str(day.date() if hasattr(day, "date") else day): float(value) for day, value in values.items()}
 
 

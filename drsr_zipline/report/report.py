@@ -35,13 +35,13 @@ class Report(Findings):
         """The page's charts by name, as new matplotlib figures."""
         from drsr_zipline.report.render.gallery import Gallery
 
-        return dict(Gallery(self._lineup, self.periods).figures())
+        return dict(Gallery(self._lineup, self.periods, self._tracks).figures())
 
     def html(self) -> str:
         """The page, which loads nothing from elsewhere."""
         from drsr_zipline.report.render import page
 
-        return page.render(self, self._lineup)
+        return page.render(self, self._lineup, self._tracks)
 
     def save(self, path: FilePath) -> None:
         """Write the page to a file."""

@@ -35,6 +35,12 @@ def count(value: object, name: str, low: int = 1) -> int:
     return int(value)
 
 
+def flag(value: object, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
 def floats(values: object, name: str) -> Array:
     """`values` as a float array with no NaN."""
     try:

@@ -47,6 +47,12 @@ def dates_of(labels: pd.Index) -> pd.DatetimeIndex | None:
     return None
 
 
+def days_of(labels: pd.Index) -> pd.DatetimeIndex | None:
+    """`dates_of`, with no time of day unless two share a day: zipline stamps a day with its close."""
+    dates = dates_of(labels)
+    return dates.normalize() if dates is not None and dates.normalize().is_unique else dates
+
+
 def periods_per_year(dates: pd.DatetimeIndex) -> int:
     """How many of these sorted dates make a year.
 

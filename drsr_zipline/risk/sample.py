@@ -48,6 +48,11 @@ class Sample:
     anchored: bool = False  # whether the last column is a benchmark's returns, which no ball moves
     trail: tuple[tuple[Callable[["Sample"], "Sample"], "Sample"], ...] = ()  # each step so far, and its input
 
+    @property
+    def window(self) -> "Sample":
+        """The sample before any scenario model."""
+        return self.trail[0][1] if self.trail else self
+
     def tradable(self) -> "Sample":
         """Without a benchmark's column."""
         if not self.anchored:

@@ -14,6 +14,7 @@ from zipline.utils.events import Always, EventRule
 
 from drsr_zipline.backtest import baselines
 from drsr_zipline.backtest.policies import Outcome, Policies, is_optimizer
+from drsr_zipline.backtest.track_record import TrackRecord
 from drsr_zipline.console import Doubt, warn_once
 from drsr_zipline.errors import InputError
 from drsr_zipline.optimize.equal_weight import EqualWeight
@@ -22,6 +23,7 @@ from drsr_zipline.report import records
 from drsr_zipline.trading import progress
 from drsr_zipline.trading.book import read_book
 from drsr_zipline.trading.checks import check_run, describe_run
+from drsr_zipline.trading.earnings import Earnings
 from drsr_zipline.trading.history import Decision, History, Moment
 from drsr_zipline.trading.orders import Trader
 from drsr_zipline.trading.parameters import switch
@@ -135,6 +137,7 @@ class Rebalancer:
         now = context.get_datetime()
         calendar = context.trading_calendar
         session = calendar.minute_to_session(now)
+        self._mark(data)
         doubts = self._trader.unfilled()
         self._trader.cancel()
         selection = None
@@ -150,9 +153,14 @@ class Rebalancer:
             self._universe.select(selection.assets)
             window = build_window(data, selection, calendar.sessions, session, self.lookback)
             assets, book = window.assets, read_book(context, data, self._universe, window.assets)
+            self._earnings.capital = book.capital
+            if not self._following:
+                self._earnings.begin()
             with remembering():
                 policies = Policies(self.on_infeasible, self.on_failure)
-                outcome, weights = decide(self.optimizer, policies, window, book, selection, self._universe)
+                outcome, weights = decide(
+                    self.optimizer, policies, window, book, selection, self._universe, self._track
+                )
                 if self._keeps_baselines and assets:
                     self._history.keep(now, self.optimizer, window.returns)
             if weights is None:  # the rest is kept, but what is left out is still sold
@@ -213,6 +221,8 @@ class Rebalancer:
         self._universe = Universe(algorithm, self._fixed())
         self._selector = Selector(algorithm, self._universe, self.assets, self.alpha)
         self._trader = Trader(algorithm, self._universe)
+        self._earnings = Earnings(algorithm, self._universe, shared=False)
+        self._track = TrackRecord(lag=int(algorithm.data_frequency == "daily"))
         self._ready = first_full_session(algorithm, self._universe.first_session, self.lookback)
         self._handled_until = None
         self.algorithm, self.log, self._history = algorithm, [], History()
@@ -234,7 +244,24 @@ class Rebalancer:
                 self.optimizer = baselines.following(self.optimizer, optimizer)
             self.rebalance(context, data)
 
+    @property
+    def _following(self) -> bool:
+        """Whether the rule's own returns are needed."""
+        return bool(self._track.limits)
+
+    def _mark(self, data: BarData) -> None:
+        """At a session's last bar, record what the rule has earned in it."""
+        if not self._following:
+            return
+        calendar, now = self.algorithm.trading_calendar, self.algorithm.get_datetime()
+        if now == calendar.session_close(session := calendar.minute_to_session(now)):
+            earned = self._earnings.close(data, session)
+            if earned is not None:
+                self._track.earn(session, earned)
+                self.algorithm.record(**{f"{self.name}_returns": earned})
+
     def _between_rebalances(self, context: TradingAlgorithm, data: BarData) -> None:
+        self._mark(data)
         now = context.get_datetime()
         if self._handled_until is None or now <= self._handled_until:
             return

@@ -4,6 +4,7 @@ import pandas as pd
 from zipline.assets import Asset
 
 from drsr_zipline.backtest.policies import Outcome, Policies
+from drsr_zipline.backtest.track_record import TrackRecord
 from drsr_zipline.trading.book import Book
 from drsr_zipline.trading.selection import Selection
 from drsr_zipline.trading.universe import Universe
@@ -18,6 +19,7 @@ def decide(
     book: Book,
     selection: Selection,
     universe: Universe,
+    track: TrackRecord,
 ) -> tuple[Outcome, dict[Asset, float] | None]:
     """Solve on `window`. Gives how that went, and the weights if there are any."""
     gone = [asset for asset in book.shares if asset in book.quotes and asset not in universe.selected]
@@ -34,7 +36,7 @@ def decide(
         outcome = Outcome("empty", "the algorithm's other positions and orders leave no capital")
     else:
         columns, options = _options(window, book, selection, universe.tickers)
-        outcome = policies.solve(optimizer, **options)
+        outcome = policies.solve(optimizer, track=track, **options)
     weights = (
         None
         if outcome.solution is None

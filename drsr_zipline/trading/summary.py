@@ -14,6 +14,8 @@ from drsr_zipline.errors import reason
 from drsr_zipline.report import records
 from drsr_zipline.report.results import ledger
 from drsr_zipline.report.results.ledger import sessions_of
+from drsr_zipline.report.results.runs import open_rule
+from drsr_zipline.report.sections import limits
 from drsr_zipline.report.stats import metrics
 from drsr_zipline.risk.dates import TRADING_DAYS
 from drsr_zipline.risk.shortfall import ShortfallRisk
@@ -125,11 +127,21 @@ def _summarize(rule: Finished, perf: pd.DataFrame) -> pd.DataFrame | None:
                 "",
                 metrics.as_text(table),
                 "",
+                *_promises(perf, rule.name, label),
                 *map(printable, notes),
             ]
         )
     )
     return table
+
+
+def _promises(perf: pd.DataFrame, name: str, label: str) -> list[str]:
+    """The table of the rule's limits, as promised and as realised, if it has any."""
+    if records.rebalances(perf, name)["limits"].isna().all():
+        return []
+    run, rule = open_rule(perf, name, label)
+    rows = [track.rows() for track in limits.tracks(run, rule)]
+    return [limits.cells(pd.concat(rows)).iloc[:, :-1].to_string(), ""] if rows else []
 
 
 def _outcomes(perf: pd.DataFrame, name: str) -> str:

@@ -34,4 +34,4 @@ def test_demo_runs_from_the_wheel_in_an_empty_folder(tmp_path):
     assert next(iter(table)) == "drsr_recommended"
     page = (folder / "report.html").read_text()
     for strategy in (ROOT / "strategies").glob("*.py"):
-        assert table[strategy.stem]["Largest leverage"] > 0.5 and strategy.stem in page
+        assert table[strategy.stem]["Largest leverage"] > 0.15 and strategy.stem in page

@@ -19,6 +19,8 @@ from zipline.pipeline.domain import Domain
 from zipline.utils.cache import ExpiringCache
 from zipline.utils.math_utils import round_if_near_integer
 
+from drsr_zipline.typing import Record
+
 DEFAULT_DOMAINS: dict[str, Domain] = _DEFAULT_DOMAINS  # Pipeline's, by calendar
 
 
@@ -104,6 +106,12 @@ def foreign_reader(algorithm: TradingAlgorithm) -> SessionBarReader | None:
 def first_day(algorithm: TradingAlgorithm) -> pd.Timestamp | None:
     """The portal refuses windows before this day, which can be later than the first listing."""
     return algorithm.data_portal._first_trading_day
+
+
+def session_trades(algorithm: TradingAlgorithm) -> tuple[list[Record], list[Record]]:
+    """The fills of this session so far, and the orders that changed in it."""
+    ledger = algorithm.metrics_tracker._ledger
+    return ledger.transactions(), ledger.orders()
 
 
 def given_domain(pipeline: Pipeline) -> Domain:

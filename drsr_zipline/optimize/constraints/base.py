@@ -1,6 +1,7 @@
 """What a constraint is, and what it may look at."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import ClassVar, NamedTuple
 
 from drsr_zipline.errors import InputError
@@ -13,7 +14,7 @@ from drsr_zipline.risk.arguments import every_value, listing
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.risk.shortfall import ShortfallRisk
 from drsr_zipline.risk.surface import Surface
-from drsr_zipline.typing import Array
+from drsr_zipline.typing import Array, Yardstick
 
 
 class Setting(NamedTuple):
@@ -44,6 +45,18 @@ class Setting(NamedTuple):
         return Setting(sample, risk, surface, held, outline.region(held.frozen, held.or_cash), measure)
 
 
+class Promise(NamedTuple):
+    """A level of risk that the realised returns, less any benchmark's, should keep to.
+
+    If it is calibrated, `steps` gives the change in theta for each of some returns, under a given level.
+    """
+
+    what: str
+    level: float
+    benchmark: Yardstick | None
+    steps: Callable[[Array, float], Array] | None
+
+
 class Constraint:
     """A constraint shapes the region of weights, adds a limit, or both."""
 
@@ -51,6 +64,7 @@ class Constraint:
     """Whether `relax=True` may ease it to the best that can be reached."""
     in_folds: ClassVar[bool] = True
     """Whether cross-validation keeps it, as it looks for the least risk."""
+    calibrated: bool = False
 
     def shape(self, outline: Outline, sample: Sample) -> None:
         """Narrow the bounds on the weights or on their sum."""
@@ -60,6 +74,14 @@ class Constraint:
 
     def review(self, risk_over_cash: float, setting: Setting) -> None:
         """Note any doubt that the answer raises."""
+
+    def promise(self, setting: Setting) -> Promise | None:
+        """What the limit says of returns to come, if they can be held against it."""
+        return None
+
+    def uncalibrated(self) -> "Constraint":
+        """The constraint as SAA has it."""
+        return replace(self, calibrated=False) if self.calibrated else self  # type: ignore[type-var]
 
     def counting(self, setting: Setting) -> tuple[int, Array] | None:
         """The most holdings, and the least size of each."""

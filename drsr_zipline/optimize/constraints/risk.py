@@ -5,11 +5,18 @@ from typing import ClassVar
 
 import numpy as np
 
-from drsr_zipline.optimize.constraints.base import Constraint, Setting
+from drsr_zipline.errors import InputError
+from drsr_zipline.optimize.constraints.base import Constraint, Promise, Setting
 from drsr_zipline.optimize.scenarios.base import require_means
 from drsr_zipline.optimize.solver.limits import Cap, Limit, Rows
-from drsr_zipline.risk.arguments import number
+from drsr_zipline.risk.arguments import flag, number
 from drsr_zipline.risk.curves import LINEAR
+from drsr_zipline.risk.dates import TRADING_DAYS, dates_of, periods_per_year
+from drsr_zipline.typing import Array
+
+# Theta's step for a year of errors of 1. An expectile's error falls about 2.5 times as fast as theta rises,
+# so a miss fades in eight months: a tail is seen on few rows, and a quicker limit would follow their noise.
+RATE = 0.6
 
 
 @dataclass(frozen=True)
@@ -46,24 +53,49 @@ class MinMeanReturn(Constraint):
 class MaxRisk(Constraint):
     """The optimizer's risk is at most `gamma` (4.59). Use it with `Optimizer(maximize=...)`.
 
-    With `over_cash`, gamma counts from the risk of cash: 0.003 is a budget of 30 bp.
+    With `over_cash`, gamma counts from the risk of cash: 0.003 is a budget of 30 bp. With `calibrated`,
+    the budget follows the realised returns, so that their risk keeps to gamma in the long run.
     """
 
     gamma: float
     _: KW_ONLY
     over_cash: bool = False
+    calibrated: bool = False
     is_target: ClassVar[bool] = True
     in_folds: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         number(self.gamma, "gamma")
+        flag(self.calibrated, "calibrated")
+
+    def _budget(self, setting: Setting) -> float:
+        return self.gamma - (0 if self.over_cash else setting.risk.cash)
 
     def limit(self, setting: Setting) -> Limit:
-        budget = self.gamma - (0 if self.over_cash else setting.risk.cash)
-        return Cap(setting.surface, budget / setting.sample.scale, setting.sample.scale)
+        return Cap(setting.surface, self._budget(setting) / setting.sample.scale, setting.sample.scale)
+
+    def promise(self, setting: Setting) -> Promise | None:
+        risk, sample, budget = setting.risk, setting.sample, self._budget(setting)
+        fault = (
+            "a budget above the risk of cash, such as MaxRisk(0.005, over_cash=True)" * (budget <= 0)
+            or "scenarios one row long, as realised returns are" * (sample.origin.horizon > 1)
+            or "plain returns, and not a payoff" * (setting.measure.payoff is not None)
+        )
+        if fault and self.calibrated:
+            raise InputError(f"{self} needs {fault}. Change that, or leave out calibrated.")
+
+        def steps(returns: Array, promised: float) -> Array:
+            dates, loss = dates_of(sample.origin.window), risk.loss.curve(risk.level, 1.0).value
+            year = TRADING_DAYS if dates is None else periods_per_year(dates.sort_values())
+            return RATE / year * loss(-returns - promised) / -loss(np.array([-promised]))
+
+        found = Promise(
+            "shortfall risk", budget, setting.measure.benchmark, steps if self.calibrated else None
+        )
+        return None if fault else found
 
     def review(self, risk_over_cash: float, setting: Setting) -> None:
-        budget, sample = self.gamma - (0 if self.over_cash else setting.risk.cash), setting.sample
+        budget, sample = self._budget(setting), setting.sample
         if max(2 * risk_over_cash, 2.5 * sample.scale) < budget < 0.5:
             sample.doubt(
                 "MaxRisk",
@@ -73,3 +105,7 @@ class MaxRisk(Constraint):
 
     def reachable(self, miss: float, setting: Setting) -> str:
         return f"the least risk{' over cash' * self.over_cash} is {self.gamma + miss:.6f}"
+
+    def __repr__(self) -> str:
+        calibrated = ", calibrated=True" * self.calibrated
+        return f"MaxRisk(gamma={self.gamma!r}, over_cash={self.over_cash}{calibrated})"

@@ -6,14 +6,18 @@ from typing import ClassVar
 
 from drsr_zipline.errors import InputError
 from drsr_zipline.optimize.benchmark import read_benchmark
-from drsr_zipline.optimize.constraints.base import Constraint, Setting
+from drsr_zipline.optimize.constraints.base import Constraint, Promise, Setting
 from drsr_zipline.optimize.solver.limits import Cap, Limit
 from drsr_zipline.optimize.solver.terms import Deviation
-from drsr_zipline.risk.arguments import number
+from drsr_zipline.risk.arguments import flag, number
 from drsr_zipline.risk.dates import dates_of, periods_per_year
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.risk.surface import Surface
-from drsr_zipline.typing import Yardstick
+from drsr_zipline.typing import Array, Yardstick
+
+# Theta's step for a year of errors of 1. The error falls as fast as theta rises, so a miss fades in four
+# months: about as long as a spell of high volatility lasts.
+RATE = 3.0
 
 
 class _Annual(Constraint):
@@ -29,11 +33,26 @@ class _Annual(Constraint):
 
     def __post_init__(self) -> None:
         number(self.level, f"The {self.what}", 0)
+        if flag(self.calibrated, "calibrated"):
+            number(self.level, f"A calibrated {self.what}", 0, strict=True)
         if self.periods_per_year is not None:
             number(self.periods_per_year, "periods_per_year", 0, strict=True)
 
+    def against(self, setting: Setting) -> Yardstick | None:
+        return None
+
     def surface(self, setting: Setting) -> Surface:
-        return Deviation(setting.sample)
+        if (given := self.against(setting)) is None:
+            return Deviation(setting.sample)
+        over = read_benchmark(given, setting.sample)
+        return over.relative(Deviation(over.sample))
+
+    def promise(self, setting: Setting) -> Promise:
+        def steps(returns: Array, promised: float) -> Array:
+            year = self.year(setting.sample)
+            return RATE / year * (year * (returns / promised) ** 2 - 1) / 2
+
+        return Promise(self.what, self.level, self.against(setting), steps if self.calibrated else None)
 
     def year(self, sample: Sample) -> float:
         """The window's rows in a year."""
@@ -58,17 +77,22 @@ class _Annual(Constraint):
     def reachable(self, miss: float, setting: Setting) -> str:
         return f"the least {self.what} is {self.level + miss:.4g} a year"
 
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.level:g}{', calibrated=True' * self.calibrated})"
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, repr=False)
 class MaxVolatility(_Annual):
     """The volatility on the scenarios is at most `volatility` a year: 0.1 is 10%.
 
-    The rows in a year come from the window's dates, unless `periods_per_year` gives them.
+    The rows in a year come from the window's dates, unless `periods_per_year` gives them. With `calibrated`,
+    the limit follows the realised returns, so that their volatility keeps to it in the long run.
     """
 
     volatility: float
     _: KW_ONLY
     periods_per_year: float | None = None
+    calibrated: bool = False
     what: ClassVar[str] = "volatility"
 
     @property
@@ -76,7 +100,7 @@ class MaxVolatility(_Annual):
         return self.volatility
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class MaxTrackingError(_Annual):
     """The volatility of the return over a benchmark is at most `error` a year.
 
@@ -88,6 +112,7 @@ class MaxTrackingError(_Annual):
     benchmark: Yardstick | None = None
     _: KW_ONLY
     periods_per_year: float | None = None
+    calibrated: bool = False
     what: ClassVar[str] = "tracking error"
 
     @property
@@ -98,10 +123,3 @@ class MaxTrackingError(_Annual):
         if (given := setting.measure.benchmark if self.benchmark is None else self.benchmark) is None:
             raise InputError("MaxTrackingError needs a benchmark: weights by ticker, or a Series of returns.")
         return given
-
-    def surface(self, setting: Setting) -> Surface:
-        over = read_benchmark(self.against(setting), setting.sample)
-        return over.relative(Deviation(over.sample))
-
-    def __repr__(self) -> str:
-        return f"MaxTrackingError({self.error:g})"

@@ -1,6 +1,6 @@
 """Scenario models that bring the volatilities and correlations up to date."""
 
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -13,18 +13,29 @@ from drsr_zipline.risk.sample import Sample
 
 @dataclass(frozen=True)
 class AgeWeights(ScenarioModel):
-    """Halve a scenario's probability for every `half_life` rows of its age."""
+    """Halve a scenario's probability for every `half_life` rows of its age.
+
+    With `share` below 1, only that share of the probability is spread so, and the rest stays as it was.
+    """
 
     half_life: float = 90
+    _: KW_ONLY
+    share: float = 1.0
 
     def __post_init__(self) -> None:
         number(self.half_life, "half_life", 0, strict=True)
+        number(self.share, "share", 0, 1)
+
+    def __repr__(self) -> str:
+        return f"AgeWeights(half_life={self.half_life!r}{f', share={self.share!r}' * (self.share != 1)})"
 
     def apply(self, sample: Sample) -> Sample:
         rows = sample.origin.rows
         age = np.maximum(rows[sample.probabilities > 0].max() - rows, 0)
         mass = sample.probabilities * 0.5 ** (age / self.half_life)
-        return replace(sample, probabilities=mass / mass.sum())
+        return replace(
+            sample, probabilities=self.share * mass / mass.sum() + (1 - self.share) * sample.probabilities
+        )
 
 
 @dataclass(frozen=True)

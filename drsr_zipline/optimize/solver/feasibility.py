@@ -92,7 +92,8 @@ def _reconcile(
 ) -> tuple[tuple[Limit, ...], str]:
     """Limits that can be met together, and a note of the targets eased to make it so.
 
-    Limits are added one at a time, targets last, and the first that cannot be met takes the blame.
+    Limits are added one at a time, targets last, and the first that cannot be met takes the blame. Then
+    those that calibration has tightened are tightened again, as far as the others allow.
     """
     kept: list[Limit] = []
     notes = []
@@ -101,6 +102,8 @@ def _reconcile(
     for at, (limit, source) in enumerate(pairs):
         if at == mandate:
             _check_counting(problem, kept, guess, search)
+        if source.tightening > 0:
+            limit = limit.widened(source.tightening / limit.unit)
         miss = _miss(
             problem if source.is_target else replace(problem, counting=None), kept, limit, guess, search
         )
@@ -109,7 +112,7 @@ def _reconcile(
         if miss * limit.unit <= FEASIBLE / 2:
             kept.append(limit.widened(FEASIBLE / 2 / limit.unit))
             continue
-        reachable = source.reachable(miss * limit.unit)
+        reachable = source.reachable(miss * limit.unit - min(source.tightening, 0))
         if not (search.relax and source.is_target):
             others = " with the other constraints" if kept else ""
             raise InfeasibleError(
@@ -119,6 +122,15 @@ def _reconcile(
         kept.append(limit.widened(miss + margin))
     if mandate == len(pairs):
         _check_counting(problem, kept, guess, search)
+    for at, (limit, source) in enumerate(pairs):
+        if source.tightening > 0:
+            miss = _miss(problem, kept[:at] + kept[at + 1 :], limit, guess, search)
+            if miss * limit.unit <= FEASIBLE / 2:
+                kept[at] = limit.widened(FEASIBLE / 2 / limit.unit)
+            elif (miss + margin) * limit.unit < source.tightening:
+                kept[at] = limit.widened(miss + margin)
+                reachable = source.reachable(miss * limit.unit - source.tightening)
+                notes.append(f"{source.constraint} could not tighten further: {reachable}.")
     return tuple(kept), " ".join(notes)
 
 

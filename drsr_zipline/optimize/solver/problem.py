@@ -21,6 +21,7 @@ class Source(NamedTuple):
     constraint: object
     is_target: bool
     reachable: Callable[[float], str]
+    tightening: float = 0.0  # by calibration, in the user's units. It gives way before anything else does.
 
 
 class Counting(NamedTuple):

@@ -13,14 +13,14 @@ from drsr_zipline.report.findings import Findings
 from drsr_zipline.report.render import gallery, style
 from drsr_zipline.report.results.lineup import Lineup, period
 from drsr_zipline.report.results.runs import Rule
-from drsr_zipline.report.sections import audit, certificate, verdict
+from drsr_zipline.report.sections import audit, certificate, limits, verdict
 from drsr_zipline.report.stats import metrics
 from drsr_zipline.typing import Record
 
 _PHONE = 330
 
 
-def render(report: Findings, lineup: Lineup) -> str:
+def render(report: Findings, lineup: Lineup, tracks: Mapping[str, list[limits.Track]]) -> str:
     """The page. Everything but the charts' own markup is escaped."""
     serial = itertools.count()
 
@@ -31,9 +31,10 @@ def render(report: Findings, lineup: Lineup) -> str:
         "report": report,
         "found": report,
         "lineup": lineup,
-        "charts": gallery.Gallery(lineup, report.periods),
+        "charts": gallery.Gallery(lineup, report.periods, tracks),
         "portfolios": gallery.portfolios(lineup),
         "rolling_window": gallery.rolling_window(lineup),
+        "limit_window": gallery.limit_window,
         "period": period(report.returns.index),
         "cells": metrics.formatted(report.performance),
         "groups": metrics.GROUPS,
@@ -45,6 +46,8 @@ def render(report: Findings, lineup: Lineup) -> str:
         "worst_days": _worst_days,
         "audit": audit,
         "certificate": certificate,
+        "limits": limits,
+        "tracks": tracks,
         "verdict": verdict,
     }
     return fill("page.html", names)

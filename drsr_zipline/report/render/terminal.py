@@ -9,7 +9,7 @@ import pandas as pd
 from drsr_zipline.console import printable
 from drsr_zipline.report.findings import Findings
 from drsr_zipline.report.results.lineup import period
-from drsr_zipline.report.sections import verdict
+from drsr_zipline.report.sections import limits, verdict
 from drsr_zipline.report.stats import metrics
 
 _MAIN = {
@@ -34,6 +34,7 @@ def render(report: Findings) -> str:
     blocks = [
         f"{period(report.returns.index)}, after costs and warm-up. Sessions: {len(report.returns):,}.",
         table,
+        _limits(report.limits),
         wrapped(f"Did robustness pay? {report.verdict}".split("\n")),
         findings,
         wrapped([verdict.caveat(report.differences)]),
@@ -50,6 +51,12 @@ def wrapped(paragraphs: Iterable[str]) -> str:
 
 def _width() -> int:
     return max(shutil.get_terminal_size((120, 24)).columns, 60)
+
+
+def _limits(table: pd.DataFrame) -> str:
+    """Those of several strategies are each shown without their baselines, whose names would repeat."""
+    shown = table[table["run"] == table["strategy"]] if table["strategy"].nunique() > 1 else table
+    return limits.cells(shown).to_string() if len(shown) else ""
 
 
 def _main_figures(performance: pd.DataFrame) -> str:

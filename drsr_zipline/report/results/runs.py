@@ -34,6 +34,7 @@ class Rule:
     risk: ShortfallRisk | None
     fill_delay: int  # sessions from a decision to its fills
     parts: set[str]  # see `records.parts`
+    returns: pd.Series | None = None  # its own, if it recorded them
 
 
 @dataclass(eq=False)
@@ -67,6 +68,12 @@ def open_runs(results: Results) -> tuple[list[Run], dict[str, str]]:
         except Exception as error:  # a frame may hold anything, and one must not lose the others
             failures[label] = f"These results cannot be read ({type(error).__name__}: {error}). {_REMEDY}"
     return runs, failures
+
+
+def open_rule(perf: pd.DataFrame, name: str, label: str) -> tuple[Run, Rule]:
+    """One rule of some results, with the baselines that it stored."""
+    run = _open(label, perf, name)
+    return run, run.rules[0]
 
 
 def unique(label: str, taken: Collection[str]) -> str:
@@ -117,9 +124,10 @@ def _frame(result: Result) -> pd.DataFrame:
     return perf
 
 
-def _open(label: str, result: Result) -> Run:
+def _open(label: str, result: Result, only: str | None = None) -> Run:
     perf = _frame(result)
-    names = records.rule_names(perf)
+    every = records.rule_names(perf)
+    names = [only] if only else every
     rules = [_rule(perf, name, label if len(names) == 1 else f"{label}: {name}") for name in names]
     daily, notes = ledger.daily(perf, names)
     fills = ledger.fill_days(perf)
@@ -143,7 +151,7 @@ def _open(label: str, result: Result) -> Run:
         return run
     run.year = rules[0].info.get("periods_per_year") or _round_the_clock(perf)
     notes += dict.fromkeys(note for name in names for note in records.warnings(perf, name))
-    run.mixed = len(rules) > 1 or ledger.traded_outside(perf, rules[0].weights.columns)
+    run.mixed = len(every) > 1 or ledger.traded_outside(perf, rules[0].weights.columns)
     owner = next((name for name in names if records.baselines(perf, name)), names[0])
     stored = records.baselines(perf, owner)
     for kind, title in records.BASELINES.items():
@@ -177,4 +185,13 @@ def _rule(perf: pd.DataFrame, name: str, label: str) -> Rule:
     live = ledger.live_days(perf, name)
     first = log.index[~log["status"].isin(["warmup", "empty"])][:1]
     delay = int(not first.isin(live).any())
-    return Rule(label, info, log, records.weights(perf, name), risk, delay, records.parts(perf, name))
+    return Rule(
+        label,
+        info,
+        log,
+        records.weights(perf, name),
+        risk,
+        delay,
+        records.parts(perf, name),
+        perf.get(f"{name}_returns"),
+    )

@@ -25,7 +25,7 @@ _WORDS = {
 }
 _OUTCOMES = ["wins", "mixed", "loses", UNCLEAR, UNTESTED]  # in the order that the headline tells them
 _ABSENT, _UNKNOWN = "no ambiguity", "parts not told apart"
-_PARTS = {"scenarios": "scenario models", "cost": "trading penalty"}
+_PARTS = {"scenarios": "scenario models", "cost": "trading penalty", "calibration": "calibration"}
 _NAMES = {SHARPE: "Sharpe ratio", RISK: "shortfall risk"}
 
 
@@ -41,7 +41,7 @@ def differences(lineup: Lineup) -> pd.DataFrame:
 def attribution(lineup: Lineup) -> pd.DataFrame:
     """Each difference from SAA in two steps, for the strategies that were also run with no ambiguity.
 
-    The scenario models' step, which includes any trading cost in the objective, is from SAA to that run.
+    The scenario models' step, which includes any trading cost or calibration, is from SAA to that run.
     The ambiguity set's is from there to the strategy.
     """
     rows = []

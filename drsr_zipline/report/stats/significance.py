@@ -38,17 +38,36 @@ def paired(
         `FEWEST_DAYS` shared days, or if the statistic is undefined.
     """
     pair = pd.concat([returns, baseline], axis=1).dropna().to_numpy(float).T
+    with np.errstate(all="ignore"):
+        sharpe = [math.sqrt(year) * value for value in _interval(_sharpe, pair, _MOST_GROUPS, confidence)]
+        found = [sharpe, _interval(_shortfall(risk), pair, _yearly(pair), confidence)]
+    return pd.DataFrame(found, ["sharpe", "risk"], ["difference", "low", "high"])
+
+
+def level(returns: pd.Series, risk: ShortfallRisk | None) -> list[float]:
+    """A row's realised risk over cash, or with no `risk` its volatility, and the ends of its 95% interval."""
+    pair = np.array([returns, 0 * returns], dtype=float)
+    return _interval(_shortfall(risk) if risk else _volatility, pair, _yearly(pair), 0.95)
+
+
+def _yearly(pair: np.ndarray) -> int:
+    return min(max(pair.shape[1] // 250 + 1, 3), _MOST_GROUPS)
+
+
+def _shortfall(risk: ShortfallRisk) -> Statistic:
     curve = risk.loss.curve(risk.level, 1.0)
 
-    def shortfall(days: np.ndarray) -> tuple[float, np.ndarray]:
+    def statistic(days: np.ndarray) -> tuple[float, np.ndarray]:
         value = curve.root(-days, np.full(len(days), 1 / len(days)))
         return value, curve.value(-days - value) / curve.slope(-days - value).mean()
 
-    groups = min(max(pair.shape[1] // 250 + 1, 3), _MOST_GROUPS)
-    with np.errstate(all="ignore"):
-        sharpe = [math.sqrt(year) * value for value in _interval(_sharpe, pair, _MOST_GROUPS, confidence)]
-        found = [sharpe, _interval(shortfall, pair, groups, confidence)]
-    return pd.DataFrame(found, ["sharpe", "risk"], ["difference", "low", "high"])
+    return statistic
+
+
+def _volatility(days: np.ndarray) -> tuple[float, np.ndarray]:
+    squares = (days - days.mean()) ** 2
+    deviation = math.sqrt(squares.sum() / max(len(days) - 1, 1))
+    return deviation, squares / (2 * deviation or 1)
 
 
 def _sharpe(days: np.ndarray) -> tuple[float, np.ndarray]:
