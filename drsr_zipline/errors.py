@@ -18,6 +18,10 @@ class InfiniteRiskError(InputError):
     """No amount of cash makes the worst case acceptable."""
 
 
+class WeightsError(InputError):
+    """A user's function gave weights that cannot be traded."""
+
+
 class WindowError(InputError):
     """An input does not fit this window. Other dates may be fine."""
 

@@ -69,3 +69,6 @@ class OptimizerLike(Protocol):
         universe: Tickers,
         relax: bool,
     ) -> SolutionLike: ...
+
+
+Chooser: TypeAlias = OptimizerLike | Callable[[Any], ByAsset]  # of weights, from a window of returns

@@ -7,8 +7,9 @@ from typing import TypeVar
 import pandas as pd
 
 from drsr_zipline.errors import InputError
+from drsr_zipline.optimize.allocation import Function
 from drsr_zipline.optimize.equal_weight import EqualWeight
-from drsr_zipline.optimize.objectives import read_objective
+from drsr_zipline.optimize.objectives import Nearest, read_objective
 from drsr_zipline.optimize.optimizer import Optimizer
 from drsr_zipline.optimize.snapshots import remembering, snapshot
 from drsr_zipline.optimize.solver.written import frozen
@@ -19,7 +20,7 @@ from drsr_zipline.risk.shortfall import ShortfallRisk
 from drsr_zipline.typing import OptimizerLike, SolutionLike
 
 PARTS = {"scenarios": "scenario models", "cost": "trading cost", "calibration": "calibrated limit"}
-Known = TypeVar("Known", Optimizer, EqualWeight)
+Known = TypeVar("Known", Optimizer, EqualWeight, Function)
 
 
 def parts(optimizer: OptimizerLike, solution: SolutionLike | None = None) -> list[str]:
@@ -33,18 +34,23 @@ def parts(optimizer: OptimizerLike, solution: SolutionLike | None = None) -> lis
         "scenarios": not all(step.idle for step in ours.scenarios)
         or (point and bool(getattr(ball, "cells", 0))),
         "cost": ours.cost is not None and not ours.cost.idle,
-        "calibration": any(constraint.calibrated for constraint in ours.constraints),
+        "calibration": any(
+            each.calibrated for each in (*ours.constraints, *getattr(solution, "limits", {}).values())
+        ),
     }
     return [name for name, active in found.items() if active]
 
 
-def describe(optimizer: OptimizerLike, alpha: bool = False) -> str:
+def describe(optimizer: OptimizerLike, alpha: bool = False, target: bool = False) -> str:
     """What an optimizer does, in a few words."""
     found = parts(optimizer)
     if not (ours := _as(Optimizer, optimizer)):
-        return f"weights by {type(optimizer).__name__}" if "own" in found else "the same weight in each asset"
+        source = repr(optimizer) if isinstance(optimizer, Function) else type(optimizer).__name__
+        return f"weights by {source}" if "own" in found else "the same weight in each asset"
     loss, ball = ours.risk.loss, ours.risk.ambiguity
-    words = read_objective(0.0 if alpha else ours.maximize, ours.risk_aversion).words
+    words = (
+        Nearest.words if target else read_objective(0.0 if alpha else ours.maximize, ours.risk_aversion).words
+    )
     words += f" {type(loss).__name__}" * (loss != PiecewiseLinear()) + " shortfall risk"
     words += " against a benchmark" * (ours.benchmark is not None)
     words += f" over {ball.describe()}" if "ambiguity" in found else " on the sample"
@@ -59,8 +65,8 @@ def risk_of(optimizer: OptimizerLike) -> ShortfallRisk:
 
 def replica(optimizer: OptimizerLike, returns: pd.DataFrame, saa: bool) -> OptimizerLike:
     """The optimizer as it is now, for this window, with no ambiguity. SAA drops scenarios and cost too."""
-    if equal := _as(EqualWeight, optimizer):
-        return Optimizer(equal.risk) if saa else equal
+    if plain := _as(EqualWeight, optimizer) or _as(Function, optimizer):
+        return Optimizer(plain.risk) if saa else plain
     if not (ours := _as(Optimizer, optimizer)):
         raise InputError(
             f"{type(optimizer).__name__} has its own `solve`, so what it knew cannot be replayed."

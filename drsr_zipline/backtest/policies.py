@@ -11,10 +11,13 @@ import pandas as pd
 
 from drsr_zipline.backtest.track_record import TrackRecord
 from drsr_zipline.console import logger, quiet
-from drsr_zipline.errors import InfeasibleError, InputError, SolverError, WindowError
+from drsr_zipline.errors import InfeasibleError, InputError, SolverError, WeightsError, WindowError
+from drsr_zipline.optimize.allocation import Allocation, Function
+from drsr_zipline.optimize.objectives import ALPHA_OR_TARGET
 from drsr_zipline.optimize.snapshots import remembering
 from drsr_zipline.risk.dates import row_name
-from drsr_zipline.typing import OnFailure, OnInfeasible, OptimizerLike, SolutionLike, Status
+from drsr_zipline.risk.shortfall import ShortfallRisk
+from drsr_zipline.typing import OnFailure, OnInfeasible, OptimizerLike, Record, SolutionLike, Status
 
 
 class Outcome(NamedTuple):
@@ -51,18 +54,17 @@ class Policies:
     ) -> Outcome:
         """Solve, or say why not. A wrong configuration always raises."""
         options |= {"relax": self.on_infeasible == "relax", **track.options(optimizer, returns)}
+        date = row_name(returns.index[-1])
         try:
             solution = optimizer.solve(returns, **options)
         except (InfeasibleError, SolverError, InputError) as error:
             infeasible = isinstance(error, InfeasibleError)
-            if isinstance(error, InputError):  # if it comes on harmless returns too, the data is not to blame
-                harmless = np.random.default_rng(0).uniform(-0.005, 0.005, returns.shape)
-                with quiet(), remembering(), suppress(InfeasibleError, WindowError, SolverError):
-                    copy.copy(optimizer).solve(
-                        pd.DataFrame(harmless, returns.index, returns.columns), **options
-                    )
+            if isinstance(error, InputError) and (
+                fault := _misconfigured(error, optimizer, returns, options)
+            ):
+                raise type(fault)(f"On {date}: {fault}") from fault
             if (self.on_infeasible if infeasible else self.on_failure) == "raise":
-                raise type(error)(f"On {row_name(returns.index[-1])}: {error}") from error
+                raise type(error)(f"On {date}: {error}") from error
             return Outcome("infeasible" if infeasible else "failed", str(error))
         track.solved(solution, returns)
         note = " ".join(filter(None, [solution.relaxed, *getattr(solution, "warnings", {}).values()]))
@@ -70,5 +72,36 @@ class Policies:
         return Outcome("relaxed" if solution.relaxed else proven, note, solution)
 
 
-def is_optimizer(given: object) -> bool:
-    return not isinstance(given, type) and callable(getattr(given, "solve", None))
+def _misconfigured(
+    error: InputError, optimizer: OptimizerLike, returns: pd.DataFrame, options: Record
+) -> InputError | None:
+    """The error that comes on harmless returns too, for which the data is not to blame."""
+    if isinstance(error, WeightsError):
+        return error
+    harmless = np.random.default_rng(0).uniform(-0.005, 0.005, returns.shape)
+    try:
+        with quiet(), remembering(), suppress(InfeasibleError, WindowError, SolverError):
+            copy.copy(optimizer).solve(pd.DataFrame(harmless, returns.index, returns.columns), **options)
+    except InputError as fault:
+        return fault
+    return None
+
+
+def as_optimizer(given: Any, risk: ShortfallRisk | None = None) -> OptimizerLike | None:
+    """An optimizer as it is, or one that calls a function of the window. None for anything else."""
+    if isinstance(given, type):
+        return None
+    if callable(getattr(given, "solve", None)):
+        return given
+    return Function(given, risk) if callable(given) else None
+
+
+def check_mandate(optimizer: OptimizerLike, alpha: object, target: object, constraints: object) -> None:
+    """Refuse what the optimizer would have to ignore."""
+    if alpha is not None and target is not None:
+        raise InputError(ALPHA_OR_TARGET)
+    if isinstance(optimizer, Allocation) and (target is not None or constraints):
+        raise InputError(
+            f"A target or constraints need an Optimizer, and {optimizer!r} would ignore them. "
+            "To limit weights of your own, give an Optimizer, and the weights as `target`."
+        )

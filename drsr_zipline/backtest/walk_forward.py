@@ -5,13 +5,15 @@ import math
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from drsr_zipline.backtest.account import Account
-from drsr_zipline.backtest.policies import Outcome, Policies, is_optimizer
+from drsr_zipline.backtest.mandate import Limits, Mandate, Signal
+from drsr_zipline.backtest.policies import Outcome, Policies, as_optimizer, check_mandate
 from drsr_zipline.backtest.track_record import TrackRecord
 from drsr_zipline.console import logger
 from drsr_zipline.errors import InputError
@@ -19,7 +21,7 @@ from drsr_zipline.optimize.calibration import LimitState
 from drsr_zipline.risk.arguments import count, listing, number
 from drsr_zipline.risk.dates import dates_of, row_name
 from drsr_zipline.risk.sample import ACROSS, MAX_VALUES, read_sample
-from drsr_zipline.typing import Array, OnFailure, OnInfeasible, OptimizerLike, Returns
+from drsr_zipline.typing import Array, Chooser, OnFailure, OnInfeasible, OptimizerLike, Record, Returns
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,7 +80,7 @@ class _Entry(NamedTuple):
 
 def walk_forward(
     returns: Returns,
-    optimizer: OptimizerLike,
+    optimizer: Chooser,
     *,
     lookback: int = 500,
     every: int | Iterable[Hashable] = 1,
@@ -87,6 +89,9 @@ def walk_forward(
     on_infeasible: OnInfeasible = "hold",
     on_failure: OnFailure = "hold",
     on_missing: Literal["raise", "exclude"] = "raise",
+    alpha: Signal = None,
+    target: Signal = None,
+    constraints: Limits = (),
 ) -> WalkForward:
     """Solve on a rolling window and hold the weights, which drift with prices until the next fill.
 
@@ -94,8 +99,8 @@ def walk_forward(
     ----------
     returns
         Simple returns, oldest first: a DataFrame of dates by assets, or an array.
-    optimizer : Optimizer or EqualWeight
-        Chooses the weights. The run uses a copy of it.
+    optimizer
+        An `Optimizer`, of which the run uses a copy, or any function from a window to weights.
     lookback
         Rows in a window. A decision's window ends with its own row.
     every
@@ -109,12 +114,18 @@ def walk_forward(
     on_missing
         NaN is an error, unless "exclude": then an asset is left out of each window in which it has one,
         and a position in it earns 0 on that row.
+    alpha, target
+        Scores to maximise, or weights to come near to: a function of the window, or a table of dates by
+        assets, whose last row at or before the decision counts. An asset with NaN is left out.
+    constraints
+        A function of the window that gives further constraints for that decision.
     """
-    if not is_optimizer(optimizer):
+    if (solver := as_optimizer(optimizer)) is None:
         raise InputError(
             f"walk_forward takes the returns and then an optimizer, not a {type(optimizer).__name__}. "
             "Call walk_forward(returns, Optimizer(risk))."
         )
+    check_mandate(solver, alpha, target, constraints)
     policies = Policies(on_infeasible, on_failure)
     lookback, lag, cost = count(lookback, "lookback", 2), count(lag, "lag", 0), number(cost, "cost", 0, 0.5)
     frame, missing = _read(returns, on_missing)
@@ -126,13 +137,14 @@ def walk_forward(
             f"{lag}. Give more rows, a shorter lookback, or a decision between those ends."
         )
 
-    optimizer, account = copy.copy(optimizer), Account(frame.shape[1], cost)
+    account = Account(frame.shape[1], cost)
     values, wealth, gaps = frame.to_numpy(), np.ones(len(frame)), missing.any()
     weights, turnover = np.zeros((len(due), frame.shape[1])), np.zeros(len(due))
     entries: list[_Entry] = []
     fills: dict[int, int] = {}  # the decision whose order fills on each row
     blind, track, mark = 0, TrackRecord(lag), 1.0
     limits: list[Mapping[str, LimitState]] = []
+    decide = partial(_decide, copy.copy(solver), policies, Mandate(frame, alpha, target, constraints), track)
     for row in range(min(due), len(frame)):
         blind += int(np.count_nonzero(missing[row] & (account.positions != 0))) if gaps else 0
         account.grow(values[row])
@@ -150,19 +162,19 @@ def walk_forward(
             at, rows = len(entries), slice(max(row + 1 - lookback, 0), row + 1)
             weights[at] = account.committed
             if row < lookback - 1:
-                target, outcome = None, Outcome("warmup", f"in cash until there are {lookback} rows")
+                chosen, outcome = None, Outcome("warmup", f"in cash until there are {lookback} rows")
             elif account.wealth <= 0:
-                target, outcome = None, Outcome("empty", "all wealth is lost")
+                chosen, outcome = None, Outcome("empty", "all wealth is lost")
             else:
                 unusable = np.asarray(missing[rows].any(axis=0)) if gaps else missing[row]
-                target, outcome = _decide(optimizer, frame.iloc[rows], unusable, weights[at], policies, track)
+                chosen, outcome = decide(frame.iloc[rows], unusable, weights[at])
             outcome.log("walk_forward", frame.index[row], entries[-1].status if entries else None)
             entries.append(_Entry.of(outcome))
             limits.append(getattr(outcome.solution, "limits", {}))
             del outcome  # or its window would live through the next solve
-            if target is not None:
-                weights[at] = target
-                account.order(target)
+            if chosen is not None:
+                weights[at] = chosen
+                account.order(chosen)
                 turnover[at] = math.nan if lag else account.fill()
                 if lag:
                     fills[row + lag] = at
@@ -185,29 +197,41 @@ def walk_forward(
 
 def _decide(
     optimizer: OptimizerLike,
+    policies: Policies,
+    mandate: Mandate,
+    track: TrackRecord,
     window: pd.DataFrame,
     unusable: np.ndarray,
     held: Array,
-    policies: Policies,
-    track: TrackRecord,
 ) -> tuple[Array | None, Outcome]:
     """The weights of every asset (None to hold), and how they came about."""
-    assets, universe, notes = window.columns, (), []
+    assets, notes = window.columns, []
+    options: Record = {"holdings": pd.Series(held, assets, copy=True), "frozen": (), "universe": ()}
+    if mandate.starts_after(window.index[-1]):
+        return None, Outcome("warmup", f"in cash until the {mandate.name} table has a row")
     if unusable.all():
         return None, Outcome("empty", "no asset has a full window")
     if unusable.any():
-        window, universe = window.loc[:, ~unusable], assets.tolist()
+        window = window.loc[:, ~unusable]
         notes.append(f"left out for missing returns: {listing(assets[unusable].tolist())}")
-    holdings = pd.Series(held, assets, copy=True)
-    outcome = policies.solve(
-        optimizer, window, track, holdings=holdings, frozen=(), universe=universe
-    ).noting(notes)
+    if constraints := mandate.constraints(window):
+        options["constraints"] = constraints
+    if (values := mandate.values(window)) is not None:
+        lacking = ~unusable & ~np.isfinite(values.to_numpy())
+        notes += (
+            [f"left out, no {mandate.name}: {listing(assets[lacking].tolist())}"] if lacking.any() else []
+        )
+        if (unusable := unusable | lacking).all():
+            return None, Outcome("empty").noting(notes)
+        window, options[mandate.name] = window[assets[~unusable]], values[~unusable]
+    if unusable.any():
+        options["universe"] = assets.tolist()
+    outcome = policies.solve(optimizer, window, track, **options).noting(notes)
     if outcome.solution is None:  # the rest is kept, but what was left out is still sold
         return np.where(unusable, 0, held) if held[unusable].any() else None, outcome
     chosen = outcome.solution.weights
-    return (chosen if chosen.index.equals(assets) else chosen.reindex(assets, fill_value=0.0)).to_numpy(
-        float
-    ), outcome
+    chosen = chosen if chosen.index.equals(assets) else chosen.reindex(assets, fill_value=0.0)
+    return chosen.to_numpy(float), outcome
 
 
 def _read(returns: Returns, on_missing: str) -> tuple[pd.DataFrame, np.ndarray]:

@@ -108,7 +108,7 @@ def is_series(given: ByAsset, window: Sample) -> bool:
     if isinstance(given, pd.DataFrame):
         raise InputError("A benchmark is one Series of returns, or weights by ticker. Pick one column.")
     if isinstance(given, pd.Series):
-        if given.index.isin([*window.assets, *window.absent]).all():
+        if given.index.isin(window.known).all():
             return False
         return dates_of(given.index) is not None or bool(window.index.isin(given.index).all())
     shape = () if by_name(given, "benchmark") is not None else np.shape(given)  # type: ignore[arg-type]
@@ -119,7 +119,7 @@ def _weights(given: ByAsset, sample: Sample) -> Array:
     weights = by_asset(given, sample.assets, "The benchmark", 0.0, sample.absent)
     if not np.isfinite(weights).all():
         raise InputError("The benchmark's weights must be finite.")
-    named = by_name(given, "The benchmark") or {}
+    named = by_name(given, "The benchmark", sample.known) or {}
     if missing := [ticker for ticker, weight in named.items() if weight and ticker not in sample.assets]:
         if weights.sum() <= 0:
             raise WindowError(f"None of the benchmark is in this window, which lacks {listing(missing)}.")

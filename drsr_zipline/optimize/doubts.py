@@ -1,13 +1,14 @@
 """Warnings about a solve whose input may mean something else, or whose answer may not be the one meant."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from drsr_zipline.optimize.benchmark import Measure
 from drsr_zipline.optimize.constraints.base import Constraint, Setting
 from drsr_zipline.optimize.solution import Solution
+from drsr_zipline.optimize.solver.region import Outline
 from drsr_zipline.optimize.staleness import MAX_MISSING, stale, ticks_slowly
 from drsr_zipline.risk.arguments import listing
 from drsr_zipline.risk.curves import Curve
@@ -55,6 +56,19 @@ def review_solution(solution: Solution, setting: Setting, constraints: Iterable[
         _review_kink(2 * float(active.std()), "The returns over the benchmark are small", curve, sample)
     for constraint in constraints:
         constraint.review(solution.risk_over_cash, setting)
+
+
+def review_target(target: Array, constraints: Sequence[Constraint], setting: Setting) -> None:
+    """A target may break the defaults, long-only and fully invested, which nobody wrote down."""
+    outline = Outline(setting.sample.assets)
+    for constraint in constraints:
+        constraint.shape(outline, setting.sample)
+    if outline.net is None and abs(target.sum() - 1) > 0.01:
+        text = f"The target adds up to {target.sum():.3g}, and the weights must add up to 1 by default."
+        setting.sample.doubt("target sum", f"{text} Add an Exposure, such as Exposure(net=(0, 1)).")
+    if outline.gross == np.inf and (target[np.isnan(outline.lower)] < 0).any():
+        text = "The target sells short, and portfolios are long-only by default."
+        setting.sample.doubt("target shorts", f"{text} Add Exposure(net=..., gross=...).")
 
 
 def review_holdings(setting: Setting) -> None:

@@ -1,11 +1,11 @@
-"""The weights held before a solve."""
+"""The weights that are held before a solve, and those that a user wants after it."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from drsr_zipline.errors import InputError
-from drsr_zipline.risk.arguments import by_asset, by_name, check_tickers
+from drsr_zipline.risk.arguments import by_asset, by_name, check_tickers, listing, spelling
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.typing import Array, ByAsset, Tickers
 
@@ -29,13 +29,25 @@ def read_holdings(holdings: ByAsset | None, frozen: Tickers, sample: Sample) -> 
     if len(frozen):
         if holdings is None:
             raise InputError("frozen assets stay at their current weights, so pass holdings=... too.")
+        frozen = list(map(spelling(sample.assets), frozen))
         check_tickers(frozen, sample.assets, "frozen")
-        mask = sample.assets.isin(list(frozen))
+        mask = sample.assets.isin(frozen)
     if holdings is None:
         return Holdings(None, mask, 0.0)
     weights, leaving = by_asset(holdings, sample.assets, "holdings", 0.0, sample.absent), 0.0
-    if len(sample.absent) and (given := by_name(holdings, "holdings")):
+    if len(sample.absent) and (given := by_name(holdings, "holdings", sample.known)):
         leaving = sum(abs(weight) for ticker, weight in given.items() if ticker not in sample.assets)
     if not (np.isfinite(weights).all() and np.isfinite(leaving)):
         raise InputError("holdings must be finite weights.")
     return Holdings(weights, mask, leaving)
+
+
+def read_weights(given: ByAsset, sample: Sample, name: str) -> Array:
+    """The weights that a user wants. An asset that they leave out gets 0."""
+    weights = by_asset(given, sample.assets, name, 0.0, sample.absent)
+    if not np.isfinite(weights).all():
+        raise InputError(f"{name} holds an infinite weight. Give shares of the capital, such as 0.05.")
+    named = (len(sample.absent) and by_name(given, name, sample.known)) or {}
+    if lost := [ticker for ticker, weight in named.items() if weight and ticker not in sample.assets]:
+        sample.doubt("lost", f"{name} asks for {listing(lost)}, left out of this window: none is held.", lost)
+    return weights

@@ -17,14 +17,16 @@ from drsr_zipline.optimize.snapshots import snapshot
 from drsr_zipline.optimize.solver.feasibility import Search, prove
 from drsr_zipline.optimize.solver.problem import Problem
 from drsr_zipline.optimize.solver.proof import Guess, Proof
-from drsr_zipline.optimize.solver.terms import Polyhedral, Sum
+from drsr_zipline.optimize.solver.relative import Relative
+from drsr_zipline.optimize.solver.terms import Length, Polyhedral, Sum
 from drsr_zipline.optimize.solver.written import UserGoal, build, frozen
 from drsr_zipline.risk.arguments import by_asset
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.risk.surface import Surface
-from drsr_zipline.typing import Build, ByAsset
+from drsr_zipline.typing import Array, Build, ByAsset
 
 _ZERO = 1e-6  # of the volatility
+ALPHA_OR_TARGET = "Give alpha or target, not both: each takes the place of the objective."
 
 
 class Objective(ABC):
@@ -98,6 +100,27 @@ class Expression(Objective):
 
     def snapshot(self, sample: Sample) -> Objective:
         return Expression(frozen(self.function, sample))
+
+
+@dataclass(frozen=True)
+class Nearest(Objective):
+    """The least sum of squared differences from `target`. A gap is in the root of that sum."""
+
+    target: Array
+    words = "nearest portfolio to a target, with"
+
+    def goal(self, setting: Setting) -> tuple[Surface, float]:
+        return Relative(Length(), self.target, len(self.target)), 1.0
+
+    def prove(self, problem: Problem, setting: Setting, guess: Guess, search: Search) -> Proof:
+        if problem.cost:
+            setting.sample.doubt(
+                "target cost", "A trading cost is not charged under a target. Use MaxTurnover."
+            )
+        proof = Proof(problem := replace(problem, cost=None))
+        proof.lower, proof.method = 0.0, "target"
+        proof.offer(self.target)
+        return proof if proof.done else prove(problem, guess, search)
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import copy
 import math
 import time
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Literal
 
@@ -17,10 +17,10 @@ from drsr_zipline.optimize.calibration import Calibration, LimitState
 from drsr_zipline.optimize.constraints.base import Constraint, Setting, read_constraints
 from drsr_zipline.optimize.costs import TradingCost
 from drsr_zipline.optimize.cross_validation import Choice, CrossValidated
-from drsr_zipline.optimize.doubts import review_holdings, review_solution, review_window
+from drsr_zipline.optimize.doubts import review_holdings, review_solution, review_target, review_window
 from drsr_zipline.optimize.formulation import Start, certify, formulate, guess
-from drsr_zipline.optimize.holdings import read_holdings
-from drsr_zipline.optimize.objectives import Maximize, Objective, read_objective
+from drsr_zipline.optimize.holdings import read_holdings, read_weights
+from drsr_zipline.optimize.objectives import ALPHA_OR_TARGET, Maximize, Nearest, Objective, read_objective
 from drsr_zipline.optimize.scenarios.base import ScenarioModel, model, read_steps
 from drsr_zipline.optimize.solution import Solution
 from drsr_zipline.optimize.solver.feasibility import Search
@@ -144,6 +144,9 @@ class Optimizer:
         relax: bool = False,
         realised: Returns | None = None,
         previous: Mapping[str, LimitState] | None = None,
+        constraints: Constraint | Iterable[Constraint] = (),
+        target: ByAsset | None = None,
+        columns: pd.DataFrame | None = None,
     ) -> Solution:
         """Solve on one window.
 
@@ -167,27 +170,34 @@ class Optimizer:
             For a calibrated limit: the portfolio's own returns so far, by date.
         previous
             The `limits` of the last solution. A calibrated limit goes on from there, with the new returns.
+        constraints
+            Added to the optimizer's own, for this solve only.
+        target
+            Weights to come as near to as the constraints allow, in place of the optimizer's own objective.
+            An asset that they leave out has a target of 0.
+        columns
+            Tickers by columns, for a `GroupLimits` or `FactorLimits` that names a column.
 
         Raises
         ------
         InputError, InfeasibleError, SolverError
         """
-        window = read_sample(returns, probabilities, universe)
+        window = replace(read_sample(returns, probabilities, universe), columns=columns)
         review_window(window)
+        constraints = (*self.constraints, *read_constraints(constraints))
         search = Search(relax, self.path == "auto", deadline=time.monotonic() + self.time_limit)
         try:
             scenarios = model(self.scenarios, window)
             held = read_holdings(holdings, frozen, scenarios)
-            setting = Setting.of(
-                self._risk_on(window, scenarios), scenarios, held, self.constraints, self._measure
-            )
+            risk = self._risk_on(window, scenarios, constraints)
+            setting = Setting.of(risk, scenarios, held, constraints, self._measure)
             review_holdings(setting)
-            objective = read_objective(self.maximize if alpha is None else alpha, self.risk_aversion)
-            calibration = Calibration(self.constraints, setting, realised, previous)
-            problem = calibration.apply(formulate(setting, self.constraints, objective, self.cost))
+            objective = self._objective(alpha, target, constraints, setting)
+            calibration = Calibration(constraints, setting, realised, previous)
+            problem = calibration.apply(formulate(setting, constraints, objective, self.cost))
             proof = objective.prove(problem, setting, guess(self._start, setting), search)
             solution = certify(proof, setting, calibration)
-            review_solution(solution, setting, self.constraints)
+            review_solution(solution, setting, constraints)
         finally:
             self._said = warn_once(window.doubts.values(), self._said)
         self._start = Start.after(solution)
@@ -197,7 +207,21 @@ class Optimizer:
     def _measure(self) -> Measure:
         return Measure(self.benchmark, self.payoff)
 
-    def _risk_on(self, window: Sample, scenarios: Sample) -> ShortfallRisk:
+    def _objective(
+        self,
+        alpha: ByAsset | None,
+        target: ByAsset | None,
+        constraints: Sequence[Constraint],
+        setting: Setting,
+    ) -> Objective:
+        if target is None:
+            return read_objective(self.maximize if alpha is None else alpha, self.risk_aversion)
+        if alpha is not None:
+            raise InputError(ALPHA_OR_TARGET)
+        review_target(weights := read_weights(target, setting.sample, "The target"), constraints, setting)
+        return Nearest(weights)
+
+    def _risk_on(self, window: Sample, scenarios: Sample, constraints: Sequence[Constraint]) -> ShortfallRisk:
         """The risk, with a number for its radius."""
         if not isinstance(rule := self.risk.radius, RadiusRule):
             return self.risk
@@ -206,7 +230,7 @@ class Optimizer:
         choice = self._choice
         if choice is None or not choice.holds_for(self.risk, window):
             radius = rule.choose(
-                self.risk, window, self.constraints, self.path == "auto", self.scenarios, self._measure
+                self.risk, window, constraints, self.path == "auto", self.scenarios, self._measure
             )
             choice = Choice(radius, self.risk, window, rule.every)
         self._choice = choice._replace(last=window, uses=choice.uses - 1)

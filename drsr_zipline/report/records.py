@@ -15,10 +15,10 @@ NAME_parts                              what set the optimizer apart from SAA at
 NAME_measure                            its loss, level and horizon, as a checksum, to tell when they change
 NAME_warnings                           by kind, what may be wrong; also on the run's last row
 NAME_limits                             by name, each limit on risk as promised and in force; see `_limits`
-NAME_returns                            the rule's own daily returns, while it has such a limit
-NAME_turnover, NAME_costs               the account's daily trading; see `store_trading`
+NAME_returns, NAME_capital              the rule's own daily returns and value, if it has a limit or `capital`
+NAME_turnover, NAME_costs               the daily trading of the account or sleeve; see `store_trading`
 NAME_baseline_KEY_returns, _turnover,
-_costs                                  the same for each of `BASELINES` and `NOMINAL`; see `store_baseline`
+_costs                                  the same for each of `BASELINES`, `NOMINAL`, and `OWN` plus a label
 NAME_baseline_KEY_omitted, _warnings    why that baseline could not be replayed; what it warned of
 ======================================  ==================================================================
 """
@@ -47,6 +47,7 @@ FORMAT = 1
 STATUSES = get_args(Status)
 BASELINES = {"saa": "SAA", "equal_weight": "Equal weights"}
 NOMINAL = "nominal"  # the key of the strategy with no ambiguity and all else kept
+OWN = "own_"  # starts the key of a further baseline, whose label follows
 
 _NUMBERS = ("risk", "gap", "radius")
 _FIELDS = (
@@ -160,10 +161,21 @@ def baselines(perf: pd.DataFrame, name: str | None = None) -> dict[str, pd.DataF
     """Daily returns, turnover and costs of each stored baseline, by its label."""
     name, _ = _open(perf, name)
     return {
-        label: pd.DataFrame({field: perf[f"{name}_baseline_{key}_{field}"] for field in _DAILY})
-        for key, label in BASELINES.items()
+        label(key): pd.DataFrame({field: perf[f"{name}_baseline_{key}_{field}"] for field in _DAILY})
+        for key in keys(perf, name)
         if f"{name}_baseline_{key}_returns" in perf
     }
+
+
+def keys(perf: pd.DataFrame, name: str) -> list[str]:
+    """The keys of `BASELINES`, and of the rule's further baselines, whether stored or omitted."""
+    pattern = re.compile(rf"{re.escape(name)}_baseline_({OWN}.*)_(?:returns|omitted)", re.DOTALL)
+    return [*BASELINES, *(found[1] for column in perf if (found := pattern.fullmatch(str(column))))]
+
+
+def label(key: str) -> str:
+    """What the baseline of a key is called."""
+    return BASELINES.get(key, key.removeprefix(OWN))
 
 
 def parts(perf: pd.DataFrame, name: str | None = None) -> set[str]:

@@ -40,7 +40,7 @@ def trial(perf: pd.DataFrame) -> Record:
     runs, failures = open_runs({"": perf})
     if failures:
         raise InputError(failures[""])
-    (run,) = runs
+    run = runs[0]  # the account, before any sleeves
     info = next((rule.info for rule in run.rules if rule.risk), None)
     return {
         "dates": list(run.daily.index.strftime("%Y-%m-%d")),  # after the warm-up

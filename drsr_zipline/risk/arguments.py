@@ -2,7 +2,9 @@
 
 import difflib
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -52,11 +54,30 @@ def floats(values: object, name: str) -> Array:
     return array
 
 
-def by_name(values: object, name: str) -> dict[Hashable, float] | None:
-    """A mapping or Series as a dict; None for anything else."""
+def spelling(known: Tickers) -> Callable[[Hashable], Hashable]:
+    """Gives a name as `known` has it: a zipline `Asset` and its ticker stand for each other."""
+    names = set(known)
+    symbols = Counter(getattr(name, "symbol", None) for name in names)
+    assets = {
+        symbol: name for name in names if symbols[symbol := getattr(name, "symbol", None)] == 1 and symbol
+    }
+
+    def spell(name: Any) -> Hashable:
+        if name in names or not hasattr(name, "sid"):
+            return name if name in names else assets.get(name, name)
+        return exact if (exact := f"{name.symbol}[{name.sid}]") in names else name.symbol
+
+    return spell
+
+
+def by_name(values: object, name: str, known: Tickers | None = None) -> dict[Hashable, float] | None:
+    """A mapping or Series as a dict, spelt as `known` is; None for anything else."""
     if not isinstance(values, Mapping | pd.Series):
         return None
-    if len(given := dict(values.items())) < len(values):
+    given = dict(values.items())
+    if known is not None:
+        given = dict(zip(map(spelling(known), given), given.values(), strict=True))
+    if len(given) < len(values):
         raise InputError(f"{name} names a ticker twice. Keep one value for each.")
     return given
 
@@ -76,7 +97,8 @@ def by_asset(
     """
     if isinstance(values, pd.Series) and values.index.equals(assets):
         return floats(values, name)
-    if (given := by_name(values, name)) is None:
+    tickers = assets.tolist()
+    if (given := by_name(values, name, [*tickers, *absent])) is None:
         array = floats(values, name)
         if array.shape not in ((), (len(assets),)):
             raise InputError(
@@ -84,7 +106,6 @@ def by_asset(
                 "Give one value for each asset, or a mapping by ticker."
             )
         return np.full(len(assets), array)
-    tickers = assets.tolist()
     check_tickers(given, tickers, name, absent)
     floats([given[ticker] for ticker in tickers if ticker in given], name)
     if default is None and (missing := [ticker for ticker in tickers if ticker not in given]):
@@ -94,7 +115,7 @@ def by_asset(
 
 def look_up(values: object, assets: pd.Index, name: str) -> Array:
     """`by_asset` for a table that must cover `assets`, and may cover a wider market too."""
-    return by_asset(values, assets, name, absent=by_name(values, name) or ())
+    return by_asset(values, assets, name, absent=by_name(values, name, assets) or ())
 
 
 def by_row(values: pd.Series, index: pd.Index) -> pd.Series:

@@ -7,6 +7,8 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
+from drsr_zipline.errors import InputError
+
 TRADING_DAYS = 252
 _YEAR = 365.25
 _DATE = re.compile(r"(?=(.*\d){2})(.{6,}|\d{4})")
@@ -51,6 +53,24 @@ def days_of(labels: pd.Index) -> pd.DatetimeIndex | None:
     """`dates_of`, with no time of day unless two share a day: zipline stamps a day with its close."""
     dates = dates_of(labels)
     return dates.normalize() if dates is not None and dates.normalize().is_unique else dates
+
+
+def last_rows(labels: pd.Index, rows: pd.Index, name: str) -> np.ndarray:
+    """For each of `rows`, the position of the last of a table's `labels` at or before it, or -1."""
+    zones = getattr(labels, "tz", None), getattr(rows, "tz", None)
+    ours, theirs = dates_of(labels.tz_convert(zones[1]) if all(zones) else labels), dates_of(rows)
+    if ours is None or theirs is None:
+        ours, theirs = labels, rows
+    elif isinstance(labels, pd.PeriodIndex):
+        ours = labels.end_time.normalize()  # a month's value may use all of that month
+        theirs = rows.end_time if isinstance(rows, pd.PeriodIndex) else theirs
+    if any(zones) != all(zones) or len({each.dtype.kind.replace("f", "i") for each in (ours, theirs)}) > 1:
+        raise InputError(
+            f"{name} has labels that cannot be compared with the returns' {rows[-1]!r}. "
+            "Index both by dates with no time zone."
+        )
+    order = ours.argsort(kind="stable")
+    return np.append(-1, order)[ours.to_numpy()[order].searchsorted(theirs.to_numpy(), side="right")]
 
 
 def periods_per_year(dates: pd.DatetimeIndex) -> int:

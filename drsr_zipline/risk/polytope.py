@@ -23,8 +23,6 @@ class Polytope:
         The first row and the size of each run of rows whose slacks lie in a second-order cone.
     hinges
         Variables that each lie above two rows of their own, with those rows: a solver can eliminate them.
-    squares
-        The diagonal of the objective's Hessian in the weights, if it has one.
     """
 
     def __init__(self, lower: Array, upper: Array, guess: Array) -> None:
@@ -33,7 +31,6 @@ class Polytope:
         self.count = 0
         self.cones: tuple[tuple[int, int], ...] = ()
         self.hinges: tuple[tuple[np.ndarray, slice, slice], ...] = ()
-        self.squares: Array | None = None
         self._origin: Array | None = None  # by position: what rows measure the first variables from
         self._blocks: list[tuple[np.ndarray, Array, Array, bool]] = []
 

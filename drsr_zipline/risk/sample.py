@@ -10,7 +10,7 @@ import pandas as pd
 
 from drsr_zipline.console import Doubt
 from drsr_zipline.errors import InputError
-from drsr_zipline.risk.arguments import by_row, floats, listing
+from drsr_zipline.risk.arguments import by_name, by_row, floats, listing
 from drsr_zipline.risk.dates import dates_of, periods_per_year
 from drsr_zipline.typing import Array, Tickers
 
@@ -47,6 +47,22 @@ class Sample:
     doubts: dict[str, Doubt] = field(default_factory=dict)
     anchored: bool = False  # whether the last column is a benchmark's returns, which no ball moves
     trail: tuple[tuple[Callable[["Sample"], "Sample"], "Sample"], ...] = ()  # each step so far, and its input
+    columns: pd.DataFrame | None = None  # what constraints may name, by asset
+
+    @property
+    def known(self) -> Tickers:
+        return [*self.assets, *self.absent]
+
+    def column(self, name: str, owner: str) -> pd.Series:
+        """One of `columns`, for each asset."""
+        if self.columns is None or name not in self.columns:
+            raise InputError(
+                f"{owner} names the column {name!r}, and there is none. Add it to the Pipeline that the rule "
+                "has as `assets`, or pass `columns=` to solve."
+            )
+        return pd.Series(by_name(self.columns[name], "columns", self.known), dtype=object).reindex(
+            self.assets
+        )
 
     @property
     def window(self) -> "Sample":

@@ -37,9 +37,16 @@ class Book:
 
 
 def read_book(
-    algorithm: TradingAlgorithm, data: BarData, universe: Universe, assets: Iterable[Asset]
+    algorithm: TradingAlgorithm,
+    data: BarData,
+    universe: Universe,
+    assets: Iterable[Asset],
+    allotted: float | None = None,
 ) -> Book:
-    """Value the rule's part of the portfolio, for trading into `assets`. Cancel its own orders first."""
+    """Value the rule's part of the portfolio, for trading into `assets`. Cancel its own orders first.
+
+    A sleeve has what is `allotted` to it, and any other rule has all the free cash.
+    """
     modelled = dict.fromkeys(assets)
     cash = algorithm.portfolio.cash - _committed(algorithm, data)
     shares, values = {}, {}
@@ -49,6 +56,8 @@ def read_book(
             shares[asset], values[asset] = position.amount, value
         elif value < 0 and isinstance(asset, Equity):
             cash += value  # the proceeds of someone else's short sale are not ours to spend
+    if allotted is not None:
+        cash = allotted - sum(values.values())
     quotes = _quotes(algorithm, data, list(modelled | dict.fromkeys(shares)))
     values = {asset: value for asset, value in values.items() if asset in quotes or asset in modelled}
     return Book(cash, cash + sum(values.values()), shares, values, quotes)

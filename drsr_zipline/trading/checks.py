@@ -1,7 +1,5 @@
 """What a rule checks and records as it starts: `run_algorithm` lets by much that `zipline run` refuses."""
 
-from weakref import WeakKeyDictionary
-
 from zipline import TradingAlgorithm
 
 from drsr_zipline.console import logger
@@ -14,11 +12,10 @@ from drsr_zipline.trading.universe import Universe
 from drsr_zipline.typing import Record
 
 _DECADE = 2520  # sessions, over which a calendar's year is measured
-_first_rule: WeakKeyDictionary[TradingAlgorithm, str] = WeakKeyDictionary()
 
 
 def check_run(algorithm: TradingAlgorithm, universe: Universe, name: str) -> None:
-    """Refuse minute mode without minute bars. Warn of a run past the data, and of a second rule."""
+    """Refuse minute mode without minute bars. Warn of a run past the data."""
     if algorithm.data_frequency == "minute" and not any(has_minutes(algorithm, a) for a in universe.assets):
         raise InputError("The bundle has no minute bars for the rule's assets. Run it in daily mode.")
     if universe.last_session < algorithm.sim_params.end_session:
@@ -27,14 +24,6 @@ def check_run(algorithm: TradingAlgorithm, universe: Universe, name: str) -> Non
             name,
             universe.last_session.date(),
         )
-    if algorithm in _first_rule:
-        logger.warning(
-            "%s: the rule %r runs in this algorithm too, and the first to trade takes all the cash. "
-            "Backtest them apart, or use one rule with GroupLimits.",
-            name,
-            _first_rule[algorithm],
-        )
-    _first_rule.setdefault(algorithm, name)
 
 
 def describe_run(algorithm: TradingAlgorithm) -> Record:

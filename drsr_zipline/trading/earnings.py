@@ -23,9 +23,24 @@ class Earnings:
         self._paid: dict[str, float] = {}  # the commission on each order so far
         self._growth, self._marked = 1.0, pd.NaT
 
-    def close(self, data: BarData, session: pd.Timestamp) -> float | None:
-        """The return of `session`, at its last bar. None if that has been given already."""
-        if session == self._marked:
+    @property
+    def _session(self) -> pd.Timestamp:
+        return self._algorithm.trading_calendar.minute_to_session(self._algorithm.get_datetime())
+
+    def value(self, data: BarData) -> float:
+        """The capital now, with the session's profit so far."""
+        return self.capital + (0.0 if self._session == self._marked else self._profit(data, self._session))
+
+    def fund(self, data: BarData, capital: float) -> None:
+        """Have this capital now."""
+        if self._session == self._marked:
+            self.begin()
+        self.capital += capital - (self.value(data) if self._shared else self.capital)
+
+    def close(self, data: BarData, session: pd.Timestamp, counted: bool) -> float | None:
+        """The return of `session`, at its last bar. None if it is not `counted`, or was given before."""
+        repeated, self._marked = session == self._marked, session
+        if repeated or not counted:
             return None
         portfolio = self._algorithm.portfolio
         self._shared |= any(asset not in self._universe for asset in portfolio.positions)
@@ -36,7 +51,7 @@ class Earnings:
         else:
             earned = (1 + portfolio.returns) / self._growth - 1
         self.capital *= 1 + earned
-        self._marked = session
+        self._paid |= {order["id"]: order["commission"] for order in session_trades(self._algorithm)[1]}
         self.begin()
         return earned
 
@@ -57,7 +72,6 @@ class Earnings:
             for entries in session_trades(self._algorithm)
         )
         profit = -sum(order["commission"] - self._paid.get(order["id"], 0.0) for order in orders)
-        self._paid |= {order["id"]: order["commission"] for order in orders}
         assets = [a for a in {*self._values, *(fill["sid"] for fill in fills)} if session <= a.end_date]
         if not assets:
             return profit

@@ -1,6 +1,6 @@
 """What a rule did and knew at each rebalance. Its baselines get the same knowledge, and no more."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NoReturn
 
 import pandas as pd
@@ -8,7 +8,9 @@ from zipline.assets import Asset
 
 from drsr_zipline.backtest import baselines
 from drsr_zipline.errors import WindowError, reason
+from drsr_zipline.optimize.allocation import Allocation
 from drsr_zipline.report.records import NOMINAL
+from drsr_zipline.risk.sample import read_sample
 from drsr_zipline.trading.selection import Selection
 from drsr_zipline.typing import OptimizerLike, Record, Status
 
@@ -43,6 +45,16 @@ class Moment:
     selection: Selection | None
     optimizers: dict[str, OptimizerLike] = field(default_factory=dict)
 
+    def told(self, key: str, optimizer: OptimizerLike) -> Selection | None:
+        """The selection for a baseline. SAA's limits are not calibrated, and an allocation takes none."""
+        if (selection := self.selection) and isinstance(optimizer, Allocation):
+            return replace(selection, constraints=(), columns=None)
+        if selection and key == "saa":
+            return replace(
+                selection, constraints=tuple(each.uncalibrated() for each in selection.constraints)
+            )
+        return selection
+
 
 @dataclass
 class History:
@@ -53,7 +65,15 @@ class History:
 
     def keep(self, now: pd.Timestamp, optimizer: OptimizerLike, returns: pd.DataFrame) -> None:
         """Add the baselines of `optimizer` to the moment `now`. Nothing here may stop the backtest."""
-        kept, plain = self.moments[now].optimizers, set(baselines.parts(optimizer)) <= {"ambiguity"}
+        moment = self.moments[now]
+        if (selection := moment.selection) and selection.constraints:
+            try:
+                sample = read_sample(returns)
+                constraints = tuple(each.snapshot(sample) for each in selection.constraints)
+                moment.selection = replace(selection, constraints=constraints)
+            except Exception as error:
+                self.faults |= dict.fromkeys(("saa", NOMINAL), reason(error))
+        kept, plain = moment.optimizers, set(baselines.parts(optimizer)) <= {"ambiguity"}
         for key in (key for key in ("saa", NOMINAL) if key not in self.faults):
             try:
                 kept[key] = (plain and kept.get("saa")) or baselines.replica(optimizer, returns, key == "saa")

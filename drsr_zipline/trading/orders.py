@@ -9,7 +9,7 @@ from zipline.protocol import BarData
 from drsr_zipline.console import Doubt
 from drsr_zipline.risk.arguments import listing
 from drsr_zipline.trading.book import Book, read_book
-from drsr_zipline.trading.universe import Universe
+from drsr_zipline.trading.sleeves import Sleeve
 
 OVERDRAFT = 0.005  # borrowed cash, as a share of the portfolio, that is not worth a round of orders
 NOTABLE = 0.01  # a share of capital that is worth a warning when it cannot be invested as the weights say
@@ -79,9 +79,9 @@ def _doubt(kind: str, what: str, missed: Mapping[Asset, float], remedy: str, lea
 class Trader:
     """Sends a rule's orders and sees them through. It touches no order that it did not send."""
 
-    def __init__(self, algorithm: TradingAlgorithm, universe: Universe) -> None:
-        self._algorithm = algorithm
-        self._universe = universe
+    def __init__(self, algorithm: TradingAlgorithm, sleeve: Sleeve) -> None:
+        self._algorithm, self._sleeve, self._universe = algorithm, sleeve, sleeve.universe
+        self.sent: set[str] = set()  # every order so far
         self._margins = 0.0, 0.0  # the cash reserve and the least trade of the last rebalance
         self._orders: list[str] = []
         self._sizes: dict[str, float] = {}  # of the last orders sent, as shares of the capital
@@ -122,10 +122,14 @@ class Trader:
         if not self._orders:
             return
         portfolio, weights = self._algorithm.portfolio, self._weights
-        allowed = (OVERDRAFT + _loan(weights or {})) * portfolio.portfolio_value
-        if weights is not None and (self._waiting or portfolio.cash < -allowed):
+        cash, value, allotted = portfolio.cash, portfolio.portfolio_value, None
+        if self._sleeve.share:
+            value = allotted = self._sleeve.earnings.value(data)
+            held = (each for asset, each in portfolio.positions.items() if asset in self._universe)
+            cash = value - sum(position.amount * position.last_sale_price for position in held)
+        if weights is not None and (self._waiting or cash < -(OVERDRAFT + _loan(weights)) * value):
             self.cancel()
-            book = read_book(self._algorithm, data, self._universe, weights)
+            book = read_book(self._algorithm, data, self._universe, weights, allotted)
             if book.capital > 0:
                 self.trade(book, weights, *self._margins)
         else:
@@ -140,3 +144,4 @@ class Trader:
             if (order := self._algorithm.order(asset, amount)) is not None
         }
         self._orders = list(self._sizes)
+        self.sent.update(self._orders)

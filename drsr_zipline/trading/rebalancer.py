@@ -2,7 +2,7 @@
 
 import copy
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -12,27 +12,30 @@ from zipline.protocol import BarData
 from zipline.utils.algo_instance import get_algo_instance
 from zipline.utils.events import Always, EventRule
 
-from drsr_zipline.backtest import baselines
-from drsr_zipline.backtest.policies import Outcome, Policies, is_optimizer
+from drsr_zipline.backtest.baselines import describe, following, parts, risk_of
+from drsr_zipline.backtest.policies import Outcome, Policies, as_optimizer, check_mandate
 from drsr_zipline.backtest.track_record import TrackRecord
 from drsr_zipline.console import Doubt, warn_once
 from drsr_zipline.errors import InputError
+from drsr_zipline.optimize.allocation import Untouched
+from drsr_zipline.optimize.constraints.base import Constraint, read_constraints
 from drsr_zipline.optimize.equal_weight import EqualWeight
 from drsr_zipline.optimize.snapshots import remembering
 from drsr_zipline.report import records
+from drsr_zipline.risk.arguments import number
 from drsr_zipline.trading import progress
 from drsr_zipline.trading.book import read_book
 from drsr_zipline.trading.checks import check_run, describe_run
-from drsr_zipline.trading.earnings import Earnings
 from drsr_zipline.trading.history import Decision, History, Moment
 from drsr_zipline.trading.orders import Trader
 from drsr_zipline.trading.parameters import switch
 from drsr_zipline.trading.request import decide
 from drsr_zipline.trading.schedule import OncePerSession
-from drsr_zipline.trading.selection import Alpha, Assets, Selector, check_alpha, check_assets
+from drsr_zipline.trading.selection import Alpha, Assets, Limits, Selector, check_assets, check_signal
+from drsr_zipline.trading.sleeves import Sleeve
 from drsr_zipline.trading.universe import Universe
 from drsr_zipline.trading.window import build_window, first_full_session
-from drsr_zipline.typing import OnFailure, OnInfeasible, OptimizerLike, Record
+from drsr_zipline.typing import Chooser, OnFailure, OnInfeasible, Record
 
 
 class Rebalancer:
@@ -40,8 +43,8 @@ class Rebalancer:
 
     Parameters
     ----------
-    optimizer : Optimizer or EqualWeight
-        Chooses the weights.
+    optimizer : Optimizer or callable
+        Chooses the weights. Any function from a window of returns to weights will do.
     assets : list, callable, Filter or Pipeline, optional
         The universe: tickers or assets, a function of (context, data) that returns them, or a Pipeline
         screen. By default every equity of the bundle. What leaves it is sold; other positions are left alone.
@@ -49,6 +52,13 @@ class Rebalancer:
         Scores to maximise in place of the optimizer's objective: a function of (context, data) that returns
         them by asset, a Pipeline factor, or a column of the Pipeline in `assets`. Cap the risk with
         `MaxRisk`. An asset with no score is left out.
+    target : callable, Factor or str, optional
+        Weights of your own, given as `alpha` is. The rule trades the nearest portfolio that meets the
+        constraints. An asset that they leave out has a target of 0.
+    constraints : callable, optional
+        A function of (context, data) that gives further constraints for that rebalance.
+    capital : float, optional
+        The rule's share of the account, if others trade beside it. By default it takes all the free cash.
     lookback : int
         Daily returns in a window. The rule stays in cash until it has that many.
     on_infeasible : {"hold", "relax", "raise"}
@@ -73,7 +83,7 @@ class Rebalancer:
 
     def __init__(
         self,
-        optimizer: OptimizerLike,
+        optimizer: Chooser,
         assets: Assets = None,
         *,
         alpha: Alpha = None,
@@ -83,8 +93,11 @@ class Rebalancer:
         cash_reserve: float = 0.005,
         min_trade: float = 0.0002,
         name: str = "drsr",
+        target: Alpha = None,
+        constraints: Limits = (),
+        capital: float | None = None,
     ) -> None:
-        if not is_optimizer(optimizer):
+        if (solver := as_optimizer(optimizer)) is None:
             raise InputError(f"Rebalancer needs an optimizer, such as Optimizer(risk), not {optimizer!r}.")
         if not isinstance(lookback, int | np.integer) or lookback < 2:
             raise InputError(f"lookback must be a whole number of sessions, at least 2, not {lookback!r}.")
@@ -96,9 +109,16 @@ class Rebalancer:
                 )
         if not isinstance(name, str) or not name:
             raise InputError(f"name must be some text to start the recorded columns with, not {name!r}.")
-        self.optimizer = optimizer
+        if capital is not None and not 0 < number(capital, "capital") <= 1:
+            raise InputError(
+                f"capital is a share of the account, above 0 and at most 1, such as 0.7, not {capital:g}."
+            )
+        check_mandate(solver, alpha, target, constraints)
+        self.optimizer, self.capital = solver, capital
         self.assets = check_assets(assets)
-        self.alpha = check_alpha(alpha, self.assets)
+        self.alpha = check_signal(alpha, self.assets, "alpha")
+        self.target = check_signal(target, self.assets, "target")
+        self.constraints = constraints if callable(constraints) else read_constraints(constraints)
         self.lookback, self.name = int(lookback), name
         self.on_infeasible, self.on_failure = on_infeasible, on_failure
         self.cash_reserve, self.min_trade = float(cash_reserve), float(min_trade)
@@ -106,7 +126,7 @@ class Rebalancer:
         self.algorithm: TradingAlgorithm = None
         self._ready: pd.Timestamp | None = None  # the first session with a full window
         self._handled_until: pd.Timestamp | None = None  # the close of the last session acted on
-        self._history, self._risk = History(), baselines.risk_of(optimizer)
+        self._history, self._risk = History(), risk_of(solver)
         self._replay: dict[pd.Timestamp, Moment] | None = None  # of a twin
         self._baseline = ""  # the key of the optimizers that a twin takes from those moments
 
@@ -142,9 +162,15 @@ class Rebalancer:
         self._trader.cancel()
         selection = None
         if self._replay is not None:
-            selection = moment.selection if (moment := self._replay.get(now)) else None
+            selection = (
+                moment.told(self._baseline, self.optimizer) if (moment := self._replay.get(now)) else None
+            )
         elif self._ready is not None and session >= self._ready:
-            selection = self._selector.select(data, session)
+            own = [
+                each for each in getattr(self.optimizer, "constraints", ()) if isinstance(each, Constraint)
+            ]
+            selection = self._selector.select(data, session, own)
+            selection = selection and self._sleeve.claim(selection)
         self._history.moments[now] = Moment(self._settings(), selection)
         assets: tuple[Asset, ...] = ()
         if selection is None:
@@ -152,10 +178,13 @@ class Rebalancer:
         else:
             self._universe.select(selection.assets)
             window = build_window(data, selection, calendar.sessions, session, self.lookback)
-            assets, book = window.assets, read_book(context, data, self._universe, window.assets)
-            self._earnings.capital = book.capital
+            allotted = self._sleeve.allot(data)
+            assets, book = window.assets, read_book(context, data, self._universe, window.assets, allotted)
             if not self._following:
-                self._earnings.begin()
+                self._sleeve.earnings.begin()
+            self._sleeve.earnings.fund(data, book.capital if allotted is None else allotted)
+            if allotted is not None:
+                context.record(**{f"{self.name}_capital": allotted})
             with remembering():
                 policies = Policies(self.on_infeasible, self.on_failure)
                 outcome, weights = decide(
@@ -172,37 +201,45 @@ class Rebalancer:
             outcome.log(self.name, session, self.log[-1].status if self.log else None)
         status, note, solution = outcome
         self.log.append(Decision(now, assets, status, note))
-        model = records.model(self.name, self.optimizer, baselines.parts(self.optimizer, solution))
+        model = records.model(self.name, self.optimizer, parts(self.optimizer, solution))
         context.record(**records.columns(self.name, solution, status, note) | model)
         self._warn(session, doubts, getattr(solution, "warnings", {}))
         self._handled_until = calendar.session_close(session)
 
-    def twin(self, optimizer: OptimizerLike) -> "Rebalancer":
-        """A rule with these settings whose `schedule()` replays the logged times, settings, assets and alpha.
+    def twin(self, optimizer: Chooser) -> "Rebalancer":
+        """A rule whose `schedule()` replays this one's times, settings, assets, signals and constraints.
 
         It solves with a copy of `optimizer`, so it neither uses nor changes what that one remembers.
         """
-        twin = Rebalancer(copy.copy(optimizer), self._fixed(), name=self.name, **self._settings())
+        solver = copy.copy(as_optimizer(optimizer, self._risk) or optimizer)
+        twin = Rebalancer(solver, self._fixed(), name=self.name, **self._settings())
         twin._replay = dict(self._history.moments)
         return twin
 
-    def summary(self, perf: pd.DataFrame) -> pd.DataFrame | None:
-        """Compare the finished run with SAA and equal weights on the same dates, assets and costs."""
+    def summary(
+        self, perf: pd.DataFrame, *, baselines: Mapping[str, Chooser] | None = None
+    ) -> pd.DataFrame | None:
+        """Compare the finished run with SAA and equal weights on the same dates, assets and costs.
+
+        An untouched `target` is a further column, as is each of `baselines`: optimizers or functions, by
+        label.
+        """
         from drsr_zipline.trading.summary import Finished, summarize
 
-        what = baselines.describe(self.optimizer, alpha=self.alpha is not None)
+        what = describe(self.optimizer, self.alpha is not None, self.target is not None)
         if self.log and repr(self.optimizer) != self._first_repr:
             what = f"changed during the run, and ended as {what}"
         assets = {asset for decision in self.log for asset in decision.assets}
-        title = f"{what}; {len(assets):,} asset{'s' * (len(assets) != 1)}, {self.lookback}-day windows."
-        return summarize(
-            Finished(self.name, self.algorithm, title, assets, self._risk, self._schedule_baseline), perf
-        )
+        title = f"{what}; {len(assets):,} asset{'s' * (len(assets) != 1)}, {self.lookback}-day windows"
+        title += f", {self.capital:.0%} of the account." if self.capital else "."
+        orders = self._trader.sent if self.algorithm and self.capital else None
+        rule = Finished(self.name, self.algorithm, title, assets, self._risk, orders, self._schedule_baseline)
+        return summarize(rule, perf, Untouched(self._risk) if self.target is not None else None, baselines)
 
-    def _schedule_baseline(self, key: str) -> None:
+    def _schedule_baseline(self, key: str, optimizer: Chooser | None) -> None:
         if key in self._history.faults:
             raise InputError(self._history.faults[key])
-        twin = self.twin(EqualWeight(self._risk))
+        twin = self.twin(EqualWeight(self._risk) if optimizer is None else optimizer)
         twin._baseline = key
         twin.schedule()
 
@@ -212,22 +249,27 @@ class Rebalancer:
 
     def _settings(self) -> Record:
         names = ("lookback", "on_infeasible", "on_failure", "cash_reserve", "min_trade")
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in (*names, *["capital"] * bool(self.capital))}
 
     def _attach(self, algorithm: TradingAlgorithm) -> None:
         """Start afresh in `algorithm`, unless the rule is already running there."""
         if algorithm is self.algorithm:
             return
         self._universe = Universe(algorithm, self._fixed())
-        self._selector = Selector(algorithm, self._universe, self.assets, self.alpha)
-        self._trader = Trader(algorithm, self._universe)
-        self._earnings = Earnings(algorithm, self._universe, shared=False)
+        self._selector = Selector(
+            algorithm, self._universe, self.assets, self.alpha, self.target, self.constraints
+        )
+        known = self._replay is None and isinstance(self.assets, tuple | None)
+        self._sleeve = Sleeve(
+            algorithm, self.name, self.capital, self._universe, self._universe.assets * known
+        )
+        self._trader = Trader(algorithm, self._sleeve)
         self._track = TrackRecord(lag=int(algorithm.data_frequency == "daily"))
         self._ready = first_full_session(algorithm, self._universe.first_session, self.lookback)
         self._handled_until = None
         self.algorithm, self.log, self._history = algorithm, [], History()
         self._keeps_baselines = self._replay is None and switch("baselines")
-        self._risk, self._first_repr = baselines.risk_of(self.optimizer), repr(self.optimizer)
+        self._risk, self._first_repr = risk_of(self.optimizer), repr(self.optimizer)
         self._said: frozenset[Hashable] = frozenset()
         check_run(algorithm, self._universe, self.name)
         self._last_close = algorithm.trading_calendar.session_close(algorithm.sim_params.end_session)
@@ -241,27 +283,29 @@ class Rebalancer:
         if self._replay and (moment := self._replay.get(context.get_datetime())):
             vars(self).update(moment.settings)
             if (optimizer := moment.optimizers.get(self._baseline)) is not None:
-                self.optimizer = baselines.following(self.optimizer, optimizer)
+                self.optimizer = following(self.optimizer, optimizer)
             self.rebalance(context, data)
 
     @property
     def _following(self) -> bool:
         """Whether the rule's own returns are needed."""
-        return bool(self._track.limits)
+        return bool(self._track.limits or self.capital)
 
     def _mark(self, data: BarData) -> None:
         """At a session's last bar, record what the rule has earned in it."""
-        if not self._following:
-            return
         calendar, now = self.algorithm.trading_calendar, self.algorithm.get_datetime()
-        if now == calendar.session_close(session := calendar.minute_to_session(now)):
-            earned = self._earnings.close(data, session)
+        session, earnings = calendar.minute_to_session(now), self._sleeve.earnings
+        if now == calendar.session_close(session):
+            earned = earnings.close(data, session, self._following)
             if earned is not None:
                 self._track.earn(session, earned)
-                self.algorithm.record(**{f"{self.name}_returns": earned})
+                self.algorithm.record(
+                    **{f"{self.name}_returns": earned, f"{self.name}_capital": earnings.capital}
+                )
 
     def _between_rebalances(self, context: TradingAlgorithm, data: BarData) -> None:
-        self._mark(data)
+        if self._following:
+            self._mark(data)
         now = context.get_datetime()
         if self._handled_until is None or now <= self._handled_until:
             return

@@ -24,18 +24,24 @@ def decide(
     """Solve on `window`. Gives how that went, and the weights if there are any."""
     gone = [asset for asset in book.shares if asset in book.quotes and asset not in universe.selected]
     aside = [asset for asset in book.shares if asset not in book.values]
+    wanted = selection.values if selection.signal == "target" else {}
+    outside = [
+        asset for asset, weight in wanted.items() if abs(weight) > 0 and asset not in universe.selected
+    ]
     notes = [
         *note("sold on leaving the universe", gone),
         *note("halted or restricted", [asset for asset in window.assets if asset not in book.quotes]),
         *note("held but not tradable, and outside the weights and the certificate", aside),
+        *selection.notes,
         *window.notes,
+        *note("in the target but not in the universe", outside),
     ]
     if not any(asset in book.quotes for asset in window.assets):
         outcome = Outcome("empty", "no asset is selected, has a full window and can be traded")
     elif book.capital <= 0:
         outcome = Outcome("empty", "the algorithm's other positions and orders leave no capital")
     else:
-        columns, options = _options(window, book, selection, universe.tickers)
+        columns, options = _options(window, book, selection, universe)
         outcome = policies.solve(optimizer, track=track, **options)
     weights = (
         None
@@ -46,9 +52,9 @@ def decide(
 
 
 def _options(
-    window: Window, book: Book, selection: Selection, known: tuple[str, ...]
+    window: Window, book: Book, selection: Selection, universe: Universe
 ) -> tuple[dict[str, Asset], Record]:
-    """The asset of each column, and the arguments of `Optimizer.solve`. Constraints may name all `known`."""
+    """The asset of each column, and the arguments of `Optimizer.solve`."""
     columns = {
         ticker: asset
         for ticker, asset in zip(window.returns.columns, window.assets, strict=True)
@@ -64,12 +70,19 @@ def _options(
     held = {
         ticker: book.values.get(asset, 0.0) / book.capital for ticker, asset in (columns | leaving).items()
     }
+    namesakes = [f"{asset.symbol}[{asset.sid}]" for asset in universe.shared if asset not in modelled]
     options = {
         "returns": window.returns if len(columns) == len(window.assets) else window.returns[list(columns)],
         "holdings": pd.Series(held),
         "frozen": tuple(ticker for ticker, asset in columns.items() if asset not in book.quotes),
-        "universe": tuple(dict.fromkeys([*known, *leaving])),
+        "universe": tuple(dict.fromkeys([*universe.tickers, *leaving, *namesakes])),
     }
-    if selection.alpha is not None:
-        options["alpha"] = pd.Series({ticker: selection.alpha[asset] for ticker, asset in columns.items()})
+    if selection.signal:
+        options[selection.signal] = pd.Series(
+            {name: selection.values[asset] for name, asset in columns.items()}
+        )
+    if selection.constraints:
+        options["constraints"] = selection.constraints
+    if selection.columns is not None:
+        options["columns"] = selection.columns.reindex(list(columns.values())).set_axis(list(columns))
     return columns, options

@@ -1,4 +1,6 @@
-"""The Pipeline behind a rule's universe and alpha."""
+"""The Pipeline behind a rule's universe, alpha and columns."""
+
+from collections.abc import Iterable
 
 import pandas as pd
 from zipline import TradingAlgorithm
@@ -10,20 +12,21 @@ from zipline.pipeline.domain import GENERIC, EquityCalendarDomain
 from drsr_zipline.data.bundles.internals import given_domain
 from drsr_zipline.errors import InputError
 
-ALPHA = "alpha"
+SIGNAL = " signal"  # the column of the alpha or target. No constraint names it.
 _CHUNK = 126  # sessions computed at once, as in zipline. Each row still sees only the days before its own.
 
 
 class Screen:
     """Runs on the algorithm's engine without being attached, so it can start late and costs no idle day."""
 
-    def __init__(self, algorithm: TradingAlgorithm, assets: object, alpha: object) -> None:
+    def __init__(self, algorithm: TradingAlgorithm, assets: object, signal: object) -> None:
         finder, calendar = algorithm.asset_finder, algorithm.trading_calendar
         equities = finder.retrieve_all(finder.equities_sids)
         countries = {asset.country_code for asset in equities}
         given = assets if isinstance(assets, Pipeline) else Pipeline()
-        factor = given.columns[alpha] if isinstance(alpha, str) else alpha
-        columns = {ALPHA: factor} if isinstance(factor, Factor) else {}
+        factor = given.columns[signal] if isinstance(signal, str) else signal
+        columns = {SIGNAL: factor} if isinstance(factor, Factor) else {}
+        self._offered = given.columns
         screen = assets if isinstance(assets, Filter) else given.screen
 
         default = algorithm.default_pipeline_domain(calendar)
@@ -43,6 +46,13 @@ class Screen:
         self._chunk = pd.DataFrame()
         self._until = pd.Timestamp.min
 
+    def include(self, names: Iterable[str]) -> None:
+        """Compute these of the user's columns too. One that nothing reads costs no time and no warm-up."""
+        for name in names:
+            if name in self._offered and name not in self._pipeline.columns:
+                self._pipeline.add(self._offered[name], name)
+                self._until = pd.Timestamp.min
+
     def rows(self, session: pd.Timestamp) -> pd.DataFrame | None:
         """The assets that pass on `session`, or None if a term's window starts before the data."""
         if session > self._until:
@@ -53,4 +63,9 @@ class Screen:
             except (NoDataOnDate, NoFurtherDataError):
                 return None
             self._until = until
+            for name, term in self._pipeline.columns.items():
+                if term.dtype.kind == "i":  # a classifier of codes has one for "no label"
+                    self._chunk[name] = (
+                        self._chunk[name].astype(object).mask(self._chunk[name] == term.missing_value)
+                    )
         return self._chunk[self._chunk.index.get_level_values(0) == session].droplevel(0)

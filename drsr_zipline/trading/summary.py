@@ -1,6 +1,6 @@
 """The table that ends a backtest: the rule beside SAA and equal weights."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import NamedTuple
 
@@ -10,17 +10,18 @@ from zipline import TradingAlgorithm
 from zipline.assets import Asset
 
 from drsr_zipline.console import echo, printable
-from drsr_zipline.errors import reason
+from drsr_zipline.errors import InputError, reason
 from drsr_zipline.report import records
 from drsr_zipline.report.results import ledger
 from drsr_zipline.report.results.ledger import sessions_of
-from drsr_zipline.report.results.runs import open_rule
+from drsr_zipline.report.results.runs import open_rule, unique
 from drsr_zipline.report.sections import limits
 from drsr_zipline.report.stats import metrics
 from drsr_zipline.risk.dates import TRADING_DAYS
 from drsr_zipline.risk.shortfall import ShortfallRisk
 from drsr_zipline.trading.baselines import daily_results, replay
 from drsr_zipline.trading.parameters import switch
+from drsr_zipline.typing import Chooser
 
 _OUTCOMES = {
     "optimal": "solved",
@@ -34,40 +35,62 @@ _OUTCOMES = {
 
 
 class Finished(NamedTuple):
-    """A rule after its run: the assets that it managed, and how to schedule the baseline of a key."""
+    """A rule after its run: its assets, a sleeve's orders, and how to schedule the baseline of a key."""
 
     name: str
     algorithm: TradingAlgorithm
     title: str
     assets: set[Asset]
     risk: ShortfallRisk
-    schedule: Callable[[str], None]
+    orders: set[str] | None
+    schedule: Callable[[str, Chooser | None], None]
 
-    def replay(self, key: str, label: str) -> pd.DataFrame:
-        return replay(partial(self.schedule, key), self.algorithm, label)
+    def replay(self, key: str, label: str, optimizer: Chooser | None = None) -> pd.DataFrame:
+        return replay(partial(self.schedule, key, optimizer), self.algorithm, label)
+
+    def daily(self, perf: pd.DataFrame, alone: bool = True) -> pd.DataFrame:
+        """The daily results of an account, or of a sleeve in it."""
+        if self.orders is not None:
+            perf = perf.assign(
+                returns=perf[f"{self.name}_returns"], portfolio_value=perf[f"{self.name}_capital"]
+            )
+            for column, key in (("transactions", "order_id"), ("orders", "id")):
+                if column in perf and not alone:
+                    perf[column] = [
+                        [each for each in day if each[key] in self.orders] for day in perf[column]
+                    ]
+        return daily_results(perf, self.algorithm)
 
 
-def summarize(rule: Finished, perf: pd.DataFrame) -> pd.DataFrame | None:
+def summarize(
+    rule: Finished, perf: pd.DataFrame, target: Chooser | None, further: Mapping[str, Chooser] | None
+) -> pd.DataFrame | None:
     """Backtest the baselines, add their daily results to `perf`, and print and return the table.
 
     It reports an error and does not raise it, because zipline saves `-o` only after `analyze` returns.
     The result is None when there is no table to show.
     """
     try:
-        return _summarize(rule, perf)
+        if not isinstance(further, Mapping | None):
+            raise InputError('baselines takes optimizers or functions by label, as in {"HRP": hrp}.')
+        return _summarize(
+            rule, perf, [*[("Target", target)] * (target is not None), *(further or {}).items()]
+        )
     except Exception as error:
         click.echo(f"No summary: {reason(error)} The backtest's results are unaffected.", err=True)
         return None
 
 
-def _summarize(rule: Finished, perf: pd.DataFrame) -> pd.DataFrame | None:
+def _summarize(
+    rule: Finished, perf: pd.DataFrame, further: list[tuple[str, Chooser | None]]
+) -> pd.DataFrame | None:
     if "returns" not in perf:
         click.echo("No summary: this metrics set records no returns. Use `--metrics-set default`.")
         return None
     if rule.algorithm is None or rule.algorithm.data_portal is None:
         click.echo("No summary: schedule the rule in `initialize`, and call `summary` in `analyze`.")
         return None
-    own = daily_results(perf, rule.algorithm)
+    own = rule.daily(perf, alone=False)
     records.store_trading(perf, rule.name, own)
     if records.rebalances(perf, rule.name).empty:
         click.echo("No summary: no rebalance fell within the run. Use more dates or another schedule.")
@@ -81,34 +104,16 @@ def _summarize(rule: Finished, perf: pd.DataFrame) -> pd.DataFrame | None:
         return None
 
     parts = records.parts(perf, rule.name)
-    label = records.BASELINES.get(
-        records.kind(parts) or "", "DRSR" if rule.name == "drsr" else f"DRSR ({rule.name})"
-    )
+    label = records.BASELINES.get(records.kind(parts) or "", "DRSR")
+    label += f" ({rule.name})" * (label == "DRSR" and rule.name != "drsr")
     runs = {label: own}
     notes = [
         f"{label}: {_outcomes(perf, rule.name)}.",
         *records.warnings(perf, rule.name),
         *_caveats(rule, perf),
     ]
-    for key, other in records.BASELINES.items() if switch("baselines") else ():
-        if other != label:
-            try:
-                results = rule.replay(key, other)
-            except Exception as error:
-                notes.append(f"{other} could not be run: {reason(error)}")
-                records.store_omission(perf, rule.name, key, reason(error))
-                continue
-            runs[other] = daily_results(results, rule.algorithm)
-            warned = [f"{other}: {text}" for text in records.warnings(results, rule.name, at_start=False)]
-            records.store_warnings(perf, rule.name, key, warned)
-            notes += [f"{other}: {_outcomes(results, rule.name)}.", *warned]
-        records.store_baseline(perf, rule.name, key, runs[other])
-    if "SAA" in runs and "ambiguity" in parts and len(parts) > 1:  # for the report, to tell the parts apart
-        try:
-            results = rule.replay(records.NOMINAL, "No ambiguity")
-            records.store_baseline(perf, rule.name, records.NOMINAL, daily_results(results, rule.algorithm))
-        except Exception as error:
-            notes.append(f"The strategy without its ambiguity set could not be run: {reason(error)}")
+    if switch("baselines"):
+        notes += _add_baselines(rule, perf, runs, further)
 
     year = records.read_info(perf, rule.name)["periods_per_year"]
     table = metrics.table({run: daily.loc[days] for run, daily in runs.items()}, rule.risk, year)
@@ -135,6 +140,40 @@ def _summarize(rule: Finished, perf: pd.DataFrame) -> pd.DataFrame | None:
     return table
 
 
+def _add_baselines(
+    rule: Finished,
+    perf: pd.DataFrame,
+    runs: dict[str, pd.DataFrame],
+    further: list[tuple[str, Chooser | None]],
+) -> list[str]:
+    """Run each baseline, add it to `runs` and to `perf`, and give the notes on them."""
+    wanted: dict[str, Chooser | None] = dict.fromkeys(records.BASELINES)
+    for label, optimizer in further:
+        wanted[records.OWN + unique(str(label), [*runs, *map(records.label, wanted)])] = optimizer
+    notes = []
+    for key, optimizer in wanted.items():
+        if (label := records.label(key)) not in runs:
+            try:
+                results = rule.replay(key, label, optimizer)
+            except Exception as error:
+                notes.append(f"{label} could not be run: {reason(error)}")
+                records.store_omission(perf, rule.name, key, reason(error))
+                continue
+            runs[label] = rule.daily(results)
+            warned = [f"{label}: {text}" for text in records.warnings(results, rule.name, at_start=False)]
+            records.store_warnings(perf, rule.name, key, warned)
+            notes += [f"{label}: {_outcomes(results, rule.name)}.", *warned]
+        records.store_baseline(perf, rule.name, key, runs[label])
+    parts = records.parts(perf, rule.name)
+    if "SAA" in runs and "ambiguity" in parts and len(parts) > 1:  # for the report, to tell the parts apart
+        try:
+            results = rule.replay(records.NOMINAL, "No ambiguity")
+            records.store_baseline(perf, rule.name, records.NOMINAL, rule.daily(results))
+        except Exception as error:
+            notes.append(f"The strategy without its ambiguity set could not be run: {reason(error)}")
+    return notes
+
+
 def _promises(perf: pd.DataFrame, name: str, label: str) -> list[str]:
     """The table of the rule's limits, as promised and as realised, if it has any."""
     if records.rebalances(perf, name)["limits"].isna().all():
@@ -155,6 +194,6 @@ def _outcomes(perf: pd.DataFrame, name: str) -> str:
 
 def _caveats(rule: Finished, perf: pd.DataFrame) -> list[str]:
     traded = {fill["sid"] for fills in perf.get("transactions", ()) for fill in fills}
-    if traded <= rule.assets and len(records.rule_names(perf)) == 1:
+    if rule.orders is not None or (traded <= rule.assets and len(records.rule_names(perf)) == 1):
         return []
     return ["The account also traded outside this rule: the first column includes that, baselines do not."]

@@ -37,6 +37,9 @@ class Universe:
         if repeated := [asset.symbol for asset, uses in Counter(self.assets).items() if uses > 1]:
             raise InputError(f"assets names {', '.join(repeated)} more than once. Name each asset once.")
         self.tickers = tuple(dict.fromkeys(asset.symbol for asset in self.assets))
+        self.shared = tuple(
+            asset for asset in equities if len(self._owners[asset.symbol]) > 1
+        )  # their tickers
         self.first_session: pd.Timestamp = min(asset.start_date for asset in self.assets)
         self.last_session: pd.Timestamp = max(asset.end_date for asset in equities)
         self.selected: frozenset[Asset] = frozenset()

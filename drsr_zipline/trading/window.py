@@ -37,14 +37,14 @@ def first_full_session(
 def build_window(
     data: BarData, selection: Selection, sessions: pd.DatetimeIndex, session: pd.Timestamp, lookback: int
 ) -> Window:
-    """The last `lookback` returns, up to `session`, of the listed assets with enough history and a score."""
+    """The last `lookback` returns, up to `session`, of the selected assets that have them."""
     start = sessions[sessions.get_loc(session) - lookback]
     listed = [asset for asset in selection.assets if asset.start_date <= session <= asset.end_date]
     usable = [asset for asset in listed if asset.start_date <= start]
     notes = note("too new for a full window", [asset for asset in listed if asset.start_date > start])
-    if selection.alpha is not None:
-        notes += note("left out, no alpha", [asset for asset in usable if asset not in selection.alpha])
-        usable = [asset for asset in usable if asset in selection.alpha]
+    for reason, assets in selection.left_out.items():
+        notes += note(f"left out, {reason}", [asset for asset in usable if asset in assets])
+        usable = [asset for asset in usable if asset not in assets]
     if not usable:
         return Window((), pd.DataFrame(), notes)
 

@@ -7,6 +7,7 @@ from zipline import api
 
 import drsr_zipline as dz
 from drsr_zipline.backtest import policies
+from drsr_zipline.backtest.track_record import TrackRecord
 
 CUT = "2019-12-16"  # a Monday, so a rebalance falls on the last unchanged day
 
@@ -100,7 +101,10 @@ def test_a_probe_after_a_refused_window_uses_up_no_radius(closes):
     returns = closes.pct_change().iloc[1:]
     optimizer = dz.Optimizer(dz.ShortfallRisk(ambiguity=dz.Kantorovich(dz.CrossValidated(4, 2, every=2))))
     chosen = optimizer.solve(returns[:20]).radius
-    assert policies.Policies("hold", "hold").solve(optimizer, returns[:21] - 2).status == "failed"
+    assert (
+        policies.Policies("hold", "hold").solve(optimizer, returns[:21] - 2, TrackRecord(0)).status
+        == "failed"
+    )
     assert optimizer.solve(returns[:22]).radius == chosen
 
 

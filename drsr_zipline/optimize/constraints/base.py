@@ -66,6 +66,10 @@ class Constraint:
     """Whether cross-validation keeps it, as it looks for the least risk."""
     calibrated: bool = False
 
+    def reads(self) -> dict[str, bool]:
+        """The columns that it names, and whether an asset must have a value in each."""
+        return {}
+
     def shape(self, outline: Outline, sample: Sample) -> None:
         """Narrow the bounds on the weights or on their sum."""
 

@@ -1,6 +1,6 @@
 """Constraints on sums of weights."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,7 @@ from drsr_zipline.optimize.constraints.base import Constraint, Setting, doubt_pe
 from drsr_zipline.optimize.solver.limits import Cap, Limit, Rows
 from drsr_zipline.optimize.solver.region import Outline, Region
 from drsr_zipline.optimize.solver.terms import Polyhedral
-from drsr_zipline.risk.arguments import by_asset, by_name, check_tickers, floats, number
+from drsr_zipline.risk.arguments import by_asset, by_name, check_tickers, floats, listing, number
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.risk.surface import Cut
 from drsr_zipline.typing import Array, ByAsset, ByName, Labelled, Returns
@@ -94,19 +94,24 @@ class GroupLimits(Constraint):
     Parameters
     ----------
     groups
-        The group of each ticker. A ticker left out is in no group.
+        The group of each ticker, or the name of a Pipeline's column. A ticker left out is in no group.
     lower, upper
         One number for all groups, or a mapping by group.
     """
 
-    groups: Mapping[Any, Hashable] | Labelled
+    groups: Mapping[Any, Hashable] | Labelled | str
     lower: ByName | None = None
     upper: ByName | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.groups, str):
+            return
         values = dict(self.groups.items()).values() if isinstance(self.groups, Mapping | pd.Series) else [[]]
         if any(isinstance(group, list | set | tuple) for group in values):
             raise InputError('groups must map each ticker to its group, as in {"XOM": "energy"}.')
+
+    def reads(self) -> dict[str, bool]:
+        return {self.groups: False} if isinstance(self.groups, str) else {}
 
     def limit(self, setting: Setting) -> Limit:
         doubt_percent(setting, "GroupLimits", self.upper)
@@ -124,9 +129,24 @@ class GroupLimits(Constraint):
         return cause + super().reachable(miss, setting)
 
     def _rows(self, sample: Sample) -> tuple[Rows, pd.Index]:
-        groups = pd.Series(self.groups)
-        check_tickers(groups.index, sample.assets, "GroupLimits", sample.absent)
-        names = pd.Index(groups.dropna().unique())
+        if isinstance(self.groups, str):
+            groups = sample.column(self.groups, "GroupLimits")
+            names = pd.Index(groups.dropna().unique())
+            limited = {
+                **(by_name(self.lower, "GroupLimits") or {}),
+                **(by_name(self.upper, "GroupLimits") or {}),
+            }
+            if empty := [name for name in limited if name not in names]:
+                sample.doubt("empty group", f"No asset has {listing(empty)} as its {self.groups!r}.", empty)
+                names = names.append(pd.Index(empty))
+            if loose := groups.index[groups.isna()].tolist():
+                sample.doubt(
+                    "no group", f"In no group, for want of a {self.groups!r}: {listing(loose)}.", loose
+                )
+        else:
+            groups = pd.Series(by_name(self.groups, "GroupLimits", sample.known), dtype=object)
+            check_tickers(groups.index, sample.assets, "GroupLimits", sample.absent)
+            names = pd.Index(groups.dropna().unique())
         members = names.get_indexer(groups.reindex(sample.assets)) == np.arange(len(names))[:, None]
         return _rows(members.astype(float), names, self.lower, self.upper, "GroupLimits"), names
 
@@ -138,14 +158,20 @@ class FactorLimits(Constraint):
     Parameters
     ----------
     loadings
-        Tickers by factors, or one factor's loading by ticker. Every asset needs one.
+        Tickers by factors, one factor's loading by ticker, or the names of a Pipeline's columns. Every
+        asset needs one.
     lower, upper
         One number for all factors, or a mapping by factor. Equal values fix the exposure.
     """
 
-    loadings: ByAsset | Returns
+    loadings: ByAsset | Returns | Sequence[str]
     lower: ByName | None = None
     upper: ByName | None = None
+
+    def reads(self) -> dict[str, bool]:
+        names = [self.loadings] if isinstance(self.loadings, str) else self.loadings
+        listed = names if isinstance(names, list | tuple) else ()
+        return {name: True for name in listed if isinstance(name, str)}
 
     def limit(self, setting: Setting) -> Limit:
         return _rows(*self._loadings(setting.sample), self.lower, self.upper, "FactorLimits")
@@ -161,7 +187,9 @@ class FactorLimits(Constraint):
 
     def _loadings(self, sample: Sample) -> tuple[Array, pd.Index]:
         given = self.loadings
-        if isinstance(given, pd.DataFrame):
+        if named := self.reads():
+            factors: dict[Any, object] = {name: sample.column(name, "FactorLimits") for name in named}
+        elif isinstance(given, pd.DataFrame):
             factors = dict(given.items())
         elif isinstance(given, Mapping | pd.Series):
             factors = {getattr(given, "name", None) or 0: given}

@@ -36,7 +36,7 @@ class Bounds(Constraint):
         required = [
             ticker
             for side, sign in ((self.lower, 1), (self.upper, -1))
-            for ticker, bound in (by_name(side, "Bounds") or {}).items()
+            for ticker, bound in (by_name(side, "Bounds", sample.known) or {}).items()
             if ticker not in sample.assets and sign * bound > 0
         ]
         if required:

@@ -11,7 +11,7 @@ from drsr_zipline.errors import InputError, MissingForecastError
 from drsr_zipline.optimize.scenarios.base import ScenarioModel
 from drsr_zipline.optimize.snapshots import recall, remember
 from drsr_zipline.risk.arguments import listing, look_up, number
-from drsr_zipline.risk.dates import dates_of, row_name
+from drsr_zipline.risk.dates import last_rows, row_name
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.typing import ByAsset
 
@@ -94,21 +94,9 @@ class Mirror(ScenarioModel):
 
 
 def _latest(forecasts: pd.DataFrame, rows: pd.Index) -> pd.Series:
-    date = rows[-1]
-    if rows.dtype == object or forecasts.index.dtype == object:  # text does not sort as its dates do
-        ours, theirs = dates_of(rows), dates_of(forecasts.index)
-        if ours is not None and theirs is not None:
-            forecasts, date = forecasts.set_axis(theirs), ours[-1]
-    try:
-        known = forecasts.sort_index(kind="stable").loc[lambda frame: frame.index <= date]
-    except TypeError:
-        raise InputError(
-            f"The forecasts' dates cannot be compared with the window's {date!r}. "
-            "Index both by dates with no time zone."
-        ) from None
-    if known.empty:
+    if forecasts.empty or (last := last_rows(forecasts.index, rows, "The table of forecasts")[-1]) < 0:
         raise MissingForecastError(
-            f"There is no forecast on or before {row_name(date)}, where the window or a cross-validation "
+            f"There is no forecast on or before {row_name(rows[-1])}, where the window or a cross-validation "
             "fold's training rows end. Add one, or start later."
         )
-    return known.iloc[-1]
+    return forecasts.iloc[last]

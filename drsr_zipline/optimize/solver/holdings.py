@@ -142,7 +142,7 @@ class HoldingSearch:
             return False
         polytope, charged, _ = form(problem, self.guess.x)
         goal = problem.goal.write(polytope)
-        if polytope.cones or polytope.squares is not None:
+        if polytope.cones:
             return False
         long, short = (polytope.add_variables(np.zeros(len(lower))) for _ in range(2))
         polytope.upper[long], polytope.upper[short] = upper > 0, lower < 0

@@ -24,12 +24,12 @@ def minimise(
     inactive: np.ndarray | None = None,
     tolerance: float = 1e-8,
 ) -> Answer | None:
-    """Minimise cost'y + y[where]' hessian y[where] / 2 plus the polytope's squares. None if infeasible.
+    """Minimise cost'y + y[where]' hessian y[where] / 2. None if infeasible.
 
     The `inactive` variables stay at their lower bounds, as do those whose bounds are equal.
     """
     starts, positions, values, limits, equal = polytope.arrays()
-    size, hessians = len(cost), _upper_triangle(len(cost), hessian, where, polytope.squares)
+    size, hessians = len(cost), _upper_triangle(len(cost), hessian, where)
     matrix = csr_array((values, positions, starts), shape=(len(limits), size))
     cones = np.where(equal, 0, 1)  # as the `sizes` of `dense.solve`
     for start, length in polytope.cones:
@@ -56,17 +56,12 @@ def minimise(
     return Answer(y, multipliers)
 
 
-def _upper_triangle(
-    size: int, hessian: Array | None, where: np.ndarray | None, squares: Array | None
-) -> csc_array:
-    found = csc_array((size, size))
-    if hessian is not None and where is not None:
-        column, row = np.nonzero(np.tril(hessian))
-        tops = where[column].searchsorted(np.arange(size + 1))
-        found = csc_array((hessian[row, column], where[row], tops), shape=(size, size))
-    if squares is not None:
-        found = found + csc_array((squares, (np.arange(len(squares)),) * 2), shape=(size, size))
-    return found
+def _upper_triangle(size: int, hessian: Array | None, where: np.ndarray | None) -> csc_array:
+    if hessian is None or where is None:
+        return csc_array((size, size))
+    column, row = np.nonzero(np.tril(hessian))
+    tops = where[column].searchsorted(np.arange(size + 1))
+    return csc_array((hessian[row, column], where[row], tops), shape=(size, size))
 
 
 def _hinges(polytope: Polytope, free: np.ndarray, rows: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -64,30 +65,49 @@ class Polyhedral(Surface):
         return Term(index, value, lambda multipliers: self.cut(subgradient(multipliers)))
 
 
-class Deviation(Surface):
-    """The standard deviation of the portfolio's scaled return."""
+class Length(Surface):
+    """The l2 norm of the weights."""
 
     writable = True
+
+    def _cut(self, direction: Array) -> Cut:
+        return Cut(direction / max(float(np.linalg.norm(direction)), 1), 0.0)
+
+    def _image(self, x: Any) -> Any:
+        return x
+
+    def evaluate(self, x: Array) -> tuple[float, Cut]:
+        length = float(np.linalg.norm(image := self._image(x)))
+        return length, self._cut(image / (length or 1))
+
+    def program(self, x: cp.Expression, t: cp.Expression) -> Program:
+        image = cp.Variable(self._image(x).size)
+        link, cone = image == self._image(x), cp.norm(image) <= t
+        return Program([link, cone], lambda: self._cut(-link.dual_value / (multiplier(cone) + 1e-300)))
+
+    def write(self, polytope: Polytope) -> Term:
+        length, subgradient = polytope.add_length(*self._rows(polytope.weights))
+        return Term.variable(length, lambda multipliers: self._cut(subgradient(multipliers)))
+
+    def _rows(self, weights: np.ndarray) -> tuple[np.ndarray, Array]:
+        return weights[:, None], np.ones((len(weights), 1))
+
+
+class Deviation(Length):
+    """The standard deviation of the portfolio's scaled return."""
 
     def __init__(self, sample: Sample) -> None:
         centred = np.sqrt(sample.probabilities)[:, None] * (sample.returns - sample.mean) / sample.scale
         self.factor = np.asarray(np.linalg.qr(centred, "r")) if len(centred) > centred.shape[1] else centred
 
     def _cut(self, direction: Array) -> Cut:
-        return Cut(direction @ self.factor / max(float(np.linalg.norm(direction)), 1), 0.0)
+        return Cut(super()._cut(direction).slope @ self.factor, 0.0)
 
-    def evaluate(self, x: Array) -> tuple[float, Cut]:
-        length = float(np.linalg.norm(exposure := self.factor @ x))
-        return length, self._cut(exposure / (length or 1))
+    def _image(self, x: Any) -> Any:
+        return self.factor @ x
 
-    def program(self, x: cp.Expression, t: cp.Expression) -> Program:
-        exposure = cp.Variable(len(self.factor))
-        link, cone = exposure == self.factor @ x, cp.norm(exposure) <= t
-        return Program([link, cone], lambda: self._cut(-link.dual_value / (multiplier(cone) + 1e-300)))
-
-    def write(self, polytope: Polytope) -> Term:
-        length, subgradient = polytope.add_length(polytope.weights, self.factor)
-        return Term.variable(length, lambda multipliers: self._cut(subgradient(multipliers)))
+    def _rows(self, weights: np.ndarray) -> tuple[np.ndarray, Array]:
+        return weights, self.factor
 
 
 @dataclass(eq=False)

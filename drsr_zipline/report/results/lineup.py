@@ -3,12 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from drsr_zipline.report.records import BASELINES
+from drsr_zipline.report.records import BASELINES, label as label_of
 from drsr_zipline.report.results.runs import Run, unique
 from drsr_zipline.risk.dates import periods_per_year
 from drsr_zipline.risk.shortfall import ShortfallRisk
 
-PHRASES = {"saa": "SAA", "equal_weight": "equal weights"}
+
+def phrase(kind: str) -> str:
+    """What a kind of baseline is called within a sentence."""
+    return "equal weights" if kind == "equal_weight" else label_of(kind)
 
 
 class Lineup:
@@ -32,12 +35,14 @@ class Lineup:
 
     def __init__(self, given: list[Run]) -> None:
         self.given = given
-        self.subjects = [run for run in given if not run.kind] or given
+        judged = [run for run in given if not run.of_sleeves]
+        self.subjects = [run for run in judged if not run.kind] or judged
+        self.kinds = list(dict.fromkeys([*BASELINES, *(kind for run in given for kind in run.stored)]))
         self.notes: list[str] = []
         self._span = self._align()
         self.runs = sorted(given, key=lambda run: run.kind is not None)
         self.pairs = self._pair()
-        self.runs.sort(key=lambda run: [None, *BASELINES].index(run.kind))
+        self.runs.sort(key=lambda run: [None, *self.kinds].index(run.kind))
         self.days = {run.label: run.daily.loc[self._span] for run in self.runs}
         self.risk = self._measure()
         self.years = {run.label: self._year(run) for run in self.runs}
@@ -69,22 +74,24 @@ class Lineup:
         return slice(start, end)
 
     def _pair(self) -> list[tuple[Run, Run]]:
-        wanted = [(run, kind) for run in self.subjects for kind in BASELINES if kind != run.kind]
+        wanted = [
+            (run, kind) for run in self.subjects for kind in {**BASELINES, **run.stored} if kind != run.kind
+        ]
         self.notes += [
-            f"{run.label} has no {PHRASES[kind]} baseline of its own: {reason}"
+            f"{run.label} has no {phrase(kind)} baseline of its own: {reason}"
             for run in self.subjects
             for kind, reason in run.omitted.items()
         ]
         own = {(run, kind): self._adopt(run, kind) for run, kind in wanted if kind in run.stored}
         self._name_owners(own)
         pairs = [(run, own.get((run, kind)) or self._borrow(run, kind)) for run, kind in wanted]
-        for kind, phrase in PHRASES.items():
+        for kind in BASELINES:
             unmet = [
                 run for (run, key), (_, other) in zip(wanted, pairs, strict=True) if key == kind and not other
             ]
             if labels := [run.label for run in unmet if run.daily["returns"].any()]:
                 self.notes.append(
-                    f"There is no {phrase} baseline for {', '.join(labels)}. "
+                    f"There is no {phrase(kind)} baseline for {', '.join(labels)}. "
                     f"Add a run of strategies/{kind}.py on the same dates."
                 )
         # Two baselines that were both given are compared once.
@@ -101,7 +108,7 @@ class Lineup:
             theirs = other.daily["returns"].loc[self._span]
             if ours.index.equals(theirs.index) and np.allclose(ours, theirs, rtol=0, atol=1e-9):
                 return other
-        label = f"{BASELINES[kind]} for {run.label}" if peers else BASELINES[kind]
+        label = f"{label_of(kind)} for {run.label}" if peers else label_of(kind)
         label = unique(label, [other.label for other in self.runs])
         self.runs.append(Run(label, daily, f"stored in {run.label}", kind, rules=run.rules, year=run.year))
         return self.runs[-1]
@@ -112,7 +119,7 @@ class Lineup:
             alone = list(own.values()).count(baseline) == 1 and baseline not in self.given
             if (
                 alone
-                and baseline.label == BASELINES[kind]
+                and baseline.label == label_of(kind)
                 and sum(peer.kind == kind for peer in self.runs) > 1
             ):
                 baseline.label = unique(

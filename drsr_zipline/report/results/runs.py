@@ -54,6 +54,7 @@ class Run:
     warmup: int = 0
     capital: float = math.nan
     mixed: bool = False  # the account holds more than one rule's portfolio
+    of_sleeves: bool = False  # the account is the sum of sleeves, which are judged in its place
     notes: list[str] = field(default_factory=list)
 
 
@@ -62,7 +63,11 @@ def open_runs(results: Results) -> tuple[list[Run], dict[str, str]]:
     runs, failures = [], {}
     for label, result in labelled(results).items():
         try:
-            runs.append(_open(label, result))
+            perf = _frame(result)
+            found = [_open(label, perf), *(_open(f"{label}: {name}", perf, name) for name in _sleeves(perf))]
+            for run in found:
+                run.source = Path(result).name if isinstance(result, str | os.PathLike) else ""
+            runs += found
         except InputError as error:
             failures[label] = str(error)
         except Exception as error:  # a frame may hold anything, and one must not lose the others
@@ -72,7 +77,7 @@ def open_runs(results: Results) -> tuple[list[Run], dict[str, str]]:
 
 def open_rule(perf: pd.DataFrame, name: str, label: str) -> tuple[Run, Rule]:
     """One rule of some results, with the baselines that it stored."""
-    run = _open(label, perf, name)
+    run = _open(label, _frame(perf), name)
     return run, run.rules[0]
 
 
@@ -124,14 +129,24 @@ def _frame(result: Result) -> pd.DataFrame:
     return perf
 
 
-def _open(label: str, result: Result, only: str | None = None) -> Run:
-    perf = _frame(result)
-    every = records.rule_names(perf)
-    names = [only] if only else every
+def _sleeves(perf: pd.DataFrame) -> list[str]:
+    return [
+        name for name in records.rule_names(perf) if records.read_info(perf, name)["settings"].get("capital")
+    ]
+
+
+def _open(label: str, perf: pd.DataFrame, only: str | None = None) -> Run:
+    """The account, without the rules that are sleeves; or `only` one rule."""
+    every, sleeves = records.rule_names(perf), _sleeves(perf)
+    names = [only] if only else [name for name in every if name not in sleeves]
     rules = [_rule(perf, name, label if len(names) == 1 else f"{label}: {name}") for name in names]
     daily, notes = ledger.daily(perf, names)
+    if only in sleeves:
+        daily = daily.assign(returns=perf[f"{only}_returns"], leverage=math.nan)
+        if f"{only}_turnover" not in perf:  # only `summary` tells its trades from the account's
+            daily, notes = daily.assign(turnover=math.nan, costs=math.nan), []
     fills = ledger.fill_days(perf)
-    starts = [day for name in names for day in ledger.live_days(perf, name)[:1]] or list(fills[:1])
+    starts = [day for name in names or every for day in ledger.live_days(perf, name)[:1]] or list(fills[:1])
     daily = daily.loc[min(starts, default=None) :]
     usable = np.isfinite(daily["returns"])
     if not usable.any():
@@ -142,7 +157,7 @@ def _open(label: str, result: Result, only: str | None = None) -> Run:
         notes.append("It made no trades, so its returns are those of cash.")
 
     run = Run(label, daily[usable], rules=rules, warmup=len(perf) - len(daily), notes=notes)
-    run.source = Path(result).name if isinstance(result, str | os.PathLike) else ""
+    run.of_sleeves = bool(sleeves) and not rules
     if "starting_cash" in perf:
         run.capital = float(perf["starting_cash"].iloc[0])
     if not rules:
@@ -151,11 +166,13 @@ def _open(label: str, result: Result, only: str | None = None) -> Run:
         return run
     run.year = rules[0].info.get("periods_per_year") or _round_the_clock(perf)
     notes += dict.fromkeys(note for name in names for note in records.warnings(perf, name))
-    run.mixed = len(every) > 1 or ledger.traded_outside(perf, rules[0].weights.columns)
+    run.mixed = only not in sleeves and (
+        len(every) > 1 or ledger.traded_outside(perf, rules[0].weights.columns)
+    )
     owner = next((name for name in names if records.baselines(perf, name)), names[0])
     stored = records.baselines(perf, owner)
-    for kind, title in records.BASELINES.items():
-        if title in stored and stored[title]["returns"].notna().any():
+    for kind in records.keys(perf, owner):
+        if (title := records.label(kind)) in stored and stored[title]["returns"].notna().any():
             run.stored[kind] = run.daily.assign(leverage=math.nan, **stored[title]).dropna(subset="returns")
         notes += list(perf.get(f"{owner}_baseline_{kind}_warnings", ()))[:1]
         if f"{owner}_baseline_{kind}_omitted" in perf:

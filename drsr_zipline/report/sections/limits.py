@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.console import printable
-from drsr_zipline.report.records import BASELINES
+from drsr_zipline.report.records import label as label_of
 from drsr_zipline.report.results.runs import Rule, Run
 from drsr_zipline.report.stats import metrics, significance
 from drsr_zipline.risk.dates import periods_per_year
@@ -57,7 +57,7 @@ def tracks(run: Run, rule: Rule) -> Iterator[Track]:
     )
     own = rule.returns if run.mixed and rule.returns is not None else run.daily["returns"]
     others = {
-        BASELINES[kind]: daily["returns"]
+        label_of(kind): daily["returns"]
         for kind, daily in run.stored.items()
         if kind not in (run.kind, "equal_weight")
     }

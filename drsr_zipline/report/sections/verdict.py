@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from drsr_zipline.report.records import BASELINES
-from drsr_zipline.report.results.lineup import PHRASES, Lineup
+from drsr_zipline.report.results.lineup import Lineup, phrase
 from drsr_zipline.report.results.runs import Run
 from drsr_zipline.report.stats import significance
 from drsr_zipline.report.stats.metrics import BASIS_POINTS
@@ -83,11 +83,11 @@ def headline(lineup: Lineup, table: pd.DataFrame, steps: pd.DataFrame) -> str:
     against_saa = table[table["strategy"].isin(rules) & (kinds == "saa")].groupby("strategy", sort=False)
     credits = [_credit(rules[label], pair, steps[steps["strategy"] == label]) for label, pair in against_saa]
     parts = [_answer({outcome for outcome, _ in credits})]
-    for kind, phrase in PHRASES.items():
+    for kind in lineup.kinds:
         pairs = table[kinds == kind].groupby("strategy", sort=False)
         alike = defaultdict(list)
         for label, pair in sorted(pairs, key=lambda item: _OUTCOMES.index(_outcome(item[1]))):
-            alike[_predicate(pair, phrase)].append(label)
+            alike[_predicate(pair, phrase(kind))].append(label)
         clauses = [f"{_subject(labels, len(pairs))} {predicate}" for predicate, labels in alike.items()]
         parts.append("; ".join(clauses) + "." if clauses else "")
     return "\n".join(filter(None, [*parts, *(reason for _, reason in credits)]))
@@ -101,8 +101,9 @@ def sentences(rows: pd.DataFrame) -> list[str]:
 
 def baseline_name(strategy: str, baseline: str) -> str:
     """What to call a baseline next to the strategy that it is compared with."""
-    own = (phrase for kind, phrase in PHRASES.items() if baseline == f"{BASELINES[kind]} for {strategy}")
-    return next((f"its own {phrase}" for phrase in own), baseline)
+    stem = baseline.removesuffix(f" for {strategy}")
+    kind = next((kind for kind, label in BASELINES.items() if label == stem), stem)
+    return baseline if stem == baseline else f"its own {phrase(kind)}"
 
 
 def caveat(table: pd.DataFrame) -> str:

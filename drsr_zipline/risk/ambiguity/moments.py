@@ -9,7 +9,7 @@ import pandas as pd
 
 from drsr_zipline.errors import InputError, SolverError
 from drsr_zipline.risk.ambiguity.base import Ambiguity, needs_pieces
-from drsr_zipline.risk.arguments import by_asset, check_tickers, floats, listing, number
+from drsr_zipline.risk.arguments import by_asset, check_tickers, floats, listing, number, spelling
 from drsr_zipline.risk.clarabel import attempts
 from drsr_zipline.risk.curves import Curve, Pieces
 from drsr_zipline.risk.polytope import Polytope
@@ -78,6 +78,8 @@ class Moments(Ambiguity):
             return np.asarray(np.linalg.qr(centred, mode="r"))
         given = self.covariance
         if isinstance(given, pd.DataFrame):
+            spell = spelling(sample.known)
+            given = given.rename(index=spell, columns=spell)
             check_tickers(given.columns, sample.assets, "Moments covariance", sample.absent)
             if missing := [
                 asset for asset in sample.assets if asset not in given or asset not in given.index
