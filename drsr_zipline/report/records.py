@@ -64,7 +64,9 @@ def blank(name: str) -> Record:
     return {f"{name}_{field}": math.nan if field in _NUMBERS else None for field in _FIELDS}
 
 
-def columns(name: str, solution: SolutionLike | None, status: Status, note: str = "") -> Record:
+def columns(
+    name: str, solution: SolutionLike | None, status: Status, note: str = "", *, brief: bool = False
+) -> Record:
     """Arguments for zipline's `record` that describe one rebalance; `solution` is None if it gave none."""
     if status not in STATUSES:
         raise InputError(f"Unknown status {status!r}. Use one of {', '.join(STATUSES)}.")
@@ -76,7 +78,7 @@ def columns(name: str, solution: SolutionLike | None, status: Status, note: str 
         values["weights"] = _by_ticker(solution.weights)
         values["path"] = str(solution.path)
         values["limits"] = _limits(getattr(solution, "limits", {}))
-        if hasattr(solution, "scenarios"):  # a user's own optimizer need not keep its window
+        if not brief and hasattr(solution, "scenarios"):  # a user's own optimizer need not keep its window
             solution = cast(Solution, solution)
             values["distribution"] = solution.distribution
             values["worst_days"] = _worst_days(solution.scenario_weights, solution.probabilities)

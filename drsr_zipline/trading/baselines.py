@@ -7,26 +7,29 @@ import pandas as pd
 from zipline.algorithm import TradingAlgorithm
 from zipline.finance import metrics
 
-from drsr_zipline.data.bundles.internals import copy_setup, quick_portal
+from drsr_zipline.data.bundles.internals import Skipping, copy_setup
 from drsr_zipline.report.results import ledger
 from drsr_zipline.trading import progress
 from drsr_zipline.typing import Record
 
 
-def replay(schedule: Callable[[], None], original: TradingAlgorithm, label: str) -> pd.DataFrame:
+def replay(
+    schedule: Callable[[], Callable[[pd.Timestamp], bool]], original: TradingAlgorithm, label: str
+) -> pd.DataFrame:
     """Backtest a rule's twin with the data, capital, fills, costs and controls of the original algorithm.
 
-    Call it in `analyze`: zipline drops the original's data once that returns.
+    `schedule` gives a test of whether the twin has work at a close. Call this in `analyze`:
+    zipline drops the original's data once that returns.
     """
 
-    def initialize(algorithm: TradingAlgorithm) -> None:
+    def initialize(algorithm: Skipping) -> None:
         copy_setup(original, algorithm)
         progress.track(algorithm, label)
-        schedule()
+        algorithm.needed = schedule()
 
-    algorithm = TradingAlgorithm(
+    algorithm = Skipping(
         sim_params=original.sim_params,
-        data_portal=quick_portal(original),
+        data_portal=original.data_portal,
         initialize=initialize,
         blotter_class=type(original.blotter),
         cancel_policy=original.blotter.cancel_policy,
@@ -43,9 +46,20 @@ def replay(schedule: Callable[[], None], original: TradingAlgorithm, label: str)
     disabled = logging.root.manager.disable
     logging.disable(max(disabled, logging.WARNING))
     try:
-        return algorithm.run()
+        return _with_skipped(algorithm.run(), pd.Series(algorithm.skipped, dtype=float))
     finally:
         logging.disable(disabled)
+
+
+def _with_skipped(perf: pd.DataFrame, values: pd.Series) -> pd.DataFrame:
+    if values.empty:
+        return perf
+    perf = perf.reindex(perf.index.union(values.index))
+    value = perf["portfolio_value"] = perf["portfolio_value"].fillna(values)
+    perf["returns"] = perf["returns"].fillna((value / value.shift() - 1).fillna(0.0))
+    for column in ("orders", "transactions"):
+        perf[column] = [day if isinstance(day, list) else [] for day in perf[column]]
+    return perf
 
 
 def daily_results(perf: pd.DataFrame, algorithm: TradingAlgorithm) -> pd.DataFrame:

@@ -88,6 +88,10 @@ class Trader:
         self._weights: Mapping[Asset, float] | None = None
         self._waiting = False
 
+    @property
+    def busy(self) -> bool:
+        return bool(self._orders)
+
     def unfilled(self) -> list[Doubt]:
         """A warning of the last orders that have had a bar to fill in, and have not."""
         now, missed = self._algorithm.get_datetime(), {}

@@ -40,7 +40,7 @@ def _bar(label: str, total: int) -> Callable[[str, int, int], None]:
         return True
 
     def show(label: str, done: int, total: int) -> None:
-        bar.update()
+        bar.update(done - bar.n)
         if done == total:
             bar.close()
             for handler in handlers:

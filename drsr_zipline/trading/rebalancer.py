@@ -2,7 +2,7 @@
 
 import copy
 from collections import Counter
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from drsr_zipline.backtest.baselines import describe, following, parts, risk_of
 from drsr_zipline.backtest.policies import Outcome, Policies, as_optimizer, check_mandate
 from drsr_zipline.backtest.track_record import TrackRecord
 from drsr_zipline.console import Doubt, warn_once
+from drsr_zipline.data.bundles.internals import read_ahead
 from drsr_zipline.errors import InputError
 from drsr_zipline.optimize.allocation import Untouched
 from drsr_zipline.optimize.constraints.base import Constraint, read_constraints
@@ -202,7 +203,9 @@ class Rebalancer:
         status, note, solution = outcome
         self.log.append(Decision(now, assets, status, note))
         model = records.model(self.name, self.optimizer, parts(self.optimizer, solution))
-        context.record(**records.columns(self.name, solution, status, note) | model)
+        context.record(
+            **records.columns(self.name, solution, status, note, brief=bool(self._baseline)) | model
+        )
         self._warn(session, doubts, getattr(solution, "warnings", {}))
         self._handled_until = calendar.session_close(session)
 
@@ -236,12 +239,18 @@ class Rebalancer:
         rule = Finished(self.name, self.algorithm, title, assets, self._risk, orders, self._schedule_baseline)
         return summarize(rule, perf, Untouched(self._risk) if self.target is not None else None, baselines)
 
-    def _schedule_baseline(self, key: str, optimizer: Chooser | None) -> None:
+    def _schedule_baseline(self, key: str, optimizer: Chooser | None) -> Callable[[pd.Timestamp], bool]:
         if key in self._history.faults:
             raise InputError(self._history.faults[key])
         twin = self.twin(EqualWeight(self._risk) if optimizer is None else optimizer)
         twin._baseline = key
         twin.schedule()
+        return twin._needed
+
+    def _needed(self, close: pd.Timestamp) -> bool:
+        """Whether a twin has work at this close. No limit of SAA's depends on its returns."""
+        follows = self.capital or (self._following and self._baseline != "saa")
+        return bool(follows or self._trader.busy or close in (self._replay or ()))
 
     def _fixed(self) -> tuple[str | Asset, ...] | None:
         """The list of assets, if the rule was given one."""
@@ -272,6 +281,7 @@ class Rebalancer:
         self._risk, self._first_repr = risk_of(self.optimizer), repr(self.optimizer)
         self._said: frozenset[Hashable] = frozenset()
         check_run(algorithm, self._universe, self.name)
+        read_ahead(algorithm)
         self._last_close = algorithm.trading_calendar.session_close(algorithm.sim_params.end_session)
         info = records.info(self.name, self.optimizer, **self._settings())
         info[f"{self.name}_info"] |= describe_run(algorithm)

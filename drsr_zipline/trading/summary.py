@@ -43,7 +43,7 @@ class Finished(NamedTuple):
     assets: set[Asset]
     risk: ShortfallRisk
     orders: set[str] | None
-    schedule: Callable[[str, Chooser | None], None]
+    schedule: Callable[[str, Chooser | None], Callable[[pd.Timestamp], bool]]
 
     def replay(self, key: str, label: str, optimizer: Chooser | None = None) -> pd.DataFrame:
         return replay(partial(self.schedule, key, optimizer), self.algorithm, label)

@@ -2,6 +2,8 @@
 
 import copy
 import math
+from datetime import UTC
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from typing import NamedTuple
 
@@ -11,9 +13,9 @@ from zipline import TradingAlgorithm
 from zipline.algorithm import _DEFAULT_DOMAINS
 from zipline.assets import Asset, Equity
 from zipline.data.bar_reader import NoDataForSid, NoDataOnDate
-from zipline.data.data_portal import DataPortal
 from zipline.data.session_bars import SessionBarReader
 from zipline.finance.position import Position
+from zipline.gens.sim_engine import BAR, SESSION_END, SESSION_START
 from zipline.pipeline import Pipeline
 from zipline.pipeline.domain import Domain
 from zipline.utils.cache import ExpiringCache
@@ -129,13 +131,14 @@ def has_minutes(algorithm: TradingAlgorithm, asset: Asset) -> bool:
     return True
 
 
-def quick_portal(algorithm: TradingAlgorithm) -> DataPortal:
-    """The algorithm's data, with closes read once: looking each up alone is a third of a day's work."""
+def read_ahead(algorithm: TradingAlgorithm) -> None:
+    """Read prices in long runs. Looking each close up alone is a third of a day's work."""
     portal, sessions = algorithm.data_portal, algorithm.sim_params.sessions
-    if algorithm.data_frequency != "daily":
-        return portal
+    if algorithm.data_frequency != "daily" or "get_scalar_asset_spot_value" in vars(portal):
+        return
+    portal._history_loader._prefetch_length = max(portal._history_loader._prefetch_length, 1000)
     rows = {close.value: row for row, close in enumerate(algorithm.trading_calendar.closes[sessions])}
-    reader = portal._get_pricing_reader("daily")
+    reader, look_up = portal._get_pricing_reader("daily"), portal.get_scalar_asset_spot_value
 
     @cache
     def closes(asset: Asset) -> np.ndarray:
@@ -148,11 +151,59 @@ def quick_portal(algorithm: TradingAlgorithm) -> DataPortal:
         row = rows.get(dt.value)
         if field == "price" and row is not None and (close := closes(asset)[row]) > 0:
             return close
-        return portal.get_scalar_asset_spot_value(asset, field, dt, data_frequency)
+        return look_up(asset, field, dt, data_frequency)
 
-    quick = copy.copy(portal)
-    quick.get_scalar_asset_spot_value = spot_value
-    return quick
+    portal.get_scalar_asset_spot_value = spot_value
+
+
+class Skipping(TradingAlgorithm):
+    """An algorithm that only values its positions on a day when nothing else can happen.
+
+    It runs zipline's whole day if it has orders, a split, a delisting or a change of capital, or is `needed`
+    at that close. `skipped` has the account's value at each other close.
+    """
+
+    needed: Callable[[pd.Timestamp], bool]
+    skipped: dict[pd.Timestamp, float]
+
+    def _create_clock(self) -> Iterable[tuple[pd.Timestamp, int]]:
+        self.skipped = {}
+        plain = self.data_frequency == "daily" and self.trading_calendar.name != "us_futures"
+        return self._busy_days() if plain and not self.account_controls else super()._create_clock()
+
+    def _busy_days(self) -> Iterator[tuple[pd.Timestamp, int]]:
+        sessions, tracker, portal = self.sim_params.sessions, self.metrics_tracker, self.data_portal
+        ledger, adjustments, finder = tracker._ledger, portal.adjustment_reader, self.asset_finder
+
+        def rows(dates: Iterable[object]) -> set[int]:
+            return set(
+                sessions.searchsorted(pd.to_datetime(list(dates), utc=True).tz_localize(None).normalize())
+            )
+
+        def listed(table: str, column: str) -> set[int]:
+            found = adjustments.conn.execute(f"SELECT DISTINCT {column} FROM {table}") if adjustments else ()
+            return rows(
+                pd.to_datetime([seconds for (seconds,) in found if seconds and seconds > 0], unit="s")
+            )
+
+        ends = (asset.auto_close_date for asset in finder.retrieve_all(finder.equities_sids))
+        busy = (
+            {0, len(sessions) - 1}
+            | listed("splits", "effective_date")
+            | rows([*filter(None, ends), *self.capital_changes])
+        )
+        tables = ("dividend_payouts", "stock_dividend_payouts")
+        dividends = set().union(*(listed(table, day) for table in tables for day in ("ex_date", "pay_date")))
+        days = zip(sessions.tz_localize(UTC), self.trading_calendar.closes[sessions].dt.tz_convert(UTC), strict=True)
+        for row, (session, close) in enumerate(days):
+            if row in busy or self.blotter.open_orders or self.needed(close):
+                yield from ((session, SESSION_START), (close, BAR), (close, SESSION_END))
+                continue
+            if row in dividends:
+                ledger.process_dividends(session, finder, adjustments)
+            tracker.sync_last_sale_prices(close, portal)
+            held = sum(position.amount * position.last_sale_price for position in tracker.positions.values())
+            self.skipped[close] = ledger._portfolio.cash + held
 
 
 def copy_setup(original: TradingAlgorithm, algorithm: TradingAlgorithm) -> None:
