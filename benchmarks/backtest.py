@@ -2,9 +2,11 @@
 
 import contextlib
 import os
+import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 from unittest import mock
 
@@ -26,6 +28,26 @@ def _backtest(optimizer: Any, end: str) -> tuple[int, float]:
     return rule.counts["optimal"], seconds
 
 
+_PLAIN = """
+from zipline.api import date_rules, order_target_percent, schedule_function
+
+def initialize(context):
+    context.assets = context.asset_finder.retrieve_all(context.asset_finder.equities_sids)
+    schedule_function(rebalance, date_rules.month_start())
+
+def rebalance(context, data):
+    for asset in context.assets:
+        order_target_percent(asset, 1 / len(context.assets))
+"""
+
+
+def _command(*arguments: str) -> float:
+    """The CPU time of a `zipline run`."""
+    before = sum(os.times()[2:4])
+    subprocess.run([sys.executable, "-m", "zipline", "run", *arguments], check=True, capture_output=True)
+    return sum(os.times()[2:4]) - before
+
+
 def rows(quick: bool) -> Iterator[Row]:
     from drsr_zipline.cli import main
 
@@ -38,6 +60,14 @@ def rows(quick: bool) -> Iterator[Row]:
             (_backtest(dz.Optimizer(risk), end), _backtest(dz.EqualWeight(), end))
             for _ in range(1 if quick else 3)
         ]
+        whole = _command("-f", str(Path(__file__).parents[1] / "strategies" / "drsr_kantorovich.py"))
+        plain = _command(
+            "-t", _PLAIN, "-bdrsr-example", "-s2005-01-03", "-e2022-12-28", "--no-benchmark", "-o", os.devnull
+        )
+    name = "`drsr_kantorovich.py` with baselines, CPU time"
+    yield Row(
+        name, whole, plain, f"{whole / plain:.2f}x a plain algorithm", "at most 1.8x", whole <= 1.8 * plain
+    )
     (days, ours), (_, equal) = np.mean(pairs, axis=0)
     name, note = "daily zipline backtest, Kantorovich l1", f"{days:.0f} rebalances; start-up not counted"
     yield Row(

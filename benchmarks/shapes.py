@@ -81,7 +81,9 @@ class Task:
         self.optimizer = dz.Optimizer(
             risk,
             limits,
-            maximize={"budget": self.scores, "risk aversion": self.scores, "ratio": "ratio"}.get(cell.objective),
+            maximize={"budget": self.scores, "risk aversion": self.scores, "ratio": "ratio"}.get(
+                cell.objective
+            ),
             risk_aversion=0.5 if cell.objective == "risk aversion" else None,
             cost=dz.TradingCost(RATE, 1) if cell.extra == "cost" else None,
         )
@@ -93,7 +95,10 @@ class Task:
     def plain(self, window: pd.DataFrame) -> np.ndarray | None:
         """A ratio is one program, in weights that are scaled by a variable `k`."""
         returns, objective, extra = window.to_numpy() / UNIT, self.cell.objective, self.cell.extra
-        x, k = cp.Variable(self.cell.assets), cp.Variable(nonneg=True) if objective == "ratio" else cp.Constant(1)
+        x, k = (
+            cp.Variable(self.cell.assets),
+            cp.Variable(nonneg=True) if objective == "ratio" else cp.Constant(1),
+        )
         t = self.budget / UNIT if objective in ("budget", "target") else cp.Variable()
         limits = [cp.sum(x) == k, x >= self.floor * k, x <= self.cap * k, *self._acceptable(returns, x, t)]
         limits += [cp.norm1(x) <= 2 * k] * (self.floor < 0)
@@ -135,7 +140,9 @@ class Task:
 def cells(turn: int) -> Iterator[Cell]:
     for at, (size, side, ball) in enumerate(itertools.product(SIZES, ("long-only", "long-short"), SETS)):
         objective = OBJECTIVES[(at + turn) % 5]
-        if objective == "ratio" and size[1] < max(2 * size[0], 100):  # so few rows leave a portfolio with no risk
+        if objective == "ratio" and size[1] < max(
+            2 * size[0], 100
+        ):  # so few rows leave a portfolio with no risk
             objective = "least risk"
         yield Cell(*size, side, ball, objective, EXTRAS[(at + turn) % 4])
 
@@ -151,7 +158,10 @@ def measure(cell: Cell) -> tuple[float, str]:
         plain.append(float(np.mean(theirs)))
     apart = "failed" if answers[-1] is None else f"{np.abs(solutions[-1].weights - answers[-1]).max():.0e}"
     ratio = min(plain) / min(ours)
-    return ratio, f"| {cell} | {show(min(ours))} | {show(min(plain))} | {ratio:.2f} | {solutions[-1].path} | {apart} |"
+    return (
+        ratio,
+        f"| {cell} | {show(min(ours))} | {show(min(plain))} | {ratio:.2f} | {solutions[-1].path} | {apart} |",
+    )
 
 
 def main() -> None:

@@ -22,6 +22,7 @@ from functools import partial
 from pathlib import Path
 
 import backtest
+import desk
 import numpy as np
 import pandas as pd
 import positions
@@ -112,6 +113,7 @@ def main() -> None:
     jobs["skfolio"] = partial(against_skfolio, python) if python else "--skfolio-python"
     jobs["zipline backtest"] = backtest.rows
     jobs["large: 400 assets"] = partial(scaling.large, prices) if prices else "--prices"
+    jobs["desk"] = partial(desk.rows, prices) if prices else "--prices"
     jobs["holdings"] = partial(positions.rows, prices) if prices else "--prices"
     jobs["growth"] = partial(scaling.growth, prices) if prices else "--prices"
     chosen = [name for name in jobs if any(text.lower() in name.lower() for text in arguments.only or [""])]

@@ -4,6 +4,8 @@ import logging
 import sys
 import traceback
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -88,8 +90,11 @@ def _rehearse(job: Job, folder: Path) -> str:
         if not _unread(wanted):
             raise _Rehearsed
 
+    brief = replace(job, settings=replace(job.settings, start=job.settings.end))  # which is quick to set up
     for values in job.rehearsals:
         try:
+            with suppress(Exception, SystemExit):
+                _zipline(brief, job.parameters | values, folder, stop_once_read)
             _zipline(job, job.parameters | values, folder, stop_once_read)
         except _Rehearsed:
             continue
@@ -138,8 +143,11 @@ def _unread(parameters: dict[str, str]) -> list[str]:
 
 
 def _reporter(path: Path) -> Callable[[str, int, int], None]:
+    last = [-25]
+
     def report(label: str, done: int, total: int) -> None:
-        if done % 25 == 1 or done == total:
+        if done - last[0] not in range(25) or done == total:
+            last[0] = done
             path.write_text(f"{label} {done / total:.0%}".removeprefix("Backtest "), "utf-8")
 
     return report

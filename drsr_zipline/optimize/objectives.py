@@ -176,6 +176,11 @@ class Ratio(Mean):
             safest.relaxed = f'{safest.relaxed} maximize="ratio" {fault}: the least risk was chosen.'.strip()
             return safest
 
+        def ratio_at(x: Array) -> float:
+            return (-problem.value(x) - hurdle) / max(setting.surface.evaluate(x)[0], _ZERO)
+
+        if safest.upper > _ZERO and ratio_at(safest.x) > ratio_at(last.x):
+            last = safest
         best, ratio, risk, gain = last, 0.0, 1.0, np.inf
         for _ in range(50):
             assert last.x is not None

@@ -2,8 +2,8 @@
 
 import copy
 import math
-from datetime import UTC
 from collections.abc import Callable, Iterable, Iterator
+from datetime import UTC
 from functools import cache
 from typing import NamedTuple
 
@@ -194,7 +194,9 @@ class Skipping(TradingAlgorithm):
         )
         tables = ("dividend_payouts", "stock_dividend_payouts")
         dividends = set().union(*(listed(table, day) for table in tables for day in ("ex_date", "pay_date")))
-        days = zip(sessions.tz_localize(UTC), self.trading_calendar.closes[sessions].dt.tz_convert(UTC), strict=True)
+        days = zip(
+            sessions.tz_localize(UTC), self.trading_calendar.closes[sessions].dt.tz_convert(UTC), strict=True
+        )
         for row, (session, close) in enumerate(days):
             if row in busy or self.blotter.open_orders or self.needed(close):
                 yield from ((session, SESSION_START), (close, BAR), (close, SESSION_END))

@@ -26,7 +26,8 @@ def minimise(
 ) -> Answer | None:
     """Minimise cost'y + y[where]' hessian y[where] / 2. None if infeasible.
 
-    The `inactive` variables stay at their lower bounds, as do those whose bounds are equal.
+    A vector is a diagonal `hessian`. The `inactive` variables stay at their lower bounds, as do those whose
+    bounds are equal.
     """
     starts, positions, values, limits, equal = polytope.arrays()
     size, hessians = len(cost), _upper_triangle(len(cost), hessian, where)
@@ -42,7 +43,9 @@ def minimise(
     if fixed.any():
         cost, limits = cost + hessians @ y + y @ hessians - hessians.diagonal() * y, limits - matrix @ y
         matrix, hessians, cost = matrix[:, free], hessians[free][:, free], cost[free]
-        used = (np.diff(matrix.indptr) > 0) | (cones < 0) | (cones > 1)
+        used = (np.diff(matrix.indptr) > 0) | ((cones < 0) & (limits != 0)) | (cones > 1)
+        for start, length in polytope.cones:
+            cones[start] = used[start : start + length].sum()
         if (np.where(equal, -np.abs(limits), limits)[~used] < -1e-9).any():
             return None
         rows = rows[used]
@@ -59,6 +62,8 @@ def minimise(
 def _upper_triangle(size: int, hessian: Array | None, where: np.ndarray | None) -> csc_array:
     if hessian is None or where is None:
         return csc_array((size, size))
+    if hessian.ndim == 1:
+        return csc_array((hessian, (where, where)), shape=(size, size))
     column, row = np.nonzero(np.tril(hessian))
     tops = where[column].searchsorted(np.arange(size + 1))
     return csc_array((hessian[row, column], where[row], tops), shape=(size, size))
@@ -74,13 +79,13 @@ def _hinges(polytope: Polytope, free: np.ndarray, rows: np.ndarray) -> np.ndarra
 
 
 def _dense_is_faster(matrix: csr_array, hessians: csc_array, hinges: int) -> bool:
-    """By the seconds of one iteration. Dense arithmetic is about 15 times as fast, but starts slower."""
+    """By the seconds of one iteration. Dense arithmetic is many times as fast, but starts slower."""
     core = matrix.shape[1] - hinges
     full = np.diff(matrix.indptr) > core / 4
     rows = int(full.sum())
     filled = core if hessians.nnz > core**2 / 4 else min(rows, core)
-    sparse = (max(rows, core) * filled**2 + filled**3 / 3) / 1.5e9 + 5e-8 * matrix.nnz + 5e-7 * len(full)
-    return bool(2e-3 + (rows * core**2 + core**3) / 25e9 + 1.5e-8 * (matrix.nnz + core**2) < sparse)
+    sparse = max(rows, core) * filled**2 / 1.5e9 + 5e-8 * matrix.nnz + 5e-7 * len(full)
+    return bool(sparse > 1.2e-3)
 
 
 def _clarabel(

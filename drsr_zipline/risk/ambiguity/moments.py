@@ -6,6 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 import cvxpy as cp
 import numpy as np
 import pandas as pd
+from scipy.optimize import minimize_scalar
 
 from drsr_zipline.errors import InputError, SolverError
 from drsr_zipline.risk.ambiguity.base import Ambiguity, needs_pieces
@@ -118,6 +119,9 @@ class MomentSet(Surface):
     def evaluate(self, x: Array) -> tuple[float, Cut]:
         exposure = self.factor @ x
         deviation, t = float(np.linalg.norm(exposure)), cp.Variable()
+        if len(self.curve.slopes) == 2:  # a worst case has two atoms, so only their masses are unknown
+            cut = self._cut(self._two_masses(deviation), exposure / (deviation or 1))
+            return cut(x), cut
         constraints, lines = self._limits(cp.Constant(deviation), t)
         for solved in attempts(cp.Problem(cp.Minimize(t), [*constraints, lines])):
             if solved:
@@ -146,6 +150,14 @@ class MomentSet(Surface):
         """The program of `_limits`."""
         a, b, count = self.curve.slopes, self.curve.intercepts, len(self.curve.slopes)
         deviation, subgradient = polytope.add_length(polytope.weights, self.factor)
+        if count == 2 and not b.any():  # a coherent risk is the mean loss plus a multiple of the deviation
+            worst = self._two_masses(1.0)
+            value = np.append(-self.means[0], self._atoms(worst)[1])
+            return Term(
+                np.append(polytope.weights, deviation),
+                value,
+                lambda duals: self._cut(worst, subgradient(duals), capped=True),
+            )
         (t, y0, y2), (y1,) = polytope.add_variables(np.zeros(3), free=True), polytope.add_variables(0.0)
         z, ones, size = polytope.add_variables(np.zeros(count), free=True), np.ones(count), np.maximum(a, 1)
         shifted = polytope.define(np.append(polytope.weights, t), np.append(self.means[0], 1))
@@ -177,24 +189,33 @@ class MomentSet(Surface):
         limit = y0 + self.gamma2 * y2 + math.sqrt(self.gamma1) * cp.abs(y1) <= 0
         return [cone, limit], y0 >= b - a * t + cp.multiply(size**2, z)
 
+    def _two_masses(self, deviation: float) -> Array:
+        def masses(angle: float) -> Array:
+            return np.array([math.cos(angle), math.sin(angle)]) ** 2
+
+        def lightness(angle: float) -> float:
+            _, steepness, offset = self._atoms(masses(angle))
+            return -(steepness * deviation + offset)
+
+        return masses(minimize_scalar(lightness, bounds=(0, math.pi / 2), options={"xatol": 1e-13}).x)
+
+    def _atoms(self, mass: Array) -> tuple[Array, float, float]:
+        """Where each piece's mass does most harm, in deviations, and the risk's slope and offset."""
+        a = self.curve.slopes
+        average = float(mass @ a)
+        spread = math.sqrt(mass @ np.square(a - average))
+        shift = min(math.sqrt(self.gamma1), math.sqrt(self.gamma2) * average / math.hypot(average, spread))
+        atoms = shift + math.sqrt(max(self.gamma2 - shift**2, 0)) * (a - average) / max(spread, 1e-12)
+        return atoms, float((mass * a) @ atoms / average), float(mass @ self.curve.intercepts / average)
+
     def _cut(self, mass: Array, direction: Array, capped: bool = False) -> Cut:
         """The cut from a mass on each piece, placed as badly as the moments allow along `direction`.
 
         If `capped`, the cut is no steeper than `direction` is long: at a riskless portfolio it has a choice.
         """
-        a, mass = self.curve.slopes, mass / mass.sum()
-        average = mass @ a
-        spread = math.sqrt(mass @ np.square(a - average))
-        shift = min(math.sqrt(self.gamma1), math.sqrt(self.gamma2) * average / math.hypot(average, spread))
-        atoms = shift + math.sqrt(max(self.gamma2 - shift**2, 0)) * (a - average) / max(spread, 1e-12)
-        steepness = float((mass * a) @ atoms / average)
-        step = (
-            direction
-            @ self.factor
-            / max(float(np.linalg.norm(direction)), steepness if capped else 1, 1e-300)
-        )
+        atoms, steepness, offset = self._atoms(mass := mass / mass.sum())
+        length = max(float(np.linalg.norm(direction)), steepness if capped else 1, 1e-300)
+        step = direction @ self.factor / length
         return Cut(
-            steepness * step - self.means[0],
-            mass @ self.curve.intercepts / average,
-            lambda: Law(self.means - np.outer(atoms, step), mass),
+            steepness * step - self.means[0], offset, lambda: Law(self.means - np.outer(atoms, step), mass)
         )

@@ -22,8 +22,7 @@ class SupportedTransport(Surface):
         assert ball.faces is not None
         self.ball, self.means = ball, ball.means
         self.normals, self.room = ball.faces[0] * ball.units, ball.faces[1]
-        # Under the l1 cost a box separates by asset, and the same multipliers serve every scenario.
-        self.shared = ball.norm == 1 and bool(((ball.faces[0] != 0).sum(axis=1) == 1).all())
+        self.shared = ball.separable  # then the same multipliers serve every scenario
         self._solved: tuple[list[Array], Cut] | None = None  # multipliers and cut of the last program
 
     def shortcut(self) -> Surface:
@@ -33,6 +32,8 @@ class SupportedTransport(Surface):
         upper, cut = self.ball.evaluate(x)
         if upper - cut(x) <= 1e-10:
             return upper, cut  # the support does not bind
+        if (even := self._among_ties(x, upper)) and upper - even(x) <= 2e-7:
+            return upper, even
         if self._solved and (known := self._upper(x, self._solved[0])) - self._solved[1](x) <= 2e-7:
             return known, self._solved[1]
         t = cp.Variable()
@@ -49,6 +50,18 @@ class SupportedTransport(Surface):
         if upper - cut(x) > 5e-6:
             raise SolverError("The worst case inside the support could not be proven. Try the l1 norm.")
         return upper, cut
+
+    def _among_ties(self, x: Array, risk: float) -> Cut | None:
+        """The cut that shares the move among the weights that are the largest but for a solver's dust."""
+        ball, sizes = self.ball, np.abs(self.ball.units * x)
+        if not (self.shared and math.isfinite(risk) and x.any()):
+            return None
+        largest, slopes = sizes >= sizes.max() - 1e-8, ball.curve.slope(-(ball.points @ x) - risk)
+        return (
+            ball.cut_along(ball.nominal, slopes, np.sign(x) * largest / largest.sum())
+            if slopes.any()
+            else None
+        )
 
     def _upper(self, x: Array, multipliers: list[Array]) -> float:
         """The least t that (3.40) accepts with these multipliers of the faces: never below the risk."""

@@ -36,6 +36,8 @@ class Transport(Reweighting):
         self.radius, self.norm, self.units, self.faces = radius, norm, units, faces
         self.dual_norm = _DUAL_NORM[norm]
         self.regulariser = Regulariser(radius * curve.slopes[-1], units, self.dual_norm)
+        # Under the l1 cost a box separates by asset.
+        self.separable = faces is not None and norm == 1 and bool(((faces[0] != 0).sum(axis=1) == 1).all())
 
     def worst_for(self, x: Array, near: float | None = None) -> Worst:
         return Worst(
@@ -54,30 +56,38 @@ class Transport(Reweighting):
         """The cut from tangent slopes, when the mass on the steepest piece moves against `direction`."""
         step = self.units * direction / max(float(np.linalg.norm(direction, self.norm)), 1)
         slopes, intercepts = self.curve.tangent(slopes)
-        q, distance = self.nominal * slopes, self.radius
-        if self.faces is not None:
-            distance = min(distance, float(self._steep(slopes) @ self._reach(step)))
-        slope = (distance * self.curve.slopes[-1] * step - q @ self.points) / q.sum()
-        return Cut(slope, self.nominal @ intercepts / q.sum(), lambda: self._law(slopes, step, distance))
+        q = self.nominal * slopes
+        moved = (
+            self.radius * step
+            if self.faces is None
+            else (steep := self._steep(slopes)) @ self._moves(steep, step)
+        )
+        slope = (self.curve.slopes[-1] * moved - q @ self.points) / q.sum()
+        return Cut(slope, self.nominal @ intercepts / q.sum(), lambda: self._law(slopes, step))
 
     def _steep(self, slopes: Array) -> Array:
         """Each scenario's mass on the steepest piece."""
         a = self.curve.slopes
         return self.nominal * (np.maximum(slopes - a[-2], 0) / (a[-1] - a[-2]) if len(a) > 1 else 1)
 
-    def _reach(self, step: Array) -> Array:
-        """How far each scenario can go against `step`."""
+    def _moves(self, steep: Array, step: Array) -> Array:
+        """How far each scenario's steep mass goes against `step`, in proportion to its room."""
         far = 1e9 * self.radius
-        if self.faces is None:
-            return np.full(len(self.points), far)
-        speed = -self.faces[0] @ step
-        return (self.faces[1][:, speed > 0] / speed[speed > 0]).min(axis=1, initial=far)
+        normals, room = self.faces or (np.empty((0, len(step))), np.empty((len(steep), 0)))
+        near = np.flatnonzero((speed := -normals @ step) > 0)
+        reach = room[:, near] / speed[near]
+        if self.separable:
+            each = np.full((len(step), len(steep)), far)
+            np.minimum.at(each, np.abs(normals[near]).argmax(axis=1), reach.T)
+            reach = each.T
+        else:
+            reach = reach.min(axis=1, initial=far, keepdims=True)
+        return reach * (step * self.radius / np.maximum(steep @ reach, self.radius))
 
-    def _law(self, slopes: Array, step: Array, distance: float) -> Law | None:
-        steep, reach = self._steep(slopes), self._reach(step)
-        if steep.sum() < 1e-7:
+    def _law(self, slopes: Array, step: Array) -> Law | None:
+        if (steep := self._steep(slopes)).sum() < 1e-7:
             return None  # the supremum needs ever less mass ever further out
-        points = self.points - np.outer(reach * distance / max(float(steep @ reach), 1e-300), step)
+        points = self.points - self._moves(steep, step)
         mass = np.concatenate([self.nominal - steep, steep])
         return Law(np.vstack([self.points, points]), mass, np.tile(np.arange(len(steep)), 2))
 

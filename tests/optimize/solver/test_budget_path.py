@@ -21,7 +21,7 @@ def test_a_budget_agrees_with_the_conic_path(example_returns, ball, room, cost):
     budget = risk.cash + room * safest.risk_over_cash
     constraints = [dz.MaxTurnover(0.5), dz.MaxRisk(budget)]
     fast = dz.Optimizer(risk, constraints, maximize="mean", cost=cost).solve(returns, **options)
-    assert fast.path == "budget"
+    assert fast.path in ("budget", "newton")
     assert fast.risk <= budget + 1e-8
     if ball != BALLS[2]:  # so small a ball is beyond the conic path
         conic = dz.Optimizer(risk, constraints, maximize="mean", cost=cost, path="conic")
@@ -75,3 +75,37 @@ def test_a_slack_budget_still_keeps_the_risk_finite(example_returns, day):
     best = cp.Problem(cp.Maximize(returns.mean().to_numpy() @ x), finite).solve(cp.CLARABEL)
     solution = dz.Optimizer(risk, [dz.MaxRisk(0.5)], maximize="mean").solve(returns)
     assert solution.mean == pytest.approx(best, abs=1e-7)
+
+
+@pytest.mark.parametrize("ball", [dz.Kantorovich(0.002), dz.Kantorovich(0.003, 2), dz.Divergence("kl", 0.02)])
+@pytest.mark.parametrize("signal", ["alpha", "target"])
+def test_a_wide_long_short_book_agrees_with_the_conic_path(ball, signal):
+    rng = np.random.default_rng(1)
+    returns, values = rng.normal(0, 0.01, (40, 200)) + rng.normal(0, 0.01, (40, 1)), rng.normal(0, 0.02, 200)
+    risk = dz.ShortfallRisk(dz.Expectile(0.9), ambiguity=ball)
+    limits = [
+        dz.Exposure(0, 2),
+        dz.Bounds(-0.02, 0.02),
+        dz.MaxRisk(1e-4),
+        dz.GroupLimits({0: "a", 1: "a"}, 0.01),
+    ]
+    fast, slow = (
+        dz.Optimizer(risk, limits, path=path).solve(returns, **{signal: values}) for path in ("auto", "conic")
+    )
+    assert fast.path in ("interior", "newton") and fast.risk == pytest.approx(1e-4, abs=1e-7)
+    np.testing.assert_allclose(fast.weights, slow.weights, atol=2e-4)
+
+
+@pytest.mark.parametrize("kind", ["chi2", "burg", "hellinger"])
+def test_rows_of_all_but_no_probability_need_no_conic_solver(example_returns, kind):
+    risk = dz.ShortfallRisk(ambiguity=dz.Divergence(kind, 0.05))
+    assert dz.Optimizer(risk, scenarios=dz.AgeWeights(30)).solve(example_returns[-1000:]).path == "newton"
+
+
+def test_a_box_that_every_row_touches_need_not_bind():
+    returns = np.random.default_rng(0).normal(0, 0.01, (30, 300))
+    free, boxed = (
+        dz.Optimizer(dz.ShortfallRisk(ambiguity=dz.Kantorovich(0.02, support=box))).solve(returns)
+        for box in (None, dz.Box(returns.min(axis=0), returns.max(axis=0)))
+    )
+    assert boxed.path == "lp" and boxed.risk == pytest.approx(free.risk, abs=1e-8)

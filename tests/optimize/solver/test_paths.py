@@ -153,7 +153,7 @@ def test_a_curved_constraint_goes_to_the_conic_path(window, name):
 
 
 def method(solve):
-    return SimpleNamespace(name="made up", takes=lambda problem: True, solve=solve)
+    return SimpleNamespace(name="made up", takes=lambda problem: True, leads=lambda *_: False, solve=solve)
 
 
 @EITHER_PATH

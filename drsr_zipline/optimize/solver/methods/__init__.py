@@ -8,7 +8,7 @@ from drsr_zipline.optimize.solver.methods.lp import LinearProgram
 from drsr_zipline.optimize.solver.methods.newton import Newton
 from drsr_zipline.optimize.solver.proof import Guess, Proof
 
-FAST: list[Method] = [LinearProgram(), Newton(), Budget([LinearProgram(), Newton()]), Interior()]
+FAST: list[Method] = [LinearProgram(), Budget(), Newton(), Interior()]
 
 
 def solve(proof: Proof, guess: Guess, fast: bool = True) -> None:

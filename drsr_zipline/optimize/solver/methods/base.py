@@ -21,6 +21,10 @@ class Method(ABC):
     @abstractmethod
     def takes(self, problem: Problem) -> bool: ...
 
+    def leads(self, problem: Problem, guess: Guess) -> bool:
+        """Whether the problem's shape makes it the first to try."""
+        return False
+
     @abstractmethod
     def solve(self, problem: Problem, proof: Proof, guess: Guess) -> None:
         """Solve `problem`, which is the proof's own or a shortcut to it, starting from `guess`."""
@@ -30,7 +34,7 @@ def attempt(methods: Iterable[Method], proof: Proof, guess: Guess) -> bool:
     """Run each method that takes the problem, or its shortcut, until one closes the gap."""
     problem = proof.problem.shortcut() or proof.problem
     with np.errstate(all="ignore"):  # junk makes a NaN bound or point, which a proof ignores
-        for method in methods:
+        for method in sorted(methods, key=lambda method: not method.leads(problem, guess)):
             if not (proof.done or proof.infeasible) and method.takes(problem):
                 proof.method = method.name
                 method.solve(problem, proof, guess)

@@ -1,4 +1,4 @@
-"""A few least-risk solves, for the best score within a risk budget.
+"""A few linear programs of least risk, for the best score within a risk budget.
 
     minimise    c'x + cost(x)
     subject to  risk(x) <= budget,  x in the polytope
@@ -7,32 +7,33 @@ The least risk of the portfolios that reach a score is convex in that score, and
 of the score's row. Newton's method finds where it meets the budget, and each tangent bounds the optimum.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from drsr_zipline.optimize.solver.limits import Cap
 from drsr_zipline.optimize.solver.methods.base import Method, attempt
+from drsr_zipline.optimize.solver.methods.lp import LinearProgram
 from drsr_zipline.optimize.solver.problem import Problem
 from drsr_zipline.optimize.solver.proof import Guess, Proof
 from drsr_zipline.optimize.solver.terms import Polyhedral
 from drsr_zipline.risk.curves import LINEAR
 from drsr_zipline.risk.surface import Cut, Reweighting
 
+_LP = LinearProgram()
 _INSIDE = 2e-9  # Newton's method comes from above the budget, so it aims this far below
 
 
 class Budget(Method):
     name = "budget"
 
-    def __init__(self, inner: Sequence[Method]) -> None:
-        self._inner = inner
-
     def takes(self, problem: Problem) -> bool:
         others = [limit for limit in problem.limits if not limit.is_linear]
-        plain = all(limit.cap and limit.cap.surface.reweighting is limit.cap.surface for limit in others)
-        return problem.goal.gradient is not None and len(others) <= 1 and plain
+        return (
+            problem.goal.gradient is not None
+            and len(others) <= 1
+            and all(limit.cap and _LP.takes(Problem(limit.cap.surface, problem.region)) for limit in others)
+        )
 
     def solve(self, problem: Problem, proof: Proof, guess: Guess) -> None:
         caps = [limit.cap for limit in problem.limits if limit.cap]
@@ -40,7 +41,7 @@ class Budget(Method):
         slope, rest = problem.goal.gradient, tuple(limit for limit in problem.limits if limit not in caps)
         score = Reweighting(-slope[None], np.ones(1), LINEAR, None)  # the risk of one sure scenario
         attempt(
-            self._inner,
+            [_LP],
             unlimited := Proof(replace(problem, goal=score, limits=rest), 1e-9),
             Guess(guess.x, None),
         )
@@ -54,7 +55,7 @@ class Budget(Method):
         target, aim = max(net.evaluate(guess.x)[0], floor), 1e-7
         for _ in range(12):
             inner = Proof(Problem(cap.surface, problem.region, (*rest, Cap(net, target))), aim)
-            attempt(self._inner, inner, guess)
+            attempt([_LP], inner, guess)
             if inner.x is None or not inner.penalties:
                 return
             proof.offer(inner.x)

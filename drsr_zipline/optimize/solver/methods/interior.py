@@ -20,6 +20,22 @@ class Interior(Method):
     def takes(self, problem: Problem) -> bool:
         return problem.goal.writable and problem.writable
 
+    def leads(self, problem: Problem, guess: Guess) -> bool:
+        """The others are quick when few assets are free to move, or from a near answer."""
+        caps = [limit.cap.surface for limit in problem.limits if limit.cap]
+        if (risk := next(filter(None, (each.reweighting for each in (problem.goal, *caps))), None)) is None:
+            return len(guess.x) > 100 and bool(problem.limits)
+        (rows, assets), shorts = risk.points.shape, int((problem.region.lower < 0).sum())
+        if caps and problem.goal.gradient is None and problem.goal.reweighting is None:
+            return rows < 50 * assets
+        if shorts >= 40:
+            return guess.value is None or not risk.fixed or shorts > rows * (0.5 if caps else 1.5)
+        return (
+            assets > 10 * rows
+            if risk.fixed and problem.cost
+            else not risk.fixed and assets > 100 and bool(caps)
+        )
+
     def solve(self, problem: Problem, proof: Proof, guess: Guess) -> None:
         polytope, charged, others = form(problem, guess.x)
         goal = problem.goal.write(polytope)

@@ -1,106 +1,135 @@
 """Proximal Newton steps, for divergences, mixtures, l2 balls and smooth losses. Each step solves
 
     minimise    t + cost(x) + d'Hd / 2    over d = (x, t) - current
-    subject to  g_k'd + c_k + sum_i p_ki max(a_i'd + b_i, 0) <= 0  for each nearly worst case k,
+    subject to  g_k'd + c_k + sum_i p_ki max(a_i'd + b_i, 0) + w ||x|| <= 0  for each nearly worst case k,
                 x in the polytope
 
+Under a cap on the risk, the goal takes the place of t, t is capped, and H is times the cap's multiplier.
 Only the scenarios nearest a kink of the loss keep their hinge; the rest are linear in g. H is the curvature
 of the set and of the loss. The multipliers bound the optimum from below, and the true risk of the answer
 bounds it from above. From the previous window's answer, two or three steps close the gap. In a large
 universe, most of the assets that sit at their lower bounds stay out of the active set.
 """
 
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
-from drsr_zipline.optimize.solver.methods.base import Form, Method, form
+from drsr_zipline.optimize.solver.limits import Cap
+from drsr_zipline.optimize.solver.methods.base import Method, form
+from drsr_zipline.optimize.solver.methods.step import Model, step
 from drsr_zipline.optimize.solver.problem import Problem
 from drsr_zipline.optimize.solver.proof import Guess, Proof
-from drsr_zipline.optimize.solver.quadratic import minimise
 from drsr_zipline.optimize.solver.region import Region
 from drsr_zipline.risk.surface import Reweighting, Worst
 from drsr_zipline.typing import Array
 
-_STEPS = 25
-_BACKTRACKS = 6
+_STEPS = 40
+_BUNDLE = 60
 _FEW = 30  # up to this many assets, the model holds them all
-
-
-class _Step(NamedTuple):
-    """The model's answer, its mix of the cases, and the slopes that it gives the scenarios near a kink."""
-
-    x: Array
-    value: float
-    mix: Array
-    rows: np.ndarray
-    slopes: Array
-    multipliers: Array
-    active: int  # how many of those hinges are active
+_INSIDE = 2e-9  # the steps come from above a cap, so they aim this far below
 
 
 class Newton(Method):
     name = "newton"
 
     def takes(self, problem: Problem) -> bool:
-        if (goal := problem.goal.reweighting) is None or goal is not problem.goal:
+        risk, cap = _risk(problem)
+        if risk is None or not risk.closed_form or (risk.regulariser and risk.regulariser.order != 2):
             return False
-        if not (goal.closed_form and problem.writable):
-            return False
-        # Short sales leave no asset at its bound. With many, an l2 ball's dense steps cost too much.
-        few = np.count_nonzero(problem.region.lower < 0) <= max(100, len(goal.points) / 8)
-        return goal.regulariser is None or (goal.regulariser.order == 2 and bool(few))
+        rest = [limit for limit in problem.limits if limit is not cap]
+        return all(limit.writable for limit in rest) and (cap is None or problem.goal.writable)
 
     def solve(self, problem: Problem, proof: Proof, guess: Guess) -> None:
-        goal, x, parts = problem.goal.reweighting, guess.x, form(problem, guess.x)
-        assert goal
+        (risk, cap), x, lower = _risk(problem), guess.x, problem.region.lower
+        assert risk
+        polytope, charged, others = form(
+            replace(problem, limits=tuple(each for each in problem.limits if each is not cap)), x
+        )
+        t = polytope.add_variables(0.0, free=True)
+        goal = problem.goal.write(polytope) if cap else None
+        capped = polytope.add_rows(t, np.ones((1, 1)), np.array([cap.level - _INSIDE])).start if cap else 0
+        slope = polytope.row(goal.positions, goal.values) if goal else polytope.row(t, np.ones(1))
+        slope[[] if charged is None else charged] += 1
+        model, weight, price = Model(polytope, slope, int(t[0]), min(proof.aim / 100, 1e-6)), 1.0, 0.0
 
-        def objective(x: Array, near: float | None) -> tuple[float, Worst]:
-            worst = goal.worst_for(x, near)
-            return worst.value + (problem.cost.evaluate(x)[0] if problem.cost else 0), worst
+        def merit(x: Array, worst: Worst) -> float:
+            if cap:
+                return problem.value(x) + price * max(worst.value - cap.level, 0)
+            return worst.value + (problem.cost.evaluate(x)[0] if problem.cost else 0)
 
-        lower, gradient = problem.region.lower, np.zeros(len(x))
-        if len(x) > _FEW:
-            gradient = goal.evaluate(x)[1].slope
-            if guess.value is None and not lower.any():
-                x = _concentrated(problem.region, gradient)
-        best, worst = objective(x, guess.value)
-        best, mix = best if problem.allows(x) else np.inf, worst.cases[0]
-        hinges, backtracks = min(2 * int(np.count_nonzero(x > lower + 1e-6)) + 16, 80), 0
-        hinges = max(hinges, len(goal.points) // 100)  # in a long window, a step crosses many kinks
-        if not goal.fixed and worst.sensitivity is None:  # no curvature holds the steps back
-            hinges *= 2
+        gradient = problem.goal.evaluate(x)[1].slope if len(x) > _FEW else np.zeros(len(x))
+        if len(x) > _FEW and guess.value is None and not lower.any():
+            x = _concentrated(problem.region, gradient)
+        worst = risk.worst_for(x, guess.value)
+        mix, hinges, inside, stalled = (
+            worst.cases[0],
+            _first_hinges(risk, worst, x, lower),
+            problem.allows(x),
+            False,
+        )
+        bundle: list[Array] = []  # the worst cases of points that a step should not have gone to
         for _ in range(_STEPS):
-            if backtracks > _BACKTRACKS or not np.isfinite(worst.value):
+            if not np.isfinite(worst.value):
                 return
+            if bundle and not risk.fixed:  # at a kink of the set, its curvature spoils the bound: go without
+                cases = np.vstack([worst.cases, *bundle[-_BUNDLE:]])
+                worst = Worst(worst.value, cases, None if stalled else worst.sensitivity)
+                bundle.append(cases[0])
             inactive = _inactive(x - lower, gradient)
-            if (step := _step(goal, parts, x, worst, mix, hinges, inactive)) is None and inactive.size:
-                step = _step(goal, parts, x, worst, mix, hinges, inactive[:0])
-            if step is None:
+            if (
+                found := step(risk, model, x, worst, mix, weight, hinges, inactive)
+            ) is None and inactive.size:
+                found = step(risk, model, x, worst, mix, weight, hinges, inactive[:0])
+            if found is None:
                 return
-            y = problem.region.clip(step.x)
-            value, found = objective(y, step.value)
-            mix = step.mix if found.sensitivity is None else found.cases[0]
-            slopes = goal.curve.slope(-(goal.points @ y) - found.value)
-            slopes[step.rows] = step.slopes
-            cut = goal.cut_along(mix, slopes, goal.regulariser.direction(y) if goal.regulariser else y)
-            others = parts.others(step.multipliers)
-            proof.bound(cut, others)
-            gradient = sum((other.slope for other in others), cut.slope)
-            if value - proof.lower <= proof.aim:
+            y = problem.region.clip(found.x)
+            there = risk.worst_for(y, found.risk)
+            mix = found.mix if there.sensitivity is None or len(worst.cases) > 1 else there.cases[0]
+            slopes = risk.curve.slope(-(risk.points @ y) - there.value)
+            slopes[found.rows] = found.slopes
+            cut, penalties = risk.cut_along(mix, slopes, found.direction), others(found.multipliers)
+            if cap and goal:
+                weight = max(float(found.multipliers[capped]), 1e-12)
+                cut, penalties = goal.cut(found.multipliers), [*penalties, cap.penalty(weight, cut)]
+                price = max(2 * weight, price / 2)
+            proof.bound(cut, penalties)
+            gradient = sum((penalty.slope for penalty in penalties), cut.slope)
+            best, value = merit(x, worst) if inside else np.inf, merit(y, there)
+            if value - proof.lower <= max(proof.aim, 1e-7):
                 proof.offer(y)
-                if proof.done:
-                    return
+            if proof.gap <= max(proof.aim, 1e-7):  # rounding may allow no less
+                return
+            stalled = not stalled and best - found.value < 10 * proof.aim
             if value > best + 1e-9:  # the step outran the model: shorten it, and model more
-                hinges, backtracks = 2 * hinges, backtracks + 1
+                hinges = (
+                    2 * hinges if risk.fixed or 20 * found.active > hinges or hinges < 8 * len(x) else hinges
+                )
+                bundle.append(found.mix)
                 for _halving in range(6):
+                    bundle.append(there.cases[0])
                     y = (x + y) / 2
-                    value, found = objective(y, worst.value)
-                    if value < best:
+                    there = risk.worst_for(y, worst.value)
+                    if merit(y, there) < best:
                         break
-            x, best, worst = y, value, found
-            if hinges < 2 * step.active:
-                hinges = 3 * step.active
+            x, worst, inside = y, there, True
+            if hinges < 2 * found.active:
+                hinges = 3 * found.active
+
+
+def _risk(problem: Problem) -> tuple[Reweighting | None, Cap | None]:
+    """The risk to model: the goal, or else the first that has a cap."""
+    if problem.goal.reweighting is problem.goal:
+        return problem.goal.reweighting, None
+    caps = (cap for limit in problem.limits if (cap := limit.cap) and cap.surface.reweighting is cap.surface)
+    return next(((cap.surface.reweighting, cap) for cap in caps), (None, None))
+
+
+def _first_hinges(risk: Reweighting, worst: Worst, x: Array, lower: Array) -> int:
+    """Each free asset can hold one more scenario on a kink, and in a long window a step crosses many."""
+    held, shorts = int(np.count_nonzero(x > lower + 1e-6)), int(np.count_nonzero(lower < 0))
+    hinges = max(min(2 * held + 16, 80), 2 * shorts, len(risk.points) // 100)
+    return hinges if risk.fixed or worst.sensitivity is not None else 2 * hinges  # no curvature holds it back
 
 
 def _concentrated(region: Region, gradient: Array) -> Array:
@@ -116,67 +145,3 @@ def _inactive(height: Array, gradient: Array) -> np.ndarray:
     """The assets at their lower bounds, but for those most worth buying."""
     resting = np.flatnonzero(height <= 1e-7)
     return resting[gradient[resting].argsort(kind="stable")[max(_FEW, (len(height) - len(resting)) // 2) :]]
-
-
-def _step(
-    goal: Reweighting, parts: Form, x: Array, worst: Worst, mix: Array, hinges: int, inactive: np.ndarray
-) -> _Step | None:
-    curve, polytope, assets = goal.curve, parts.polytope.copy(), len(x)
-    w = -(goal.points @ x) - worst.value
-    u, slopes = curve.value(w), curve.slope(w)
-    jacobian = np.column_stack([goal.points, np.ones(len(w))])  # of -w in (x, t)
-    shared = np.append(polytope.weights, polytope.add_variables(worst.value, free=True))
-    hessian, norm_gradient = (
-        _curvature(jacobian, u, slopes, mix * curve.curvature(w), worst.sensitivity),
-        np.zeros(assets + 1),
-    )
-    if norm := goal.regulariser:  # the gradient and Hessian of its l2 norm
-        direction, size = norm.units * norm.direction(x), max(float(np.linalg.norm(norm.units * x)), 1e-6)
-        norm_gradient[:-1] = norm.weight * direction
-        hessian[:-1, :-1] += norm.weight / size * (np.diag(norm.units**2) - np.outer(direction, direction))
-    hessian /= max(float(mix @ slopes), 1e-6)
-
-    # Near a kink, the loss is its tangent from the left plus a hinge variable.
-    beyond = (w[:, None] - curve.kinks).ravel()
-    weight = mix + worst.cases[0] + goal.nominal / 3 if worst.sensitivity is None else np.ones(len(w))
-    nearest = (np.abs(beyond) / np.repeat(weight, len(curve.kinks))).argsort()[:hinges]
-    rows, kinks = np.divmod(nearest, max(len(curve.kinks), 1))
-    passed = curve.jumps[kinks] * (beyond[nearest] > 0)
-    slopes = slopes - np.bincount(rows, passed, len(w))
-    offsets = u - np.bincount(rows, passed * beyond[nearest], len(w)) - slopes * w
-    extra, hinge_rows = polytope.add_hinges(shared, -jacobian[rows], curve.kinks[kinks])
-    # Where the worst case jumps, the last step's mix keeps the model from going back the way it came.
-    cases = worst.cases if goal.fixed or worst.sensitivity is not None else np.vstack([worst.cases, mix])
-    entries = np.hstack([norm_gradient - (cases * slopes) @ jacobian, cases[:, rows] * curve.jumps[kinks]])
-    case_rows = polytope.add_rows(np.append(shared, extra), entries, -(cases @ offsets))
-    polytope.add_bounds()
-
-    centre, cost = np.append(x, worst.value), np.zeros(len(polytope.guess))
-    cost[shared] = -hessian @ centre
-    cost[[shared[-1], shared[-1] if parts.cost is None else parts.cost]] += 1
-    if (answer := minimise(polytope, cost, hessian, shared, inactive)) is None:
-        return None
-    y, multipliers = answer
-    shares = multipliers[case_rows]
-    if not (np.isfinite(y).all() and shares.sum() > 0):
-        return None
-    move, mass = y[shared] - centre, shares @ cases
-    slopes += np.bincount(rows, multipliers[hinge_rows], len(w)) / (mass + 1e-300)
-    active = int(np.count_nonzero(np.abs(jacobian[rows] @ y[shared] + curve.kinks[kinks]) < 1e-6))
-    value = y[shared[-1]] + move @ hessian @ move / 2
-    return _Step(y[:assets], value, mass / mass.sum(), rows, slopes[rows], multipliers, active)
-
-
-def _curvature(
-    jacobian: Array, u: Array, slopes: Array, curvature: Array, sensitivity: Array | None
-) -> Array:
-    """The Hessian in (x, t) of the worst expected loss: the loss curves, and the probabilities shift."""
-    hessian = (jacobian.T * curvature) @ jacobian if curvature.any() else np.zeros((jacobian.shape[1],) * 2)
-    if sensitivity is not None and sensitivity.any():
-        # The probabilities keep their sum and their distance, so take out what 1 and u explain.
-        root = np.sqrt(sensitivity)
-        change = jacobian * (root * slopes)[:, None]
-        for constant in (root, root * (u - sensitivity @ u / sensitivity.sum())):
-            change -= np.outer(constant, constant @ change / (constant @ constant + 1e-300))
-        hessian += change.T @ change
-    return hessian
