@@ -5,6 +5,8 @@ from drsr_zipline.data.bundles.ingest import ingest as ingest
 from drsr_zipline.data.example import example_prices as example_prices
 from drsr_zipline.data.prices import Prices as Prices
 from drsr_zipline.data.reading import read_prices as read_prices
+from drsr_zipline.desk.estimator import Estimator as Estimator
+from drsr_zipline.desk.orders import orders as orders
 from drsr_zipline.errors import (
     DRSRError as DRSRError,
     InfeasibleError as InfeasibleError,

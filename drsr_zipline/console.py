@@ -1,15 +1,17 @@
 """What the package prints and logs, and what it keeps other libraries from printing."""
 
 import logging
+import sys
 import threading
 import warnings
 from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import click
 
+T = TypeVar("T")
 logger = logging.getLogger("drsr")
 
 _FILTERS = threading.RLock()
@@ -42,6 +44,15 @@ def quiet() -> Iterator[None]:
         yield
     finally:
         _QUIET.reset(token)
+
+
+def progress(items: Iterable[T], stage: str, unit: str, total: int | None = None) -> Iterable[T]:
+    """The items, with a bar on a terminal once they have taken a second."""
+    if sys.stderr is None or not sys.stderr.isatty():
+        return items
+    from tqdm import tqdm
+
+    return tqdm(items, stage, total, leave=False, unit=f" {unit}", delay=1)
 
 
 def echo(text: str) -> None:

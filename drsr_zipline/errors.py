@@ -2,6 +2,8 @@
 
 import click
 
+OUT_OF_MEMORY = "This needs more memory than there is. Give fewer tickers or years, or free some memory."
+
 
 class DRSRError(click.ClickException):
     """Base of every error here.

@@ -17,9 +17,10 @@ MAY_IMPORT = {
     "data": set(),
     "data.bundles": {"data", "zipline"},
     "report": {*SOLVING, "backtest", "data"},
+    "desk": SOLVING,
     "trading": {*SOLVING, "backtest", "data", "data.bundles", "report", "zipline"},
     "batch": {*SOLVING, "backtest", "data", "data.bundles", "report", "trading", "zipline"},
-    "cli": {*SOLVING, "backtest", "data", "data.bundles", "report", "trading", "batch"},
+    "cli": {*SOLVING, "backtest", "data", "data.bundles", "report", "trading", "batch", "desk"},
 }
 TREES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): ast.parse(

@@ -63,6 +63,16 @@ def risk_of(optimizer: OptimizerLike) -> ShortfallRisk:
     return risk if isinstance(risk, ShortfallRisk) else ShortfallRisk()
 
 
+def horizon_of(optimizer: object) -> int:
+    """The rows that its risk spans."""
+    return max([1, *(getattr(step, "periods", 1) for step in getattr(optimizer, "scenarios", ()))])
+
+
+def is_relative(optimizer: object) -> bool:
+    """Whether its risk is of something else than the portfolio's plain return."""
+    return any(getattr(optimizer, name, None) is not None for name in ("benchmark", "payoff"))
+
+
 def replica(optimizer: OptimizerLike, returns: pd.DataFrame, saa: bool) -> OptimizerLike:
     """The optimizer as it is now, for this window, with no ambiguity. SAA drops scenarios and cost too."""
     if plain := _as(EqualWeight, optimizer) or _as(Function, optimizer):

@@ -2,9 +2,8 @@
 
 import copy
 import math
-from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Literal, NamedTuple
 
@@ -12,54 +11,19 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.backtest.account import Account
+from drsr_zipline.backtest.baselines import horizon_of, is_relative, parts, risk_of
 from drsr_zipline.backtest.mandate import Limits, Mandate, Signal
 from drsr_zipline.backtest.policies import Outcome, Policies, as_optimizer, check_mandate
+from drsr_zipline.backtest.result import WalkForward
 from drsr_zipline.backtest.track_record import TrackRecord
-from drsr_zipline.console import logger
+from drsr_zipline.console import logger, progress
 from drsr_zipline.errors import InputError
 from drsr_zipline.optimize.calibration import LimitState
+from drsr_zipline.risk.ambiguity.empirical import Empirical
 from drsr_zipline.risk.arguments import count, listing, number
 from drsr_zipline.risk.dates import dates_of, row_name
 from drsr_zipline.risk.sample import ACROSS, MAX_VALUES, read_sample
 from drsr_zipline.typing import Array, Chooser, OnFailure, OnInfeasible, OptimizerLike, Record, Returns
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class WalkForward:
-    """What `walk_forward` found. All but `returns` have a row for each decision, under its date.
-
-    Attributes
-    ----------
-    returns
-        The portfolio's, net of costs, from the row after the first scheduled fill.
-    weights
-        The weights chosen, or those kept if the decision did not trade.
-    turnover
-        Purchases plus sales at the fill, as a share of wealth. NaN if the order was never filled.
-    rebalances
-        `risk` (the certificate), `gap`, `radius`, `path`, `status` and `note`.
-    limits
-        For each limit on risk or volatility, the level in force. NaN if the decision gave no solution.
-    """
-
-    returns: pd.Series
-    weights: pd.DataFrame
-    turnover: pd.Series
-    rebalances: pd.DataFrame
-    _limits: Sequence[Mapping[str, LimitState]] = ()
-
-    @property
-    def limits(self) -> pd.DataFrame:
-        levels = [{name: state.in_force for name, state in each.items()} for each in self._limits]
-        return pd.DataFrame(levels or None, self.rebalances.index, dtype=float)
-
-    @property
-    def counts(self) -> Counter[str]:
-        """How many decisions had each status."""
-        return Counter(self.rebalances["status"])
-
-    def __repr__(self) -> str:
-        return f"WalkForward({len(self.returns)} returns, decisions {dict(self.counts)})"
 
 
 class _Entry(NamedTuple):
@@ -144,8 +108,9 @@ def walk_forward(
     fills: dict[int, int] = {}  # the decision whose order fills on each row
     blind, track, mark = 0, TrackRecord(lag), 1.0
     limits: list[Mapping[str, LimitState]] = []
+    active: list[list[str]] = []
     decide = partial(_decide, copy.copy(solver), policies, Mandate(frame, alpha, target, constraints), track)
-    for row in range(min(due), len(frame)):
+    for row in progress(range(min(due), len(frame)), "walk_forward", "rows"):
         blind += int(np.count_nonzero(missing[row] & (account.positions != 0))) if gaps else 0
         account.grow(values[row])
         wealth[row] = account.wealth
@@ -171,6 +136,7 @@ def walk_forward(
             outcome.log("walk_forward", frame.index[row], entries[-1].status if entries else None)
             entries.append(_Entry.of(outcome))
             limits.append(getattr(outcome.solution, "limits", {}))
+            active.append(parts(solver, outcome.solution))
             del outcome  # or its window would live through the next solve
             if chosen is not None:
                 weights[at] = chosen
@@ -192,6 +158,14 @@ def walk_forward(
         pd.Series(turnover, dates, name="turnover"),
         pd.DataFrame(entries, dates),
         limits,
+        replace(risk_of(solver), ambiguity=Empirical()),
+        {
+            "optimizer": repr(solver),
+            "horizon": horizon_of(solver),
+            "relative": is_relative(solver),
+            "settings": {"lookback": lookback, "lag": lag, "cost": cost},
+        },
+        active,
     )
 
 

@@ -45,4 +45,4 @@ def run_and_report(
         run_all(jobs, at_once, finished, tally.waiting)
     results = {label: outcome.perf for label, outcome in outcomes.items() if outcome.perf is not None}
     failures = {label: outcome.reason for label, outcome in outcomes.items() if outcome.perf is None}
-    deliver(Report(results, failures=failures), outputs)
+    deliver(Report(results, failures=failures, risk_free=outputs.risk_free), outputs)

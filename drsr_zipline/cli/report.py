@@ -23,11 +23,12 @@ _INPUT_SUFFIXES = (".pickle", ".pkl", ".py")
 
 @dataclass(frozen=True)
 class Outputs:
-    """Where the page and the table go."""
+    """Where the page and the table go, and the rate that their ratios are over."""
 
     page: Path
     csv: Path | None = None
     json: Path | None = None
+    risk_free: float = 0.0
 
     def check(self, inputs: Iterable[str | Path] = ()) -> None:
         """Refuse an output that cannot be written, or that would overwrite an input or another output."""
@@ -56,7 +57,7 @@ class Outputs:
 
 
 def output_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Add -o, --csv and --json. The command gets them as `outputs`, known to be writable."""
+    """Add -o, --csv, --json and --risk-free. The command gets them as `outputs`, known to be writable."""
     file = click.Path(dir_okay=False, readable=False, path_type=Path)
 
     @click.option(
@@ -64,11 +65,24 @@ def output_options(command: Callable[..., None]) -> Callable[..., None]:
     )
     @click.option("--csv", "csv_path", type=file, help="Also write the table as CSV.")
     @click.option("--json", "json_path", type=file, help="Also write the results as JSON.")
+    @click.option(
+        "--risk-free",
+        default=0.0,
+        metavar="RATE",
+        help="A year, such as 0.05, for Sharpe, Sortino and alpha.",
+    )
     @functools.wraps(command)
     def wrapped(
-        *args: Any, output: Path, csv_path: Path | None, json_path: Path | None, **kwargs: Any
+        *args: Any,
+        output: Path,
+        csv_path: Path | None,
+        json_path: Path | None,
+        risk_free: float,
+        **kwargs: Any,
     ) -> None:
-        outputs = Outputs(output, csv_path, json_path)
+        if not -1 < risk_free < 1:
+            raise InputError(f"--risk-free is a rate a year, with 5% as 0.05, not {risk_free:g}.")
+        outputs = Outputs(output, csv_path, json_path, risk_free)
         outputs.check()
         command(*args, outputs=outputs, **kwargs)
 
@@ -97,7 +111,7 @@ def report(paths: tuple[str, ...], outputs: Outputs) -> None:
     outputs.check(paths)
     from drsr_zipline.report.report import Report
 
-    deliver(Report(paths), outputs)
+    deliver(Report(paths, risk_free=outputs.risk_free), outputs)
 
 
 def _json_text(report: "Report") -> str:

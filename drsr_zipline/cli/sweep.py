@@ -65,7 +65,7 @@ def sweep(
         "Capital": f"{job.capital:,.0f}",
         "Fixed": label(job.parameters) or "the file's defaults",
     }
-    _deliver(Sweep(strategy.name, combinations(grid), trials, failures, facts), outputs)
+    _deliver(Sweep(strategy.name, combinations(grid), trials, failures, facts, outputs.risk_free), outputs)
 
 
 def _deliver(results: "Sweep", outputs: Outputs) -> None:

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
+from drsr_zipline.console import progress
 from drsr_zipline.errors import InfiniteRiskError, InputError
 from drsr_zipline.optimize.benchmark import Measure
 from drsr_zipline.optimize.constraints.base import Constraint, Setting
@@ -93,7 +94,7 @@ class CrossValidated(RadiusRule):
         weights = np.empty((len(blocks), len(risks), len(sample.assets)))
         unseen = [outcomes(steps, sample.rows(block)) for block in blocks]
         first: Start | None = None
-        for fold, block in enumerate(blocks):
+        for fold, block in enumerate(progress(blocks, "Choosing the radius", "folds")):
             training, start = model(steps, sample.rows(np.delete(rows, block))), first
             for at, candidate in enumerate(risks):
                 try:

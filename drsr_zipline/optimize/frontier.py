@@ -6,6 +6,7 @@ from typing import TypedDict, Unpack
 import numpy as np
 import pandas as pd
 
+from drsr_zipline.console import progress
 from drsr_zipline.errors import InputError
 from drsr_zipline.optimize.constraints import FactorLimits
 from drsr_zipline.optimize.optimizer import Optimizer
@@ -74,7 +75,7 @@ def frontier(
 
     low, high = scores @ safest.weights.to_numpy(), scores @ richest.weights.to_numpy() - _MARGIN
     solutions = [safest]
-    for target in np.linspace(low, high, points)[1:]:
+    for target in progress(np.linspace(low, high, points)[1:], "Frontier", "points"):
         # Not MinMeanReturn, which binds in every group of a mixture and not on the window as a whole.
         solver.constraints = (*optimizer.constraints, FactorLimits(scores, lower=float(target)))
         solutions.append(solver.solve(returns, **solve_options) if high > low else safest)

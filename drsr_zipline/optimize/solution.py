@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from drsr_zipline.notebook import card
 from drsr_zipline.optimize.calibration import LimitState
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.risk.surface import Cut, Law
@@ -133,6 +134,20 @@ class Solution:
     @cached_property
     def _law(self) -> Law | None:
         return self._cut.law()
+
+    def _repr_html_(self) -> str:
+        held = self.weights[self.weights.abs() >= 5e-5]
+        largest = held.abs().nlargest(10).index
+        columns = {"weight": held[largest].map("{:.2%}".format)}
+        columns["risk, bp"] = (1e4 * self.contributions[largest]).map("{:.1f}".format)
+        return card(
+            f"{len(held):,} holdings, with a worst-case risk of {1e4 * self.risk_over_cash:.1f} bp over cash",
+            pd.DataFrame(columns),
+            f"These are the largest {len(largest)}. " * (len(largest) < len(held))
+            + f"Radius {self.radius:.3g}, gap {self.gap:.1g}, around {self.distribution}.",
+            self.relaxed,
+            *self.warnings.values(),
+        )
 
     def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update({"limits": {}} | state)  # it may have been saved before it had these

@@ -12,19 +12,28 @@ from drsr_zipline.report.results.runs import Results, open_runs
 from drsr_zipline.report.sections import audit, certificate, verdict
 from drsr_zipline.report.sections.limits import COLUMNS as LIMIT_COLUMNS, Track, tracks
 from drsr_zipline.report.stats import metrics
+from drsr_zipline.report.stats.risk_free import RiskFree
+from drsr_zipline.typing import Labelled
 
 
 class Findings:
     """The numbers and words of a `Report`, which adds the ways to show them."""
 
-    def __init__(self, results: Results, *, failures: Mapping[str, str] | None = None) -> None:
+    def __init__(
+        self,
+        results: Results,
+        *,
+        failures: Mapping[str, str] | None = None,
+        risk_free: float | Labelled = 0.0,
+    ) -> None:
+        cash = RiskFree(risk_free)
         runs, unopened = open_runs(results)
         self.failures = {str(label): str(reason) for label, reason in (failures or {}).items()} | unopened
         if not runs:
             reasons = [f"{label}: {reason}" for label, reason in self.failures.items()]
             lines = ["There are no results to report.", *(reasons or ["Give at least one backtest's."])]
             raise InputError("\n".join(map(printable, lines)))
-        self._lineup = Lineup(runs)
+        self._lineup = Lineup(runs, cash)
         self._rules = [(run, rule) for run in self._lineup.runs if run in runs for rule in run.rules]
         self.notes = self._lineup.notes
 

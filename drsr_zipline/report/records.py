@@ -36,6 +36,7 @@ from typing import cast, get_args
 import numpy as np
 import pandas as pd
 
+from drsr_zipline.backtest.baselines import horizon_of, is_relative
 from drsr_zipline.errors import InputError
 from drsr_zipline.optimize.calibration import LimitState
 from drsr_zipline.optimize.solution import Solution
@@ -100,9 +101,9 @@ def info(name: str, optimizer: object, **settings: object) -> Record:
         "level": risk.level if risk else None,
         "cash_risk": risk.cash if risk else None,
         "optimizer": repr(optimizer),
-        "horizon": _horizon(optimizer),
+        "horizon": horizon_of(optimizer),
         "measure": _measure(optimizer),
-        "relative": _relative(optimizer),
+        "relative": is_relative(optimizer),
         "settings": settings,
         "parameters": {},
         "bundle": None,
@@ -297,21 +298,12 @@ def _by_day(values: Mapping[Hashable, float]) -> dict[str, float]:
     return {str(day.date() if hasattr(day, "date") else day): float(value) for day, value in values.items()}
 
 
-def _horizon(optimizer: object) -> int:
-    return max([1, *(getattr(step, "periods", 1) for step in getattr(optimizer, "scenarios", ()))])
-
-
-def _relative(optimizer: object) -> bool:
-    """Whether its risk is of something else than the portfolio's plain return."""
-    return any(getattr(optimizer, name, None) is not None for name in ("benchmark", "payoff"))
-
-
 def _measure(optimizer: object) -> str | None:
     risk = getattr(optimizer, "risk", None)
     if not risk:
         return None
-    described = f"{type(risk.loss).__name__} {_fields(risk.loss)} {risk.level} {_horizon(optimizer)}"
-    described += " relative" * bool(_relative(optimizer))
+    described = f"{type(risk.loss).__name__} {_fields(risk.loss)} {risk.level} {horizon_of(optimizer)}"
+    described += " relative" * bool(is_relative(optimizer))
     return f"{zlib.crc32(described.encode()):08x}"
 
 

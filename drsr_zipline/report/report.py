@@ -3,9 +3,11 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from drsr_zipline.notebook import card
 from drsr_zipline.report.export import write_text
 from drsr_zipline.report.findings import Findings
 from drsr_zipline.report.render import terminal
+from drsr_zipline.report.results.lineup import period
 from drsr_zipline.typing import FilePath
 
 if TYPE_CHECKING:
@@ -18,10 +20,13 @@ class Report(Findings):
     Parameters
     ----------
     results
-        By label, zipline's results: a DataFrame or the path of a pickle. Also one of those, or a list.
+        By label, zipline's DataFrame, a result of `walk_forward`, a Series of returns by date, or the path of
+        a pickle of one. Also one of those, or a list.
         Opening a pickle can run code, so give only those that you trust.
     failures
         By label, why a strategy gave no results.
+    risk_free
+        For Sharpe and Sortino ratios and alpha: a rate a year, or a Series by date of the returns on cash.
 
     Attributes
     ----------
@@ -46,6 +51,12 @@ class Report(Findings):
     def save(self, path: FilePath) -> None:
         """Write the page to a file."""
         write_text(Path(path), self.html())
+
+    def _repr_html_(self) -> str:
+        failures = (f"{label} gave no results. {reason}" for label, reason in self.failures.items())
+        verdict = [f"Did robustness pay? {self.verdict}"] * (not self.differences.empty)
+        table = terminal.main_figures(self.performance)
+        return card(f"Backtests, {period(self.returns.index)}", table, *verdict, *self.notes, *failures)
 
     def __str__(self) -> str:
         return terminal.render(self)

@@ -15,6 +15,7 @@ from drsr_zipline.report.results.runs import open_runs
 from drsr_zipline.report.sections import audit
 from drsr_zipline.report.stats import metrics
 from drsr_zipline.report.stats.deflated import deflated_sharpe
+from drsr_zipline.report.stats.risk_free import RiskFree
 from drsr_zipline.risk.dates import periods_per_year
 from drsr_zipline.risk.shortfall import ShortfallRisk
 from drsr_zipline.typing import Record
@@ -74,6 +75,7 @@ class Sweep:
         trials: Mapping[str, Record],
         failures: Mapping[str, str],
         facts: Mapping[str, str],
+        risk_free: float = 0.0,
     ) -> None:
         self.title, self.facts = title, dict(facts)
         self.failures = {label: failures[label] for label in combinations if label in failures}
@@ -85,9 +87,17 @@ class Sweep:
             raise InputError("\n".join(["No run of the sweep finished.", *reasons]))
         days = self._align(trials)
         self.returns = pd.DataFrame({label: daily["returns"] for label, daily in days.items()})
-        deflated, hurdle = deflated_sharpe(self.returns)
         recorded = filter(None, (run.get("periods_per_year") for run in trials.values()))
         self.year = next(recorded, None) or periods_per_year(self.returns.index)
+        cash = RiskFree(risk_free)
+        days = {
+            label: daily.assign(risk_free=cash.on(daily.index, self.year)) for label, daily in days.items()
+        }
+        if risk_free:
+            self.notes.append(
+                f"Sharpe and Sortino ratios use {cash.describe(self.returns.index, self.year)}."
+            )
+        deflated, hurdle = deflated_sharpe(self.returns.sub(cash.on(self.returns.index, self.year), axis=0))
         self.lucky_sharpe = hurdle * math.sqrt(self.year)
         table = metrics.table(days, self._measure(trials), self.year).T
         table.insert(list(table).index(SHARPE) + 1, DEFLATED, deflated)

@@ -4,6 +4,7 @@ import ast
 import functools
 import io
 import os
+import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -19,10 +20,14 @@ _BENCHMARK_FLAGS = ("benchmark_file", "benchmark_symbol", "benchmark_sid", "no_b
 def hook_run() -> None:
     """Wrap the callback of `zipline run`, if that is the command about to start."""
     context = click.get_current_context(silent=True)
-    if context is None or context.invoked_subcommand != "run":
-        return
-    # Taken from the context: under `python -m zipline`, importing it would give a second copy.
-    run = getattr(context.command, "commands", {}).get("run")
+    if context is None:  # the cell magic %%zipline loads extensions, and then calls the command
+        run = getattr(sys.modules.get("zipline.__main__"), "run", None) if "IPython" in sys.modules else None
+    else:  # under `python -m zipline`, importing it would give a second copy
+        run = (
+            getattr(context.command, "commands", {}).get("run")
+            if context.invoked_subcommand == "run"
+            else None
+        )
     if run is None or not {"algofile", "bundle_timestamp"} <= {option.name for option in run.params}:
         return  # some other program's `run`
     if not hasattr(run.callback, "drsr_hooked"):
@@ -36,6 +41,11 @@ def imports_package(source: str) -> bool:
         return "drsr_zipline" in source and "drsr_zipline" in imported(source)
     except (SyntaxError, ValueError):
         return True  # likely ours: let it reach the syntax error instead of a complaint about dates
+
+
+def _uses_package(cell: str) -> bool:
+    """A notebook may have imported it in an earlier cell."""
+    return "Rebalancer" in cell or imports_package(cell)
 
 
 def imported(source: str | bytes) -> Iterator[str]:
@@ -56,6 +66,8 @@ def _with_defaults(callback: Callable[..., object]) -> Callable[..., object]:
             copy.name = getattr(file, "name", "<algorithm>")
             if imports_package(source):
                 options |= _defaults(options)
+        elif click.get_current_context().parent is None and _uses_package(options["algotext"] or ""):
+            options |= _defaults(options)
         return callback(**options)
 
     return run

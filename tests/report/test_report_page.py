@@ -81,7 +81,7 @@ def test_the_sections_come_in_order_and_a_strategy_keeps_its_colour(browser, tmp
 
 def test_names_stay_text_and_many_runs_fit(browser, tmp_path):
     page = opened(browser, Report(hostile(), failures={"broken": HOSTILE[0]}), tmp_path / "report.html")
-    assert page.locator("script, img").count() == 0
+    assert page.locator("script, img").count() == 1  # the page's own script
     assert set(HOSTILE) <= set(page.locator("th .name").all_text_contents())
     assert HOSTILE[0] in page.locator(".failures").text_content()
     for section in ("performance", "holdings"):

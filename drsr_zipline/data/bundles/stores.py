@@ -11,7 +11,7 @@ from zipline.data.adjustments import SQLiteAdjustmentWriter
 from zipline.data.bcolz_daily_bars import BcolzDailyBarWriter
 from zipline.data.bcolz_minute_bars import BcolzMinuteBarWriter
 
-from drsr_zipline.console import filters
+from drsr_zipline.console import filters, progress
 from drsr_zipline.data.bundles.calendars import country, exchange_code
 from drsr_zipline.data.bundles.listing import Listing
 
@@ -25,7 +25,8 @@ def write_stores(
         warnings.filterwarnings("ignore", category=FutureWarning, module="zipline")  # its use of pandas
         _write_assets(folder, listings, calendar, last)
         BcolzDailyBarWriter(str(folder / "daily_equities.bcolz"), calendar, first, last).write(
-            enumerate(listing.bars for listing in listings.values()), invalid_data_behavior="raise"
+            enumerate(listing.bars for listing in progress(listings.values(), "Writing", "tickers")),
+            invalid_data_behavior="raise",
         )
         # zipline opens the minute store of every bundle, even when it is empty.
         (minute := folder / "minute_equities.bcolz").mkdir()

@@ -15,6 +15,7 @@ from pathlib import Path
 import pandas as pd
 from zipline.data.bundles.core import to_bundle_ingest_dirname
 
+from drsr_zipline.console import progress
 from drsr_zipline.data.bundles import alignment, registry
 from drsr_zipline.data.bundles.calendars import calendar_from, exchange_code, fingerprint
 from drsr_zipline.data.bundles.ingestions import registered_by_another
@@ -68,7 +69,7 @@ def write_bundle(
     ratios, amounts = _by_ticker(splits, "ratio"), _by_ticker(dividends, "amount")
     listings = {
         ticker: make_listing(ticker, frame, ratios[ticker], amounts[ticker], sessions, repairs)
-        for ticker, frame in bars.items()
+        for ticker, frame in progress(bars.items(), "Adjusting", "tickers")
     }
 
     home = registry.data_folder(name)

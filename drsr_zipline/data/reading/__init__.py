@@ -4,22 +4,25 @@
 each ticker's rows, and `bars` makes bars of those.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from typing import Literal, TypeAlias
 
 import click
 import numpy as np
 import pyarrow as pa
 
-from drsr_zipline.console import logger
-from drsr_zipline.data.prices import Prices, action_table
+from drsr_zipline.console import logger, progress
+from drsr_zipline.data.prices import Bars, Compact, Prices, action_table
 from drsr_zipline.data.reading.bars import build
+from drsr_zipline.data.reading.blocks import blocks
 from drsr_zipline.data.reading.checks import refuse_returns, warn_of_twins
-from drsr_zipline.data.reading.extract import Piece, pieces
+from drsr_zipline.data.reading.extract import pieces
 from drsr_zipline.data.reading.job import Job, column_flag
+from drsr_zipline.data.reading.merge import Piece, by_asset
 from drsr_zipline.data.reading.sources import tables
-from drsr_zipline.errors import InputError
-from drsr_zipline.typing import FilePath, Labelled
+from drsr_zipline.errors import OUT_OF_MEMORY, InputError
+from drsr_zipline.typing import FilePath, Labelled, Record
 
 Source: TypeAlias = FilePath | Iterable[FilePath] | Labelled
 
@@ -48,8 +51,8 @@ def read_prices(
     Parameters
     ----------
     source
-        CSV, TSV, Parquet or xlsx, plain or compressed: a file for each ticker, a wide table of closes, a long
-        table, or columns by field and ticker.
+        CSV, TSV, Parquet or Excel, plain or compressed: a file for each ticker, a wide table of closes, a
+        long table, or columns by field and ticker.
     date_order : {"dmy", "mdy", "ymd"}
         How to read 01/02/2024.
     timezone
@@ -74,27 +77,20 @@ def read_prices(
     trust_prices
         Accept values that look like returns.
     """
-    job = Job(
-        date_order,
-        timezone,
-        decimal,
-        duplicates,
-        columns or {},
-        layout,
-        ticker,
-        sheet,
-        encoding,
-        separator,
-        close_is,
-        skip_bad_rows,
-        trust_prices,
-    )
-    found = _gather(source, job)
+    options: Record = dict(locals(), columns=columns or {})
+    with suppress(MemoryError), np.errstate(all="ignore"):
+        return _read(options.pop("source"), Job(**options))
+    raise InputError(OUT_OF_MEMORY)
+
+
+def _read(source: object, job: Job) -> Prices:
+    found = by_asset(_pieces(source, job), job)
     pa.default_memory_pool().release_unused()
-    bars, splits, dividends = {}, [], []
-    for name in list(found):
+    bars, traded, splits, dividends = Bars(), dict[str, Compact](), [], []
+    for name in progress(list(found), "Checking prices", "tickers"):
         if asset := build(found.pop(name), job):
-            bars[name], dates = asset.bars, asset.bars.index.to_numpy()
+            bars[name], dates = asset.bars, asset.bars[0].astype("datetime64[D]")
+            traded |= {name: asset.traded} if asset.traded else {}
             splits += [(name, dates[i], asset.ratio[i]) for i in np.flatnonzero(asset.ratio != 1)]
             dividends += [(name, dates[i], asset.cash[i]) for i in np.flatnonzero(asset.cash)]
     if not bars:
@@ -109,16 +105,20 @@ def read_prices(
         for warning in job.warnings():
             logger.warning(warning)
     return Prices(
-        bars, action_table("ratio", splits), action_table("amount", dividends), job.notes(), job.warnings()
+        bars,
+        action_table("ratio", splits),
+        action_table("amount", dividends),
+        job.notes(),
+        job.warnings(),
+        traded,
     )
 
 
-def _gather(source: object, job: Job) -> dict[str, list[Piece]]:
-    found: dict[str, list[Piece]] = {}
-    for table in tables(source, job):
-        for piece in pieces(table, job):
-            refuse_returns(piece, job)
-            found.setdefault(piece.ticker, []).append(piece)
+def _pieces(source: object, job: Job) -> Iterator[Piece]:
+    for piece in (
+        piece for table in tables(source, job) for block in blocks(table) for piece in pieces(block, job)
+    ):
+        refuse_returns(piece, job)
+        yield piece
     for field in sorted(set(job.columns) - job.columns_found):
         raise InputError(f"No file has the column {job.columns[field]!r}. Correct {column_flag(field)}.")
-    return found

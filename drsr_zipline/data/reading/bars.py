@@ -5,18 +5,18 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from drsr_zipline.data.prices import Compact
 from drsr_zipline.data.reading.actions import pending_actions
 from drsr_zipline.data.reading.checks import warn_of_jumps
-from drsr_zipline.data.reading.extract import Piece
+from drsr_zipline.data.reading.factors import add_adjusted
 from drsr_zipline.data.reading.job import Job
-from drsr_zipline.data.reading.merge import counted, merge
+from drsr_zipline.data.reading.merge import Piece, counted, merge
 from drsr_zipline.errors import InputError
-
-_COLUMNS = pd.Index(["open", "high", "low", "close", "volume"])
 
 
 class Asset(NamedTuple):
-    bars: pd.DataFrame
+    bars: Compact
+    traded: Compact | None  # the closes, if the bars are adjusted and the table had both
     ratio: np.ndarray  # for each bar; 1 for no split
     cash: np.ndarray
 
@@ -25,6 +25,7 @@ def build(parts: list[Piece], job: Job) -> Asset | None:
     """None if the ticker has no price at all."""
     ticker, where = parts[0].ticker, parts[0].origin.rpartition(",")[0]
     days, values = merge(parts, job)
+    add_adjusted(ticker, days, values, job)
     close, adjusted = _closes(ticker, days, values, job)
     kept = close > 0
     if not kept.any():
@@ -36,7 +37,8 @@ def build(parts: list[Piece], job: Job) -> Asset | None:
     if (close <= 0).any():
         job.note("Days with a zero or negative close, left out", counted(ticker, days[close <= 0]))
     ratio, cash = _actions(ticker, days, values, kept, where, job)
-    days, close, adjusted = days[kept], close[kept], None if adjusted is None else adjusted[kept]
+    if not kept.all():
+        days, close, adjusted = days[kept], close[kept], None if adjusted is None else adjusted[kept]
     bars = _complete(ticker, days, close, {field: column[kept] for field, column in values.items()}, job)
     if pending := pending_actions(ticker, days, close, adjusted, ratio, cash, parts[0].yahoo, where, job):
         ratio, cash = pending
@@ -48,8 +50,13 @@ def build(parts: list[Piece], job: Job) -> Asset | None:
         elif adjusted is None and not {"split", "dividend"} & set(values):
             job.note("No adjusted close, splits or dividends, so the close is taken as adjusted", where)
     warn_of_jumps(ticker, days, ratio[1:] * (bars[1:, 3] + cash[1:]) / bars[:-1, 3], job)
-    index = pd.DatetimeIndex(days.astype("datetime64[D]").astype("datetime64[ns]"), name="date")
-    return Asset(pd.DataFrame(bars, index, _COLUMNS.copy()), ratio, cash)
+    traded = (
+        np.where(given[kept] > 0, given[kept], close)
+        if (given := values.get("traded_close")) is not None
+        else close
+    )
+    stored = days, close if set(values) == {"close"} else bars
+    return Asset(stored, None if np.array_equal(traded, bars[:, 3]) else (days, traded), ratio, cash)
 
 
 def _closes(

@@ -1,19 +1,18 @@
 """Signs that numbers are not the daily prices they pass for."""
 
+import itertools
 import re
 from collections.abc import Iterable
 
 import numpy as np
 
-from drsr_zipline.data.reading.extract import Piece
-from drsr_zipline.data.reading.job import Job, flag
-from drsr_zipline.data.reading.merge import day_text
+from drsr_zipline.data.reading.job import Job, column_flag, flag, some
+from drsr_zipline.data.reading.merge import Piece, day_text
+from drsr_zipline.data.reading.table import Table
 from drsr_zipline.errors import InputError
 
 _SPLITS = np.log([1.5, 2, 2.5, 3, 4])
-_NEAR = np.array(
-    [0.02, 0.07, 0.03, 0.07, 0.07]
-)  # the day's own move blurs a split; beyond 4, any jump counts
+_NEAR = np.array([0.02, 0.07, 0.03, 0.07, 0.07])  # a day's move blurs a split; beyond 4, any jump counts
 
 
 def refuse_returns(piece: Piece, job: Job) -> None:
@@ -42,6 +41,36 @@ def refuse_returns(piece: Piece, job: Job) -> None:
         f"{piece.origin} {piece.lines[row]}: {piece.ticker} is {close[row]:g}, and {sign}, so these look "
         f"like returns, not prices. Give prices, or if they are, pass {flag('trust_prices')}."
     )
+
+
+def refuse_unnamed_fields(table: Table, columns: dict[str, np.ndarray]) -> None:
+    """Refuse a table whose "tickers" are one asset's fields, or a long table's, under unknown headers."""
+    if not 2 <= len(columns) <= 40:
+        return
+    values = np.array([column[:500] for column in columns.values()])
+    if (values := values[:, (values > 0).all(axis=0)]).shape[1] < 10:
+        return
+    moves, whole = (
+        np.abs(np.diff(np.log(values))),
+        (values % 1 == 0).all(axis=1) & (np.median(values, axis=1) > 1000),
+    )
+    wordy = len(columns) <= 4 and any(len(name) > 4 and not name.isupper() for name in columns)
+    signs = {"a volume": np.median(moves, axis=1) > 0.1, "a code or a count": ~moves.any(axis=1)}
+    found = [what for what, where in signs.items() if np.any(whole & where)]
+    for high, low in itertools.permutations(values, 2) if len(columns) <= 12 else ():
+        # Other assets may lie between two for a while, but these move in step and within a day's range.
+        spread, day = np.log(high / low), np.diff(np.log(high)).std()
+        between = ((values <= high) & (values >= low)).all(axis=1).sum() >= 3
+        if between and 0 < np.median(spread) < min(0.15, 4 * day) and (high[1:] < high[:-1]).any():
+            found.append("one asset's high, low and close")
+        elif wordy and 0 < np.abs(spread).mean() < min(1.5 * day, 1.2 * np.diff(spread).std() + day):
+            found.append("one asset's open and close")
+    if found:
+        raise InputError(
+            f"{table.at_header()}: the headers {some(columns, 12)} are unknown, and the columns look like "
+            f"{min(found, key=lambda what: 'high' not in what)}. "
+            f"Pass {column_flag('close')}, or if they are tickers, {flag('layout', 'wide')}."
+        )
 
 
 def warn_of_jumps(ticker: str, days: np.ndarray, growth: np.ndarray, job: Job) -> None:

@@ -48,6 +48,8 @@ def read_stamps(table: Table, column: int, job: Job) -> Stamps:
         )
     texts = cells.to_pylist()
     found = [spelling(text) for text in texts]
+    if not all(s.month for s in found if s):  # among days, a month is a date that was cut short
+        found = [None if s and s.month else s for s in found]
     kinds = np.array([s.kind if s else "" for s in found])
     parts = np.array([s.parts if s else (0, 0, 0) for s in found])
     days = _days(parts)
@@ -57,7 +59,7 @@ def read_stamps(table: Table, column: int, job: Job) -> Stamps:
             return f"{table.at(int(np.argmax(codes == unsure[i])))}: {texts[unsure[i]]!r}"
 
         readings = {order: _days(parts[unsure][:, columns]) for order, columns in _ORDERS.items()}
-        sure = parts[(kinds == "fixed") | (kinds == "number"), 2]
+        sure = parts[(kinds != "open") & (kinds != ""), 2]
         if len(sure) > 1 and sure.max() <= 12 and (parts[unsure, :2].max(axis=1) > 12).all():
             raise InputError(
                 f"{place(0)} is text, among dates that all fall on days 1 to 12. A spreadsheet has probably "
@@ -68,11 +70,9 @@ def read_stamps(table: Table, column: int, job: Job) -> Stamps:
         )
         days[unsure] = readings[order]
         job.note(f"Dates read {_WORDS[order]}", table.name)
-    if any(
-        s and s.kind == "number" and s.offset is None and not t.strip().startswith(str(s.parts[0]))
-        for s, t in zip(found[:3], texts, strict=False)
-    ):
-        job.note("Numbers read as spreadsheet dates, counted from 1900", table.name)
+    if (serial := kinds == "serial").any():
+        days[serial] += 1462 * (table.epoch == 1904)
+        job.note(f"Numbers read as spreadsheet dates, counted from {table.epoch}", table.name)
     seconds = np.array([s.seconds if s else 0 for s in found])
     return Stamps(codes, days * DAY + seconds, np.array([s.offset if s else None for s in found], float))
 

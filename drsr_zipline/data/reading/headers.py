@@ -1,39 +1,19 @@
-"""What vendors call each column, and the cleaning of names."""
+"""What a header means, by `vocabulary.toml`, and the cleaning of names."""
 
 import re
+import tomllib
 import unicodedata
 from functools import lru_cache
+from pathlib import Path
 
-# Where a table has two names of one field, the earlier in the list wins.
-_NAMES = {
-    "date": "date dates tradedate tradingdate pricedate datadate datetime timestamp datum "
-    "data fecha dato session day time opentime дата 日期 交易日期 日付 날짜 일자",
-    "ticker": "ticker tickers symbol symbols tic sym tscode code stock asset instrument "
-    "security ric isin permno name variable тикер 代码 股票代码 コード 종목코드",
-    "open": "open openprice opening openingprice pxopen erster eroffnung eroffnungskurs "
-    "otwarcie ouverture ouv apertura abertura открытие откр 开盘 开盘价 始値 시가",
-    "high": "high highprice pxhigh hoch najwyzszy plushaut haut maximo massimo maxima hoog "
-    "максимум макс 最高 最高价 高値 고가",
-    "low": "low lowprice pxlow tief najnizszy plusbas bas minimo minima laag минимум мин 最低 "
-    "最低价 安値 저가",
-    "close": "close closelast closeprice closing closingprice pxlast schlusskurs schluss "
-    "zamkniecie cloture cierre chiusura fechamento slot закрытие 收盘 收盘价 終値 종가 last "
-    "lastprice price prc zuletzt kurs dernier ultimo цена nav value",
-    "adjusted_close": "adjclose adjustedclose closeadj closeadjusted adjustedcloseprice adjcloseprice "
-    "adjusted adjprice adjustedprice 調整後終値",
-    "volume": "volume vol pxvolume sharestraded stuecke stucke stuck wolumen volumen volumi "
-    "объем 成交量 出来高 거래량",
-    "dividend": "dividend dividends divcash dividendamount exdividend cashdividend dividende",
-    "split": "split splits stocksplits splitfactor splitcoefficient splitratio",
-    "capital_gain": "capitalgains capitalgain",
-}
-FIELDS = tuple(_NAMES)
-VALUES = frozenset(FIELDS) - {"date", "ticker"}
-_NULL_WORDS = (
-    "|-|--|---|\u2014|\u2013|.|?|na|n/a|n.a.|nan|nat|<na>|null|none|nil|nd|\\n|missing"
-    "|#n/a|#n/a n/a|#na|#nv|#value!|#div/0!|#ref!|#num!|#name?|#null!"
-)
-NULLS = frozenset(_NULL_WORDS.split("|"))
+from drsr_zipline.typing import Record
+
+VOCABULARY = tomllib.loads(Path(__file__).with_name("vocabulary.toml").read_text("utf-8"))
+WORDS, FIELDS, VENDORS = VOCABULARY["words"], tuple(VOCABULARY["fields"]), VOCABULARY["vendors"].values()
+NULLS = frozenset(WORDS["nulls"].split("|"))
+# These only adjust or check a close, and do not show that a table has fields.
+EXTRAS = frozenset({"traded_close", "return", "factor", "multiplier", "divisor", "delisting_return"})
+VALUES = frozenset(FIELDS) - {"date", "ticker", "id", "series"} - EXTRAS
 
 
 def clean(text: str) -> str:
@@ -51,9 +31,21 @@ def key(header: str) -> str:
     return "".join(c for c in unicodedata.normalize("NFKD", header.casefold()) if c.isalnum())
 
 
-_KNOWN = {
-    key(name): (field, rank) for field, names in _NAMES.items() for rank, name in enumerate(names.split())
-}
+def names_of(row: Record) -> dict[str, tuple[str, int]]:
+    """By key, the field of each name in a row of the vocabulary, and its rank among that field's names."""
+    return {
+        key(name): (field, rank) for field in FIELDS for rank, name in enumerate(row.get(field, "").split())
+    }
+
+
+# A vendor's dates count in any table, since the data is found by them.
+_KNOWN = {name: ("date", 99) for row in VENDORS for name in row.get("date", "").split()}
+_KNOWN |= names_of(VOCABULARY["fields"])
+
+
+def vendor_of(headers: list[str]) -> Record:
+    keys = set(map(key, headers))
+    return next((row for row in VENDORS if keys & set(row.get("marks", "").split())), {})
 
 
 @lru_cache(maxsize=4096)
@@ -65,6 +57,8 @@ def meaning(header: str) -> tuple[str, int]:
 def ticker_of(stem: str) -> str:
     """The ticker in a file's name: the one word in capitals among others that are not, or else all of it."""
     stem = re.sub(r" ?\(\d+\)$", "", clean(stem))
+    if {*(pair := re.split("[_ -]", stem)[:2])} < {*WORDS["currencies"].split()} and len(pair) == 2:
+        return "_".join(pair) if re.search("[a-z]{3}", stem) else stem
     capitals = [
         word
         for word in re.split("[_ ]", stem)

@@ -1,24 +1,36 @@
 """The header among the rows above the data. It may take one row, or a row of fields and a row of tickers."""
 
 import re
+from contextlib import suppress
 
-from drsr_zipline.data.reading.headers import VALUES, key, meaning
-from drsr_zipline.data.reading.job import Job, flag
-from drsr_zipline.data.reading.table import Table, is_date, sample
+import numpy as np
+
+from drsr_zipline.data.reading.headers import VALUES, VENDORS, WORDS, key, meaning, names_of
+from drsr_zipline.data.reading.job import Job, column_flag, flag, some
+from drsr_zipline.data.reading.spellings import spelling
+from drsr_zipline.data.reading.table import Table, is_date, is_number, sample
 from drsr_zipline.errors import InputError
+
+_SUFFIXES = {name: field for row in VENDORS if "suffixes" in row for name, field in names_of(row).items()}
 
 
 def header(table: Table, job: Job) -> tuple[list[str], list[str] | None]:
     """The name of each column, and its ticker if the header gives both."""
     width = len(table.columns)
     rows = [row for row in table.head if not any(map(is_date, row))]
+    for row in [row for row in rows[1:] if key(row[0]) in WORDS["remarks"].split()]:
+        rows.remove(row)
+        if len(currencies := {cell for cell in row[1:] if cell}) > 1 and key(row[0]).startswith("c"):
+            job.warn("Several currencies, not converted", some(sorted(currencies)))
     if not rows:
-        raise InputError(
-            f"{table.name} has no header above its first date. Dates run down a column, under a row "
-            "such as date,close."
-        )
+        return _unnamed(table, job), None
     named = [i for i, row in enumerate(rows) if 2 * len(row) > width and _date_cell(row, job) is not None]
-    at = named[-1] if named else max(range(len(rows)), key=lambda i: (sum(map(bool, rows[i])), i))
+    codes = [
+        (-meaning(row[0])[1], i)
+        for i, row in enumerate(rows)
+        if meaning(row[0])[0] == "ticker" and all(row[:2]) and len(row) == width
+    ]
+    at = named[-1] if named else max(codes or [(sum(map(bool, row)), i) for i, row in enumerate(rows)])[1]
     rows[at] = _fitted(rows[at], bool(named), table)
     rows = [(row + [""] * width)[:width] for row in rows]
     names, date, used = rows[at], _date_cell(rows[at], job) or 0, 1
@@ -38,7 +50,64 @@ def header(table: Table, job: Job) -> tuple[list[str], list[str] | None]:
         found = found or _two_rows(names, other, date, bare or not table.head_line, job)
     if len(table.head) > used + bool(found):
         job.note("Skipped rows above the data that are no header", table.name)
-    return found or _joined(names, date) or (names, None)
+    return found or _suffixed(names, date) or _joined(names, date) or (names, None)
+
+
+def _unnamed(table: Table, job: Job) -> list[str]:
+    """Headers for a table that has none: bars are told by their high and low. Other columns get numbers."""
+    names, cells = (
+        [str(j + 1) for j in range(len(table.columns))],
+        [sample(each) or [""] for each in table.columns],
+    )
+    date = next((j for test in (is_date, spelling) for j, each in enumerate(cells) if test(each[0])), 0)
+    numeric = [
+        j
+        for j in range(date + 1, len(names))
+        if is_number(cells[j][0]) and not re.fullmatch("0{4,6}|[A-Z].*", cells[j][0])
+    ]
+    roles = ["close"] if len(numeric) == 1 else []
+    with suppress(ValueError):
+        _, high, low, _ = bars = np.array(
+            [[float(cell.replace(",", ".")) for cell in cells[j]] for j in numeric[:4]]
+        )
+        if (
+            np.mean((high == bars.max(axis=0)) & (low == bars.min(axis=0))) > 0.8
+            and np.median(high / low) < 1.2
+        ):
+            roles = ["open", "high", "low", "close", "volume"]
+    if job.columns or job.layout:
+        roles = []
+    elif not roles:
+        raise InputError(
+            f"{table.name} has no header above its first date. Add one, such as date,close, or give a "
+            "column's "
+            f"number with {column_flag('close')}."
+        )
+    words = {
+        j: "time" if ":" in each[0] else "ticker"
+        for j, each in enumerate(cells)
+        if re.fullmatch(r"\d\d?:\d\d.*|[A-Z].+", each[0])
+    }
+    for j, role in (words | dict(zip(numeric, roles, strict=False)) | {date: "date"}).items():
+        names[j] = names[j] if names[j] in job.columns.values() else role
+    job.note(f"No header, so the columns were taken as {some(names, 8)}", table.name)
+    return names
+
+
+def _suffixed(names: list[str], date: int) -> tuple[list[str], list[str]] | None:
+    """Fields and tickers from names such as VOD(RI) and VOD(P)~U$, if an asset may have several."""
+    parts = {
+        j: found
+        for j, name in enumerate(names)
+        if (found := re.fullmatch(r"(.+)\(([A-Z]+)(#\w?)?\)(~.*)?", name))
+    }
+    fields = {j: _SUFFIXES.get(found[2].lower(), (found[2], 0))[0] for j, found in parts.items()}
+    if not any("close" in field for field in fields.values()) or len(set(fields.values())) < 2:
+        return None
+    tickers = [
+        parts[j][1] if j in parts else name * (j != date and name[:1] != "#") for j, name in enumerate(names)
+    ]
+    return [fields.get(j, "date" if j == date else "close") for j in range(len(names))], tickers
 
 
 def _date_cell(row: list[str], job: Job) -> int | None:

@@ -43,19 +43,19 @@ def some(items: Iterable[str], most: int = 4) -> str:
 class Job:
     """The keywords of `read_prices`, checked, and the notes and warnings so far."""
 
-    date_order: str | None
-    timezone: str | None
-    decimal: str | None
-    duplicates: str | None
-    columns: Mapping[str, str]
-    layout: str | None
-    ticker: str | None
-    sheet: str | None
-    encoding: str | None
-    separator: str | None
-    close_is: str | None
-    skip_bad_rows: bool
-    trust_prices: bool
+    date_order: str | None = None
+    timezone: str | None = None
+    decimal: str | None = None
+    duplicates: str | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    layout: str | None = None
+    ticker: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    close_is: str | None = None
+    skip_bad_rows: bool = False
+    trust_prices: bool = False
     bytes_read: int = 0
     columns_found: set[str] = field(default_factory=set)
     _notes: dict[str, dict[str, None]] = field(default_factory=dict)

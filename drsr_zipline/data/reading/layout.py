@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from drsr_zipline.data.reading.headers import VALUES, clean, key, meaning
+from drsr_zipline.data.reading.headers import EXTRAS, VALUES, clean, key, meaning, names_of, vendor_of
 from drsr_zipline.data.reading.heading import header
 from drsr_zipline.data.reading.job import Job, column_flag, flag, some
 from drsr_zipline.data.reading.spellings import spelling
@@ -21,19 +21,21 @@ _UNUSED = "Columns not used"
 
 @dataclass
 class Layout:
-    """Column numbers. `assets` is by ticker, which is "" where a column or the file's name gives it."""
+    """Column numbers. `assets` is by ticker, which is "" where columns or the file's name give it."""
 
     names: list[str]
     date: int
-    ticker: int | None
+    labels: dict[int, str]  # the columns of a ticker, an id or a series
     assets: list[tuple[str, dict[str, int]]]
     wide: bool = False
     time: int | None = None
+    midpoints: bool = False
 
 
 def find_layout(table: Table, job: Job) -> Layout:
     names, tickers = header(table, job)
-    fields = _fields(names, table, job)
+    vendor = vendor_of(names)
+    fields = _fields(names, names_of(vendor), job)
     date = _date_column(names, fields, table, job)
     others = [j for j in range(len(names)) if j != date]
     if tickers:
@@ -46,26 +48,27 @@ def find_layout(table: Table, job: Job) -> Layout:
                 assets.append((label, _choose(group, names, fields, table, job)))
             elif any(sample(table.columns[j]) for j in group):
                 job.note(_UNUSED, f"{label} {names[group[0]]}".strip())
-        return Layout(names, date, None, assets)
+        return Layout(names, date, {}, assets)
     numeric = [j for j in others if not _ROW_NUMBERS.fullmatch(names[j]) and not _is_text(table.columns[j])]
-    labels = [j for j in others if fields[j][0] == "ticker"]
+    labels = [j for j in others if fields[j][0] in ("ticker", "id")]
     time = next((j for j in others if key(names[j]) == "time" and j not in labels), None)
-    if not _is_wide(names, fields, numeric, labels, table, job):
-        ticker = min(labels, key=lambda j: fields[j][1], default=None)
-        chosen = _choose([j for j in others if j != ticker], names, fields, table, job)
-        return Layout(names, date, ticker, [("", chosen)], time=time)
+    if (vendor and job.layout != "wide") or not _is_wide(names, fields, numeric, labels, table, job):
+        keys = {j: fields[j][0] for j in others if fields[j][0] in ("id", "series")}
+        keys |= dict.fromkeys(sorted(set(labels) - set(keys), key=lambda j: (fields[j][1], j))[:1], "ticker")
+        chosen = _choose([j for j in others if j not in keys], names, fields, table, job, "returns" in vendor)
+        return Layout(names, date, keys, [("", chosen)], time=time, midpoints="midpoints" in vendor)
     for j in others:
         if j not in numeric and sample(table.columns[j]):
             job.note(_UNUSED, names[j] or f"column {j + 1} of {table.name}")
     if not numeric:
         raise InputError(f"{table.at_header()}: no column beside the dates holds numbers. Add the closes.")
     job.note("Headers taken as tickers, and their columns as closes", table.name)
-    return Layout(names, date, None, [(names[j], {"close": j}) for j in numeric], wide=True)
+    return Layout(names, date, {}, [(names[j], {"close": j}) for j in numeric], wide=True)
 
 
-def _fields(names: list[str], table: Table, job: Job) -> list[tuple[str, int]]:
+def _fields(names: list[str], own: dict[str, tuple[str, int]], job: Job) -> list[tuple[str, int]]:
     """The field of each column and its rank. What the caller named comes first."""
-    fields = [meaning(name) for name in names]
+    fields = [own.get(key(name)) or meaning(name) for name in names]
     if set("ohlc") <= set(names) or (set("OHLC") <= set(names) and len(names) <= 6):
         fields = [
             (_LETTERS[n.lower()], 0) if n.lower() in _LETTERS else f
@@ -104,7 +107,8 @@ def _date_column(names: list[str], fields: list[tuple[str, int]], table: Table, 
         else []
     )
     found = spelled or firm or shaped or found
-    if not found and not names[0] and all(map(spelling, sample(table.columns[0]) or [""])):
+    first = sample(table.columns[0]) or [""]
+    if not found and all(map(spelling, first)) and (not names[0] or min(map(len, first)) >= 6):
         found = [0]
     if not found:
         raise InputError(
@@ -128,7 +132,7 @@ def _is_wide(
     spelled = [name for name, (field, _) in zip(names, fields, strict=True) if field in VALUES]
     closes = [name for name, (field, _) in zip(names, fields, strict=True) if "close" in field]
     unknown = [names[j] for j in numeric if not fields[j][0]]
-    if any(j not in numeric or key(names[j]) in ("ticker", "symbol", "permno") for j in labels):
+    if any(j not in numeric or key(names[j]) in ("ticker", "symbol") or fields[j][0] == "id" for j in labels):
         return False
     if len(unknown) >= _MANY and all(name.isupper() and len(name) <= 5 for name in spelled):
         return True
@@ -146,23 +150,28 @@ def _is_wide(
 
 
 def _choose(
-    group: list[int], names: list[str], fields: list[tuple[str, int]], table: Table, job: Job
+    group: list[int],
+    names: list[str],
+    fields: list[tuple[str, int]],
+    table: Table,
+    job: Job,
+    returns: bool = False,
 ) -> dict[str, int]:
     """The best column for each field."""
     chosen: dict[str, int] = {}
     for j in sorted(group, key=lambda j: fields[j][1]):
         field = fields[j][0]
-        if field in chosen and fields[chosen[field]] == fields[j]:
+        if field in VALUES and field in chosen and fields[chosen[field]] == fields[j]:
             if not table.columns[j].equals(table.columns[chosen[field]]):
                 raise InputError(
                     f"{table.at_header()}: {names[chosen[field]]!r} and {names[j]!r} may both be "
                     f"the {field}. Remove one, or pass {column_flag(field)}."
                 )
-        elif field in VALUES and field not in chosen:
+        elif field in VALUES | EXTRAS and field not in chosen:
             chosen[field] = j
         elif not _ROW_NUMBERS.fullmatch(names[j]):
             job.note(_UNUSED, names[j])
-    if not {"close", "adjusted_close"} & set(chosen):
+    if not {"close", "adjusted_close", "return" * (returns or "return" in job.columns)} & set(chosen):
         raise InputError(
             f"{table.at_header()}: no close among the headers {some((names[j] for j in group), 10)}. "
             f"Pass {column_flag('close')}, or if they are tickers, {flag('layout', 'wide')}."

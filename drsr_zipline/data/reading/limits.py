@@ -7,6 +7,7 @@ from drsr_zipline.data.reading.job import Job
 from drsr_zipline.errors import InputError
 
 TOTAL_BYTES = 2_000_000_000  # of all files, decompressed
+MOST_COLUMNS = 100_000
 WORKBOOK_BYTES = 200_000_000
 WORKBOOK_CELLS = 5_000_000
 _MOST_PACKED = 200  # price files shrink about 4 times, and sparse ones 30
@@ -48,6 +49,13 @@ def check_workbook(archive: zipfile.ZipFile, name: str, job: Job) -> None:
             f"{name} is over a workbook's limit of {WORKBOOK_BYTES / 1e6:g} MB, decompressed. Save it as CSV."
         )
     spend(size, name, job)
+
+
+def check_columns(columns: int, name: str) -> None:
+    if columns > MOST_COLUMNS:
+        raise InputError(
+            f"{name} has {columns:,} columns, and the limit is {MOST_COLUMNS:,}. Split the file."
+        )
 
 
 def check_cells(cells: int, name: str) -> None:

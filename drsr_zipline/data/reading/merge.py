@@ -1,10 +1,54 @@
-"""One ticker's pieces to one row a day."""
+"""Which pieces are one asset, and its one row a day."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from drsr_zipline.data.reading.extract import Piece
+from drsr_zipline.data.reading.headers import WORDS
 from drsr_zipline.data.reading.job import Job, column_flag, flag, some
 from drsr_zipline.errors import InputError
+
+
+@dataclass
+class Piece:
+    """One ticker's rows from one table, in the table's order."""
+
+    ticker: str
+    origin: str  # as in "prices.csv, line"
+    lines: np.ndarray
+    days: np.ndarray
+    values: dict[str, np.ndarray]
+    yahoo: bool  # its close is always split-adjusted
+    wide: bool
+    id: str = ""
+    series: str = ""
+
+
+def by_asset(pieces: Iterable[Piece], job: Job) -> dict[str, list[Piece]]:
+    """An id keeps its latest ticker. Where ids or series share a ticker, all but one add theirs to it."""
+    owners: dict[tuple[str, str], list[Piece]] = {}
+    for piece in pieces:
+        series = "" if piece.series.upper() in WORDS["main_series"].split() else piece.series
+        owners.setdefault((piece.id or piece.ticker, series), []).append(piece)
+    sharing: dict[str, list[tuple[str, list[Piece]]]] = {}
+    for (_, series), parts in owners.items():
+        latest = max(parts, key=lambda part: (part.ticker != part.id.upper(), part.days.max()))
+        sharing.setdefault(latest.ticker, []).append((series, parts))
+    found: dict[str, list[Piece]] = {}
+    for ticker, rivals in sharing.items():
+        rivals.sort(key=lambda rival: (bool(rival[0]), -max(part.days.max() for part in rival[1])))
+        for series, parts in rivals:
+            name, earlier, days = ticker, found.get(ticker), np.concatenate([part.days for part in parts])
+            if earlier and (
+                earlier[0].id != parts[0].id or any(np.isin(days, part.days).any() for part in earlier)
+            ):
+                name = ".".join(filter(None, [ticker, parts[0].id, series])).upper()
+                job.note("Kept apart from another asset with the same ticker", name)
+            if len({part.ticker for part in parts}) > 1:
+                job.note("Joined by a permanent identifier, under the latest ticker", name)
+            found.setdefault(name, []).extend(replace(part, ticker=name) for part in parts)
+    return found
 
 
 def day_text(day: int) -> str:
@@ -19,6 +63,8 @@ def counted(ticker: str, days: np.ndarray) -> str:
 def merge(parts: list[Piece], job: Job) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Sorted distinct days, and the fields on them."""
     ticker = parts[0].ticker
+    if len(parts) == 1 and (np.diff(parts[0].days) > 0).all():
+        return parts[0].days, dict(parts[0].values)
     if len({part.origin for part in parts}) > 1:
         job.note("Joined from several files", ticker)
         if len({frozenset(part.values) & {"adjusted_close", "split", "dividend"} for part in parts}) > 1:

@@ -7,13 +7,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from drsr_zipline.data.reading.headers import NULLS
+from drsr_zipline.data.reading.headers import EXTRAS, NULLS, WORDS
 from drsr_zipline.data.reading.job import Job, flag
 from drsr_zipline.data.reading.table import Table
 from drsr_zipline.errors import InputError
 
-_CURRENCIES = "usd|eur|gbp|gbx|chf|jpy|cny|hkd|cad|aud|inr|pln|sek|nok|dkk|brl|krw|zł|kr|円|元|원"
-_MONEY = rf"(?:[a-z]{{0,2}}\p{{Sc}}|{_CURRENCIES})"
+_CURRENCIES = "|".join(WORDS["currencies"].lower().split())
+_MONEY = rf"(?:[a-z]{{0,2}}\p{{Sc}}|{_CURRENCIES}|zł|kr|円|元|원)"
 _SCALES = {"k": 1e3, "m": 1e6, "b": 1e9}
 _UNIT = re.compile(r"(?i)[(\[](?:in )?(?:(?P<thousands>'?000'?s?|k|thousands)|m|mn|mio|millions)[)\]]")
 _NULLS = pa.array(sorted({spell(null) for null in NULLS for spell in (str, str.upper, str.title)} | {"NaN"}))
@@ -73,6 +73,11 @@ def read_numbers(table: Table, j: int, header: str, field: str, mark: str, job: 
         values = column.cast(pa.float64(), safe=False).to_numpy()
     elif (plain := _plain(column, mark)) is not None:
         values = plain
+    elif field in EXTRAS:  # a letter is a code for none
+        values = _dressed(pc.utf8_rtrim(column, "% "), field, mark) / np.where(
+            pc.ends_with(column, "%"), 100, 1
+        )
+        return np.where(np.isinf(values), np.nan, values)
     else:
         values = _dressed(column, field, mark)
         if sum(bool(pc.any(pc.match_substring(column, sign)).as_py()) for sign in "$€£¥") > 1:

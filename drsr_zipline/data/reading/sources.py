@@ -14,11 +14,13 @@ from typing import Any
 
 import pandas as pd
 
+from drsr_zipline.console import progress
 from drsr_zipline.data.reading import limits
 from drsr_zipline.data.reading.job import Job, NoTableError
 from drsr_zipline.data.reading.table import Table
 from drsr_zipline.data.reading.text import read_text
-from drsr_zipline.data.reading.typed import from_frame, read_parquet, read_workbook
+from drsr_zipline.data.reading.typed import from_frame, read_parquet
+from drsr_zipline.data.reading.workbooks import read_workbook
 from drsr_zipline.errors import InputError
 
 _ENDING = re.compile(r"(?i)(\.(csv|tsv|tab|txt|dat|prn|parquet|pq|xlsx|xlsm|xls|gz|bz2|xz|zip))+$")
@@ -41,7 +43,7 @@ def tables(source: object, job: Job) -> Iterator[Table]:
         size = 0
         for path in files:
             limits.check(size := size + path.stat().st_size, str(path))
-        for path, in_folder in files.items():
+        for path, in_folder in progress(files.items(), "Reading", "files"):
             name = path.name if distinct else str(path)
             yield from _unless_stray(_open([_read(path)], name, path.name, job), name, in_folder, job)
     except OSError as error:
@@ -109,9 +111,7 @@ def _open(held: list[bytes], name: str, file_name: str, job: Job, depth: int = 0
         elif magic.startswith(b"PK\x03\x04"):
             yield from _archive(held.pop(), name, stem, job, depth)
         elif magic.startswith(b"\xd0\xcf\x11\xe0"):
-            raise InputError(
-                f"{name} is an old or encrypted Excel file. Save it as xlsx or CSV, with no password."
-            )
+            yield from read_workbook(held.pop(), name, stem, job)
         else:
             limits.spend(len(held[0]), name, job)
             yield (read_parquet if magic.startswith(b"PAR1") else read_text)(held.pop(), name, stem, job)

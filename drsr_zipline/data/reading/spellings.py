@@ -1,27 +1,14 @@
 """The ways to spell one date."""
 
+import calendar
 import re
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
-from drsr_zipline.data.reading.headers import clean, key
+from drsr_zipline.data.reading.headers import WORDS, clean, key
 
-_MONTHS = [
-    "january januar janvier janv enero ene gennaio gen janeiro januari sty",
-    "february februar fevrier fevr fev febrero febbraio fevereiro februari lut",
-    "march marz mrz mars marzo marco maart mrt",
-    "april avril avr abril abr aprile kwi",
-    "may mai mayo maggio mag maio mei maj",
-    "june juni juin junio giugno giu junho cze",
-    "july juli juillet juil julio luglio lug julho lip",
-    "august aout agosto ago augustus sie",
-    "september sept septembre septiembre settembre set setembro wrz",
-    "october oktober okt octobre octubre ottobre ott outubro out paz",
-    "november novembre noviembre novembro lis",
-    "december dezember dez decembre diciembre dic dicembre dezembro gru",
-]
-_MONTH = {name: n for n, names in enumerate(_MONTHS, 1) for name in [names[:3], *names.split()]}
+_MONTH = {name: n for n, names in enumerate(WORDS["months"], 1) for name in [names[:3], *names.split()]}
 _CLOCK = re.compile(
     r"(?:t|,? +)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?"
     r"(z|utc|gmt|[a-z]{1,3}t)? ?(?:([-+])(\d\d):?(\d\d)?)?$"
@@ -30,12 +17,13 @@ _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 
 
 class Spelling(NamedTuple):
-    """A date in parts. The kind is "fixed" or "number" (year, month, day), or "open" (as written)."""
+    """A date in parts. The kind is "open" (as written), or "fixed", "number" or "serial" (y, m, d)."""
 
     kind: str
     parts: tuple[int, int, int]
     seconds: int = 0
     offset: int | None = None  # seconds east of UTC
+    month: bool = False  # whether it names no day, and so stands for the last
 
 
 @lru_cache(maxsize=1 << 16)
@@ -64,27 +52,41 @@ def spelling(cell: str) -> Spelling | None:
         return None
     words = re.findall(r"[0-9]+|[^\W0-9]+", text)
     digits = [word for word in words if word.isascii() and word.isdigit()]
+    if month := re.fullmatch(r"(\d{4})[-/m](\d\d?)|(\d\d?|[^\W\d]{3,})[-/ ](\d{4})", text):
+        name = month[2] or month[3]
+        return _month_end(
+            "fixed", int(month[1] or month[4]), int(name) if name.isdecimal() else _MONTH.get(key(name), 0)
+        )
     if len(words) != 3 or any(len(word) not in (1, 2, 4) for word in digits):
         return None
     if len(digits) == 3:
         a, b, c = map(int, digits)
         return Spelling("fixed" if len(digits[0]) == 4 else "open", (a, b, c), seconds, offset)
-    month = next((_MONTH[key(word)] for word in words if key(word) in _MONTH), None)
-    if len(digits) != 2 or month is None:
+    named = next((_MONTH[key(word)] for word in words if key(word) in _MONTH), None)
+    if len(digits) != 2 or named is None:
         return None
     year, day = digits if len(digits[0]) == 4 else digits[::-1]
-    return Spelling("fixed", (int(year), month, int(day)), seconds, offset)
+    return Spelling("fixed", (int(year), named, int(day)), seconds, offset)
+
+
+def _month_end(kind: str, year: int, month: int) -> Spelling | None:
+    known = 1800 <= year <= 2100 and 1 <= month <= 12
+    return Spelling(kind, (year, month, calendar.monthrange(year, month)[1]), month=True) if known else None
 
 
 def _from_number(value: float) -> Spelling | None:
-    """20240131, a spreadsheet's serial day, or Unix time from seconds to nanoseconds."""
+    """20240131, 202401, a spreadsheet's serial day, or Unix time from seconds to nanoseconds."""
     if value.is_integer() and 18000101 <= value <= 21001231:
         return Spelling("number", (int(value) // 10000, int(value) // 100 % 100, int(value) % 100))
+    if value.is_integer() and 1e5 < value < 1e6:
+        return _month_end("number", *divmod(int(value), 100))
     if 9000 <= value < 73000:
         stamp, offset = datetime(1899, 12, 30) + timedelta(seconds=round(value * 86400)), None
     elif unit := next((unit for unit in (1, 1e3, 1e6, 1e9) if 1e8 <= value / unit < 4e9), None):
-        stamp, offset = datetime.fromtimestamp(value // unit, UTC), 0
+        stamp, offset = datetime.fromtimestamp(round(value / unit, 3) // 1, UTC), 0
     else:
         return None
     seconds = 3600 * stamp.hour + 60 * stamp.minute + stamp.second
-    return Spelling("number", (stamp.year, stamp.month, stamp.day), seconds, offset)
+    return Spelling(
+        "serial" if offset is None else "number", (stamp.year, stamp.month, stamp.day), seconds, offset
+    )

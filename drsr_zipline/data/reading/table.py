@@ -27,6 +27,8 @@ class Table:
     unit: str = "line"
     separator: str = ""
     guessed_encoding: str = ""
+    epoch: int = 1900  # the year from which serial dates count
+    ticker: str = ""  # from a title
     ragged: list[tuple[int, list[str]]] = field(default_factory=list)  # rows of another width, by line
 
     def at(self, row: int) -> str:
@@ -50,7 +52,7 @@ def is_number(cell: str) -> bool:
 def is_date(cell: str) -> bool:
     """Whether a cell is spelled as a date, and not as a mere number."""
     found = spelling(cell)
-    return found is not None and found.kind != "number"
+    return found is not None and found.kind in ("fixed", "open")
 
 
 def first_data_row(rows: list[list[str]]) -> int | None:
@@ -64,7 +66,7 @@ def first_data_row(rows: list[list[str]]) -> int | None:
         cell = row[column] if column < len(row) else ""
         if not any(row):
             continue
-        if meaning(cell)[0] in ("date", "ticker"):
+        if meaning(cell)[0] in ("date", "ticker") or re.search(r"(?i)\d \w\w equity$", cell):
             break
         fractions = sum(bool(re.fullmatch(r"-?\d+[.,]\d+(e.\d+)?", c)) for c in row)
         if not (re.search(r"\d\d", cell) or 2 * fractions >= len(row)):

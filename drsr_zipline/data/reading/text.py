@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from drsr_zipline.data.reading import limits
 from drsr_zipline.data.reading.headers import clean, meaning
 from drsr_zipline.data.reading.job import Job, NoTableError, flag
 from drsr_zipline.data.reading.table import TOP, Table, first_data_row
@@ -23,14 +24,14 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "gbk", "cp932", "cp949")
-_MOST_COLUMNS = 100_000
 
 
 def read_text(data: bytes, name: str, stem: str, job: Job) -> Table:
-    data, guessed = _utf8(data, name, job)
+    data, guessed = utf8(data, name, job)
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     top = list(itertools.islice(io.BytesIO(data), TOP))
+    limits.check_columns(1 + max((line.count(mark) for line in top for mark in b"\t;|,"), default=0), name)
     separator, rows, ends, start = _sniff(top, name, job)
     if separator == " ":
         data = re.sub(rb"(?m)^ +| +$|(?<= ) +", b"", data)
@@ -41,8 +42,6 @@ def read_text(data: bytes, name: str, stem: str, job: Job) -> Table:
     head = [row for row in rows[:start] if any(row)]
     if head and len(head[-1]) in widths:
         width = len(head[-1])
-    if width > _MOST_COLUMNS:
-        raise InputError(f"{name} has {width:,} columns, and the limit is {_MOST_COLUMNS:,}. Split the file.")
     body = pa.py_buffer(data)[sum(map(len, top[:skipped])) :]
     padded = any(separator.encode() + b' "' in line for line in top)
     if padded:  # quotes count only at the start of a cell
@@ -63,10 +62,10 @@ def read_text(data: bytes, name: str, stem: str, job: Job) -> Table:
         if sizes[-1] < sizes[:-1].min() - 1:
             job.warn("A file's last cell is short and may be cut off", f"{name}, line {lines[-1]}")
     head_line = max((ends[i] for i in range(start) if any(rows[i])), default=0)
-    return Table(name, stem, head, columns, lines, head_line, "line", separator, guessed, ragged)
+    return Table(name, stem, head, columns, lines, head_line, "line", separator, guessed, ragged=ragged)
 
 
-def _utf8(data: bytes, name: str, job: Job) -> tuple[bytes, str]:
+def utf8(data: bytes, name: str, job: Job) -> tuple[bytes, str]:
     """The text as UTF-8, and its likely code page if nothing declares one."""
     encoding = next((code for mark, code in _MARKS.items() if data.startswith(mark)), job.encoding)
     if data.startswith(codecs.BOM_UTF8):
@@ -151,7 +150,9 @@ def _parse(
         table = pyarrow.csv.read_csv(
             pa.BufferReader(body),
             pyarrow.csv.ReadOptions(
-                column_names=names, use_threads=False, block_size=max(1 << 22, 8192 * width)
+                column_names=names,
+                use_threads=False,
+                block_size=max(1 << 22, min(4096 * width, body.size // 8), 128 * width),
             ),
             pyarrow.csv.ParseOptions(
                 delimiter=separator,

@@ -1,6 +1,6 @@
 """The report's charts. Each takes its data and then a width in points, so that phones get their own."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from drsr_zipline.report.render.style import FONT, INK, MUTED, Chart, canvas, la
 from drsr_zipline.typing import Record
 
 _TICKERS = 12
+_READINGS = 500
 
 
 def lines(
@@ -26,6 +27,7 @@ def lines(
             "color": colours[name],
             "marker": "o" if len(values) < 3 else "",
             "zorder": 3 - rank / len(series),
+            "gid": f"line-{rank}",
         }
         handles += axes.plot(values.index, values.to_numpy(), linewidth=1.2, **look)
     low, high = axes.dataLim.intervaly
@@ -38,9 +40,36 @@ def lines(
     scale = 100 if form.endswith("%") else 1
     axes.yaxis.set_major_formatter(lambda value, _: form.format(round(value * scale, 8) + 0.0))
     legend(chart, handles, list(series))
-    for key in chart.legends[0].get_lines():
-        key.set_linewidth(3)
+    for rank, (key, text) in enumerate(
+        zip(chart.legends[0].get_lines(), chart.legends[0].get_texts(), strict=True)
+    ):
+        key.set(linewidth=3, gid=None)
+        text.set_gid(f"line-{rank}")
+    chart.readout = _readout(
+        series,
+        colours,
+        lambda value: form.replace(":,g", ":,.2f").replace(":g", ":z.2f").format(value * scale),
+    )
     return chart
+
+
+def _readout(
+    series: Mapping[str, pd.Series], colours: Mapping[str, str], text: Callable[[float], str]
+) -> Record:
+    """The lines' values as text, on about as many dates as a chart has room for."""
+    days = (
+        max(series.values(), key=len)
+        .index.union([day for each in series.values() for day in each.index[[0, -1]]])
+        .unique()
+    )
+    days = days[np.unique(np.linspace(0, len(days) - 1, _READINGS).round().astype(int))]
+    found = []
+    for name, values in series.items():
+        known = values.asof(days).where(days <= values.index[-1])
+        found.append(
+            {"name": name, "colour": colours[name], "values": known.map(text, "ignore").fillna("").tolist()}
+        )
+    return {"dates": list(days.strftime("%Y-%m-%d")), "lines": found}
 
 
 def promises(periods: pd.DataFrame, colour: str, width: int) -> Chart:

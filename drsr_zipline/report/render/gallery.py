@@ -7,6 +7,7 @@ import empyrical
 import numpy as np
 import pandas as pd
 
+from drsr_zipline.report.records import OWN
 from drsr_zipline.report.render import charts, style
 from drsr_zipline.report.results.lineup import Lineup
 from drsr_zipline.report.results.runs import Rule, Run
@@ -80,10 +81,10 @@ class Gallery:
 
 
 def portfolios(lineup: Lineup) -> list[tuple[str, Run, Rule | None]]:
-    """Each rule of each backtest under its label, and each backtest that has none."""
+    """Each rule of each backtest under its label, and each zipline run that has none."""
     found: list[tuple[str, Run, Rule | None]] = []
     for run in filter(lineup.given.__contains__, lineup.runs):
-        found += [(rule.label, run, rule) for rule in run.rules] or [(run.label, run, None)]
+        found += [(rule.label, run, rule) for rule in run.rules] or [(run.label, run, None)] * (not run.plain)
     return found
 
 
@@ -132,6 +133,6 @@ def _colours(lineup: Lineup) -> dict[str, str]:
     for run in lineup.runs:
         if run.kind in plain:
             colours[run.label] = plain.pop(run.kind)
-        elif run in lineup.given:
+        elif run in lineup.given or str(run.kind).startswith(OWN):
             colours[run.label] = next(palette)
     return {label: colours[run.label] for label, run, _ in portfolios(lineup)} | colours

@@ -1,9 +1,12 @@
 """The report as one HTML page."""
 
+import base64
+import hashlib
 import itertools
+import json
 import math
 from collections.abc import Callable, Mapping
-from importlib import metadata
+from importlib import metadata, resources
 
 import jinja2
 import pandas as pd
@@ -25,14 +28,34 @@ def render(report: Findings, lineup: Lineup, tracks: Mapping[str, list[limits.Tr
     serial = itertools.count()
 
     def draw(chart: Callable[[int], style.Chart], width: int) -> Markup:
-        return Markup(style.svg(chart(width), str(next(serial))))
+        drawn = chart(width)
+        picture = Markup(style.svg(drawn, str(next(serial))))
+        if drawn.readout is None:
+            return picture
+        values = (
+            Markup(' data-values="{}"').format(json.dumps(drawn.readout, separators=(",", ":")))
+            if width != _PHONE
+            else ""
+        )
+        return Markup('<div data-span="{}"{}>{}</div>').format(style.span(drawn), values, picture)
+
+    script = resources.files(__package__).joinpath("templates/lines.js").read_text()
+    portfolios = gallery.portfolios(lineup)
+    filled = {
+        "verdict": len(report.differences) or not all(run.plain for run in lineup.given),
+        "performance": True,
+    }
+    filled |= dict.fromkeys(["certificate", "holdings", "trust"], bool(portfolios))
 
     names = {
         "report": report,
         "found": report,
         "lineup": lineup,
         "charts": gallery.Gallery(lineup, report.periods, tracks),
-        "portfolios": gallery.portfolios(lineup),
+        "portfolios": portfolios,
+        "sections": [name for name, shown in filled.items() if shown],
+        "script": Markup(script),
+        "script_hash": "sha256-" + base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         "rolling_window": gallery.rolling_window(lineup),
         "limit_window": gallery.limit_window,
         "period": period(report.returns.index),

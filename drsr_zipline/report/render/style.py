@@ -10,6 +10,7 @@ from datetime import timedelta
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 import pandas as pd
 from matplotlib import dates
 from matplotlib.artist import Artist
@@ -18,6 +19,7 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 from drsr_zipline.console import filters, printable
+from drsr_zipline.typing import Record
 
 INK, MUTED, RULE = "#1c2430", "#5d6878", "#e3e7ec"
 BASELINE_COLOURS = {"saa": INK, "equal_weight": "#9aa4b1"}
@@ -27,6 +29,8 @@ _PALETTE = "#1f6fd0 #e8730c #0f9d77 #c8377e #7c52c7 #b8960c #22b1d4 #8c5632 #7ca
 
 class Chart(Figure):
     """A figure that shows in a notebook, whether or not pyplot was ever imported."""
+
+    readout: Record | None = None  # for a chart of lines: dates, and each line's values on them
 
     def _repr_png_(self) -> bytes:
         image = io.BytesIO()
@@ -101,8 +105,18 @@ def svg(chart: Chart, salt: str) -> str:
             text, format="svg", dpi=144, metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"])
         )
     element = text.getvalue()[text.getvalue().index("<svg") :]
-    element = re.sub(r'<g id="[^"]*"', "<g", element)
+    element = re.sub(
+        r'<g id="(?:line-(\d+)|[^"]*)"', lambda id: f'<g data-line="{id[1]}"' if id[1] else "<g", element
+    )
     return re.sub(r'<path d="[^"]*"', lambda path: re.sub(r"(\.\d)\d+| (?=\n)", r"\1", path[0]), element)
+
+
+def span(chart: Chart) -> str:
+    """Where the readout's first and last dates lie in a chart that has been drawn, as shares of its width."""
+    assert chart.readout
+    axes, days = chart.axes[0], dates.date2num(pd.to_datetime(chart.readout["dates"])[[0, -1]])
+    places = np.interp(days, axes.get_xlim(), axes.get_position().intervalx)
+    return f"{places[0]:.4f} {places[1]:.4f}"
 
 
 def _width(text: str) -> float:

@@ -59,13 +59,23 @@ def _limits(table: pd.DataFrame) -> str:
     return limits.cells(shown).to_string() if len(shown) else ""
 
 
+def main_figures(performance: pd.DataFrame) -> pd.DataFrame:
+    """A row of text for each run."""
+    return (
+        metrics.formatted(performance)
+        .loc[list(_MAIN)]
+        .rename(index=_MAIN, columns=printable)
+        .rename_axis(None)
+        .T
+    )
+
+
 def _main_figures(performance: pd.DataFrame) -> str:
-    cells = metrics.formatted(performance).loc[list(_MAIN)].rename(index=_MAIN, columns=printable)
     note = (
         "Return, volatility and one-way turnover are annual; risk is a day's shortfall risk over cash. "
         "The page and the CSV have every statistic."
     )
-    return f"{cells.rename_axis(None).T.to_string()}\n{wrapped([note])}"
+    return f"{main_figures(performance).to_string()}\n{wrapped([note])}"
 
 
 def _differences(differences: pd.DataFrame) -> str:

@@ -5,6 +5,7 @@ import pandas as pd
 
 from drsr_zipline.report.records import BASELINES, label as label_of
 from drsr_zipline.report.results.runs import Run, unique
+from drsr_zipline.report.stats.risk_free import RiskFree
 from drsr_zipline.risk.dates import periods_per_year
 from drsr_zipline.risk.shortfall import ShortfallRisk
 
@@ -31,9 +32,11 @@ class Lineup:
         The measure of realised risk for tables and charts.
     years
         By label, the sessions in a year.
+    risk_free
+        In words, the rate that is in `days`.
     """
 
-    def __init__(self, given: list[Run]) -> None:
+    def __init__(self, given: list[Run], risk_free: RiskFree) -> None:
         self.given = given
         judged = [run for run in given if not run.of_sleeves]
         self.subjects = [run for run in judged if not run.kind] or judged
@@ -46,6 +49,9 @@ class Lineup:
         self.days = {run.label: run.daily.loc[self._span] for run in self.runs}
         self.risk = self._measure()
         self.years = {run.label: self._year(run) for run in self.runs}
+        for label, daily in self.days.items():
+            self.days[label] = daily.assign(risk_free=risk_free.on(daily.index, self.years[label]))
+        self.risk_free = risk_free.describe(self.days[given[0].label].index, self.years[given[0].label])
         self._note_differences()
         self.notes += [f"{run.label}: {note}" for run in given for note in run.notes]
 
@@ -89,7 +95,7 @@ class Lineup:
             unmet = [
                 run for (run, key), (_, other) in zip(wanted, pairs, strict=True) if key == kind and not other
             ]
-            if labels := [run.label for run in unmet if run.daily["returns"].any()]:
+            if labels := [run.label for run in unmet if not run.plain and run.daily["returns"].any()]:
                 self.notes.append(
                     f"There is no {phrase(kind)} baseline for {', '.join(labels)}. "
                     f"Add a run of strategies/{kind}.py on the same dates."
@@ -170,7 +176,18 @@ class Lineup:
             self.notes.append(
                 "The runs have different sessions. Each keeps its own; a test uses the shared ones."
             )
-        if lacking := [run.label for run in self.given if self.days[run.label]["benchmark"].isna().all()]:
+        if any(frame["risk_free"].any() for frame in frames):
+            self.notes.append(
+                f"Sharpe and Sortino ratios and alpha use {self.risk_free}. A backtest's own cash earns "
+                "nothing."
+            )
+        if slow := [run.label for run in self.given if self.years[run.label] < 100]:
+            self.notes.append(f"The rows of {', '.join(slow)} are not days: a daily figure is for one row.")
+        if lacking := [
+            run.label
+            for run in self.given
+            if not run.plain and self.days[run.label]["benchmark"].isna().all()
+        ]:
             self.notes.append(
                 f"No benchmark was saved, so there is no alpha or beta, for {', '.join(lacking)}."
             )

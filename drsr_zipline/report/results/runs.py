@@ -11,13 +11,15 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from drsr_zipline.backtest.result import WalkForward
 from drsr_zipline.errors import InputError
 from drsr_zipline.report import records
 from drsr_zipline.report.results import ledger
+from drsr_zipline.report.results.plain import as_results, is_plain
 from drsr_zipline.risk.shortfall import ShortfallRisk
 from drsr_zipline.typing import FilePath, Labelled, Record
 
-Result: TypeAlias = Labelled | FilePath
+Result: TypeAlias = Labelled | WalkForward | FilePath
 Results: TypeAlias = Result | Sequence[Result] | Mapping[str, Result]
 
 _REMEDY = "Give a file written by `zipline run -o`."
@@ -35,6 +37,13 @@ class Rule:
     fill_delay: int  # sessions from a decision to its fills
     parts: set[str]  # see `records.parts`
     returns: pd.Series | None = None  # its own, if it recorded them
+
+    def firsts(self, decisions: pd.Index, days: pd.Index) -> np.ndarray:
+        """For each decision, the first of `days` on which its weights earn: the one after they fill."""
+        before = self.info["settings"].get("lag", 0) * (
+            decisions < days[0]
+        )  # a walk-forward omits those rows
+        return days.searchsorted(decisions, side="right") + self.fill_delay - before
 
 
 @dataclass(eq=False)
@@ -54,6 +63,7 @@ class Run:
     warmup: int = 0
     capital: float = math.nan
     mixed: bool = False  # the account holds more than one rule's portfolio
+    plain: bool = False  # it did not come from zipline
     of_sleeves: bool = False  # the account is the sum of sleeves, which are judged in its place
     notes: list[str] = field(default_factory=list)
 
@@ -61,12 +71,14 @@ class Run:
 def open_runs(results: Results) -> tuple[list[Run], dict[str, str]]:
     """The runs that could be opened, and by label why the others could not."""
     runs, failures = [], {}
-    for label, result in labelled(results).items():
+    for label, given in labelled(results).items():
         try:
-            perf = _frame(result)
+            result = _load(given)
+            perf = _frame(as_results(result) if is_plain(result) else result)
             found = [_open(label, perf), *(_open(f"{label}: {name}", perf, name) for name in _sleeves(perf))]
             for run in found:
-                run.source = Path(result).name if isinstance(result, str | os.PathLike) else ""
+                run.source = Path(given).name if isinstance(given, str | os.PathLike) else ""
+                run.plain = is_plain(result)
             runs += found
         except InputError as error:
             failures[label] = str(error)
@@ -108,17 +120,21 @@ def labelled(results: Results) -> dict[str, Result]:
     return found
 
 
-def _frame(result: Result) -> pd.DataFrame:
+def _load(result: Result) -> object:
+    if not isinstance(result, str | os.PathLike):
+        return result
+    try:
+        return pd.read_pickle(Path(result))  # a Path, or pandas would fetch a URL
+    except FileNotFoundError:
+        raise InputError(f"There is no file {result}. {_REMEDY}") from None
+    except Exception as error:
+        raise InputError(
+            f"{result} cannot be opened as a pickle ({type(error).__name__}: {error}). {_REMEDY}"
+        ) from error
+
+
+def _frame(result: object) -> pd.DataFrame:
     """The results, indexed by session."""
-    if isinstance(result, str | os.PathLike):
-        try:
-            result = pd.read_pickle(Path(result))  # a Path, or pandas would fetch a URL
-        except FileNotFoundError:
-            raise InputError(f"There is no file {result}. {_REMEDY}") from None
-        except Exception as error:
-            raise InputError(
-                f"{result} cannot be opened as a pickle ({type(error).__name__}: {error}). {_REMEDY}"
-            ) from error
     if not isinstance(result, pd.DataFrame):
         raise InputError(f"This is a {type(result).__name__}, not a backtest's DataFrame. {_REMEDY}")
     if "returns" not in result or not isinstance(result.index, pd.DatetimeIndex):
@@ -148,6 +164,7 @@ def _open(label: str, perf: pd.DataFrame, only: str | None = None) -> Run:
     fills = ledger.fill_days(perf)
     starts = [day for name in names or every for day in ledger.live_days(perf, name)[:1]] or list(fills[:1])
     daily = daily.loc[min(starts, default=None) :]
+    daily = daily.loc[daily["returns"].first_valid_index() :]
     usable = np.isfinite(daily["returns"])
     if not usable.any():
         raise InputError("These results hold no day with a return. Run the backtest over more dates.")
@@ -201,7 +218,7 @@ def _rule(perf: pd.DataFrame, name: str, label: str) -> Rule:
         risk = None
     live = ledger.live_days(perf, name)
     first = log.index[~log["status"].isin(["warmup", "empty"])][:1]
-    delay = int(not first.isin(live).any())
+    delay = info["settings"].get("lag", int(not first.isin(live).any()))
     return Rule(
         label,
         info,

@@ -15,8 +15,7 @@ def periods(run: Run, rule: Rule) -> pd.DataFrame:
     returns, rows = run.daily["returns"], []
     if rule.info.get("horizon", 1) > 1 or rule.info.get("relative"):
         return pd.DataFrame(columns=COLUMNS)
-    # Weights earn from the day after they fill, until the next ones fill.
-    firsts = returns.index.searchsorted(rule.log.index, side="right") + rule.fill_delay
+    firsts = rule.firsts(rule.log.index, returns.index)
     for first, last, promise in zip(firsts, [*firsts[1:], None], _promises(rule), strict=False):
         days = returns.iloc[first:last]
         if rule.risk and len(days) and pd.notna(promise):

@@ -64,8 +64,7 @@ def tracks(run: Run, rule: Rule) -> Iterator[Track]:
     returns = pd.DataFrame(others | {rule.label: own})[[*dict.fromkeys([rule.label, *others])]].reindex(
         run.daily.index
     )
-    # Weights earn from the day after they fill, until the next ones fill.
-    firsts = returns.index.searchsorted(solved.index, side="right") + rule.fill_delay
+    firsts = rule.firsts(solved.index, returns.index)
     decision = firsts.searchsorted(np.arange(len(returns)), side="right") - 1
     for name in dict.fromkeys(name for cell in solved for name in cell):
         states = pd.DataFrame([cell.get(name, {}) for cell in solved])

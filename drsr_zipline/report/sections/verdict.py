@@ -56,7 +56,9 @@ def attribution(lineup: Lineup) -> pd.DataFrame:
 
 def _compare(lineup: Lineup, run: Run, ours: pd.Series, theirs: pd.Series) -> Iterator[list[object]]:
     risk = next((rule.risk for rule in run.rules if rule.risk), lineup.risk)
-    found = significance.paired(ours, theirs, risk, year=lineup.years[run.label])
+    found = significance.paired(
+        ours, theirs, risk, year=lineup.years[run.label], risk_free=lineup.days[run.label]["risk_free"]
+    )
     if not (ours.any() and theirs.any()):  # cash has no risk, which says nothing of a strategy
         found[["low", "high"]] = math.nan
     days = len(ours.index.intersection(theirs.index))

@@ -48,7 +48,7 @@ def table(runs: Mapping[str, pd.DataFrame], risk: ShortfallRisk, year: int = TRA
     Parameters
     ----------
     runs
-        By label, a frame of daily ``returns``, ``turnover`` and ``costs``, with at least one row.
+        By label, a frame of daily ``returns``, ``turnover`` and ``costs``, and perhaps ``risk_free``.
     risk
         The `ShortfallRisk` whose loss and level measure realised risk.
     year
@@ -98,9 +98,9 @@ def _tabulate(measure: Callable[[str], dict[str, float]], labels: Iterable[str])
 
 
 def _further(daily: pd.DataFrame, year: int) -> dict[str, float]:
-    returns, benchmark = daily["returns"], daily["benchmark"]
+    returns, benchmark, cash = daily["returns"], daily["benchmark"], daily.get("risk_free", 0)
     alpha, beta = (
-        empyrical.alpha_beta(returns, benchmark, annualization=year)
+        empyrical.alpha_beta(returns - cash, benchmark - cash, annualization=year)
         if benchmark.notna().any()
         else (math.nan, math.nan)
     )
@@ -117,12 +117,12 @@ def _further(daily: pd.DataFrame, year: int) -> dict[str, float]:
 
 
 def _statistics(daily: pd.DataFrame, risk: ShortfallRisk, year: int) -> dict[str, float]:
-    returns = daily["returns"]
+    returns, excess = daily["returns"], daily["returns"] - daily.get("risk_free", 0)
     return {
         "Annual return": empyrical.annual_return(returns, annualization=year),
         "Annual volatility": empyrical.annual_volatility(returns, annualization=year),
-        "Sharpe ratio": empyrical.sharpe_ratio(returns, annualization=year),
-        "Sortino ratio": empyrical.sortino_ratio(returns, annualization=year),
+        "Sharpe ratio": empyrical.sharpe_ratio(excess, annualization=year),
+        "Sortino ratio": empyrical.sortino_ratio(excess, annualization=year),
         "Calmar ratio": empyrical.calmar_ratio(returns, annualization=year),
         "Max drawdown": empyrical.max_drawdown(returns),
         "Daily CVaR 95%": empyrical.conditional_value_at_risk(returns.to_numpy(), cutoff=0.05),

@@ -24,6 +24,7 @@ def paired(
     *,
     confidence: float = 0.95,
     year: int = TRADING_DAYS,
+    risk_free: pd.Series | float = 0.0,
 ) -> pd.DataFrame:
     """The differences in Sharpe ratio and realised shortfall risk, strategy minus baseline, with intervals.
 
@@ -37,9 +38,10 @@ def paired(
         Rows `sharpe` and `risk`; columns `difference`, `low` and `high`. The last two are NaN with fewer than
         `FEWEST_DAYS` shared days, or if the statistic is undefined.
     """
-    pair = pd.concat([returns, baseline], axis=1).dropna().to_numpy(float).T
+    shared = pd.concat([returns, baseline], axis=1).dropna()
+    pair, excess = shared.to_numpy(float).T, shared.sub(risk_free, axis=0).loc[shared.index].to_numpy(float).T
     with np.errstate(all="ignore"):
-        sharpe = [math.sqrt(year) * value for value in _interval(_sharpe, pair, _MOST_GROUPS, confidence)]
+        sharpe = [math.sqrt(year) * value for value in _interval(_sharpe, excess, _MOST_GROUPS, confidence)]
         found = [sharpe, _interval(_shortfall(risk), pair, _yearly(pair), confidence)]
     return pd.DataFrame(found, ["sharpe", "risk"], ["difference", "low", "high"])
 

@@ -63,7 +63,7 @@ def test_the_message_names_a_remedy_that_works(text, line, remedy, closes, write
     [
         ("", "is empty"),
         ("date,close\n", "no row with a date"),
-        ("2024-01-02,10\n2024-01-03,11\n", "no header"),
+        ("2024-01-02,10,20\n2024-01-03,11,21\n", "no header"),
         ("ticker,2024-01-02,2024-01-03\nA,10,11\n", "no row with a date|no header"),
         ("date,close\n2024-01-02,1,100.5\n2024-01-03,1,101.5\n", "3 cells under 2 headers"),
         ("date,close\n13/01/2024,10\n01/14/2024,11\n", "line 3.*day first.*line 2.*month first"),
@@ -73,13 +73,13 @@ def test_the_message_names_a_remedy_that_works(text, line, remedy, closes, write
         ("Returns\n\n,Food,Mines\n19500103, 0.10, -0.20\n19500104, -0.30, -0.15\n", "returns, not prices"),
         ("date,A\n2024-01-02,1.5%\n", "returns, not prices"),
         ("date,A,B\n2024-01-02,1,2\ndate,B,A\n2024-01-03,2,1\n", "second table"),
-        ("date,A,date,B\n2024-01-02,1,2024-01-03,2\n", "several date columns"),
+        ("date,open,date,close\n2024-01-02,1,2024-01-03,2\n", "several date columns"),
         ("date,ticker,close\n2024-01-02,A,1\n2024-01-02,,2\n", "line 3: the ticker is empty"),
         ('date,close,note\n2024-01-02,1,a\n2024-01-03,2,"b\n2024-01-04,3,c\n', "line 3: a quote"),
         ("date,ticker,close\n2024-01-02,СБЕР,1\n".encode("cp1251"), "--encoding"),
         (gzip.compress(GOOD.encode(), mtime=0)[:-9], "cannot be decompressed"),
         (b"PAR1 and no more", "damaged Parquet"),
-        (b"\xd0\xcf\x11\xe0", "old or encrypted Excel"),
+        (b"\xd0\xcf\x11\xe0", "damaged or encrypted workbook"),
     ],
 )
 def test_refusals(content, cause, write):

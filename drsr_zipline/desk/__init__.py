@@ -1,0 +1,1 @@
+"""After the backtest: today's orders, and scikit-learn's interface."""
