@@ -1,21 +1,25 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+RUNNABLE := .venv/.runnable
+DEMO := drsr_recommended drsr_target_risk drsr_kantorovich drsr_kl drsr_mixture saa
 
-.PHONY: demo test lint floors install
+.PHONY: demo test lint docs floors install
 
-demo: $(INSTALLED)
+demo: $(RUNNABLE)
 	$(BIN)/drsr setup
-	$(BIN)/zipline run -f strategies/drsr_kantorovich.py
-	$(BIN)/drsr demo
+	$(BIN)/drsr compare $(DEMO:%=strategies/%.py)
 
 test: $(INSTALLED)
-	$(BIN)/pytest -n auto --maxprocesses 8
+	$(BIN)/pytest -n auto --maxprocesses 8 --dist worksteal
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(INSTALLED)
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs build/docs
 
 # The tests, with every dependency at the lowest version that pyproject.toml allows.
 floors:
@@ -26,7 +30,12 @@ floors:
 
 install: $(INSTALLED)
 
+$(RUNNABLE): pyproject.toml
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --disable-pip-version-check --editable .
+	touch $@
+
 $(INSTALLED): pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --disable-pip-version-check --editable '.[dev]'
-	touch $@
+	touch $@ $(RUNNABLE)

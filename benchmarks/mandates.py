@@ -6,6 +6,7 @@ times its risk.
 """
 
 import itertools
+import warnings
 
 import cvxpy as cp
 import numpy as np
@@ -166,7 +167,8 @@ class Mandate:
 def _solve(program: cp.Problem) -> float:
     for options in ({}, {"max_step_fraction": 0.8}, {"equilibrate_enable": False, "max_step_fraction": 0.6}):
         try:
-            program.solve(solver=cp.CLARABEL, **options)
+            with warnings.catch_warnings(action="ignore"):  # an inaccurate solve shows in the status
+                program.solve(solver=cp.CLARABEL, **options)
         except cp.SolverError:
             continue
         if program.status in (cp.OPTIMAL, cp.INFEASIBLE):

@@ -4,7 +4,8 @@
 
 Each size, side and set is run with one objective and one further limit, which `--turn` rotates. The returns
 are a seeded factor model. The time is the mean of a cold solve and of one a month later. The plain program is
-in units of volatility, states the returns once, and goes to Clarabel. A ratio under 1 exits with 1.
+in units of volatility, states the returns once, and goes to Clarabel. Where it fails, the ratio is
+infinite. A ratio under 1 exits with 1.
 """
 
 import os
@@ -157,7 +158,7 @@ def measure(cell: Cell) -> tuple[float, str]:
         ours.append(float(np.mean(seconds)))
         plain.append(float(np.mean(theirs)))
     apart = "failed" if answers[-1] is None else f"{np.abs(solutions[-1].weights - answers[-1]).max():.0e}"
-    ratio = min(plain) / min(ours)
+    ratio = min(plain) / min(ours) if all(answer is not None for answer in answers) else np.inf
     return (
         ratio,
         f"| {cell} | {show(min(ours))} | {show(min(plain))} | {ratio:.2f} | {solutions[-1].path} | {apart} |",

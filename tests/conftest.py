@@ -4,6 +4,7 @@ import os
 
 # Before NumPy loads: the suite runs a process a core, and more threads only contend.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ["MPLBACKEND"] = "agg"
 os.environ["COLUMNS"] = "80"  # tables and help take their layout from the terminal's width
 
 import pytest

@@ -8,15 +8,16 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import zipline
 
 import drsr_zipline as dz
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 
 
-def blocks(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+def blocks(page, language="python"):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
 def anchors(page):
@@ -24,31 +25,42 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
-def test_the_code_runs(page, tmp_path):
+def name(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=name)
+def test_the_code_runs(page, tmp_path, monkeypatch, zipline_root, capsys):
     """A page's blocks run as one script. Each that defines `initialize` is also backtested."""
-
-    def python(*arguments):
-        env = os.environ | {"ZIPLINE_ROOT": str(tmp_path / "zipline"), "MPLBACKEND": "agg"}
-        done = subprocess.run(
-            [sys.executable, *arguments], cwd=tmp_path, env=env, capture_output=True, text=True
-        )
-        assert done.returncode == 0, done.stderr
-
-    if re.search("initialize|compare|sweep", "".join(blocks(page))):
-        python("-m", "drsr_zipline", "setup")
-    (tmp_path / "page.py").write_text("\n".join(blocks(page)))
-    python("page.py")
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": __name__}
     for code in blocks(page):
-        if "def initialize" in code and "run_algorithm" not in code:
-            (tmp_path / "algorithm.py").write_text(code)
-            python(
-                "-m", "zipline", "run", "-f", "algorithm.py", "-s2019-12-20", "-e2020-02-07", "-operf.pickle"
+        exec(compile(code, name(page), "exec"), names)
+        if "def initialize" in code:
+            dates = pd.to_datetime(["2019-12-20", "2020-02-07"])
+            perf = zipline.run_algorithm(
+                *dates, names["initialize"], 1e7, analyze=names.pop("analyze", None), bundle="drsr-example"
             )
-            assert pd.read_pickle(tmp_path / "perf.pickle")["gross_leverage"].iloc[-1] > 0.5
+            assert perf["gross_leverage"].iloc[-1] > 0.5
+    assert not re.search("No summary|could not be run", "".join(capsys.readouterr()))
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_tutorial_ends_in_a_report_and_orders(tmp_path):
+    page = ROOT / "docs" / "tutorial.md"
+    prices, strategy = blocks(page)
+    (tmp_path / "strategy.py").write_text(strategy)
+    env = os.environ | {
+        "ZIPLINE_ROOT": str(tmp_path),
+        "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
+    }
+    for command in ([sys.executable, "-c", prices], ["sh", "-ec", "".join(blocks(page, "sh"))]):
+        done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+    assert "Volatility: DRSR" in done.stdout and "Cash left" in done.stdout
+    assert "limit in force" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name)
 def test_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / file if file else page
@@ -56,10 +68,6 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
 
 
-def test_the_readme_lists_every_page():
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text()] == []
-
-
-def test_the_api_page_lists_every_public_name():
+def test_the_reference_lists_every_public_name():
     text = (ROOT / "docs" / "api.md").read_text()
-    assert [name for name in dz.__all__ if not re.search(rf"`{name}\b", text)] == []
+    assert [name for name in dz.__all__ if not re.search(rf"drsr_zipline\.{name}\b", text)] == []

@@ -21,14 +21,15 @@ _CASH = re.compile(r"(?i).*(cash|risk.?free|money).*|rf|usd|eur|gbp|jpy|chf")
 
 def review_window(window: Sample) -> None:
     """Returns of exactly 0 pass for safety, and often stand for closes that were carried forward."""
-    flat, rows = window.returns == 0, len(window.returns)
-    if rows < 2 * _FEWEST or np.count_nonzero(flat) < _FEWEST:
+    zeros, (rows, assets) = np.flatnonzero(window.returns == 0), window.returns.shape
+    if rows < 2 * _FEWEST or len(zeros) < _FEWEST:
         return
-    still = flat.all(axis=1)
-    if flat.shape[1] > 2 and max(0.1 * rows, _FEWEST) <= still.sum() < rows:
+    still = np.bincount(zeros // assets, minlength=rows) == assets
+    if assets > 2 and max(0.1 * rows, _FEWEST) <= still.sum() < rows:
         text = f"No asset moves in {still.mean():.0%} of the rows, which understates risk."
         window.doubt("still", f"{text} Drop weekends and holidays.")
-    if still.all() or not (many := np.flatnonzero(flat.sum(axis=0) >= _FEWEST)).size:
+    enough = max(_FEWEST, MAX_MISSING * (rows - np.count_nonzero(still)))
+    if still.all() or not (many := np.flatnonzero(np.bincount(zeros % assets) >= enough)).size:
         return
     returns = window.returns[np.ix_(~still, many)]
     often = ((returns == 0).mean(axis=0) > 0.25) | (stale(returns).mean(axis=0) > MAX_MISSING)

@@ -82,7 +82,7 @@ def certify(proof: Proof, setting: Setting, calibration: Calibration | None = No
     value, cut = (proof.value, proof.witness()) if least_risk else setting.surface.evaluate(proof.x)
     assert isinstance(risk.radius, float)
     return Solution(
-        weights=pd.Series(proof.x, sample.assets, name="weight"),
+        weights=pd.Series(proof.x, sample.assets, name="weight", copy=False),
         risk=risk.cash + sample.scale * risk.finite(value),
         gap=proof.gap * problem.unit,
         radius=risk.radius,

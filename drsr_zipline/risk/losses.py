@@ -53,8 +53,8 @@ class _Lines(Loss):
         return float(self._pieces.intercepts[0]) if self._pieces.slopes[0] == 0 else -math.inf
 
     def inverse(self, level: float) -> float:
-        a, b = self._pieces.slopes, self._pieces.intercepts
-        return float(((level - b[a > 0]) / a[a > 0]).min())
+        lines = zip(self._pieces.slopes.tolist(), self._pieces.intercepts.tolist(), strict=True)
+        return min((level - b) / a for a, b in lines if a > 0)
 
     def curve(self, level: float, scale: float) -> Curve:
         a, b = self._pieces.slopes, self._pieces.intercepts

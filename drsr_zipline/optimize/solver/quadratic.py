@@ -1,5 +1,6 @@
 """A quadratic objective over a polytope and its cones, solved with no modelling layer."""
 
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import clarabel
@@ -9,6 +10,16 @@ from scipy.sparse import csc_array, csr_array
 from drsr_zipline.optimize.solver import dense
 from drsr_zipline.risk.polytope import Polytope
 from drsr_zipline.typing import Array
+
+_SMALL = 5000  # entries, under which the dense method is never the faster
+
+
+class Entries(NamedTuple):
+    """Of a sparse matrix, with no place twice."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    values: Array
 
 
 class Answer(NamedTuple):
@@ -30,14 +41,18 @@ def minimise(
     bounds are equal.
     """
     starts, positions, values, limits, equal = polytope.arrays()
-    size, hessians = len(cost), _upper_triangle(len(cost), hessian, where)
-    matrix = csr_array((values, positions, starts), shape=(len(limits), size))
+    size, curvature = len(cost), _upper_triangle(hessian, where)
     cones = np.where(equal, 0, 1)  # as the `sizes` of `dense.solve`
     for start, length in polytope.cones:
         cones[start], cones[start + 1 : start + length] = length, -1
     fixed = polytope.lower == polytope.upper
     if inactive is not None:
         fixed[inactive] = True
+    if not fixed.any() and len(values) < _SMALL:  # building SciPy's matrices would take as long as the solve
+        entries = Entries(np.arange(len(limits)).repeat(np.diff(starts)), positions, values)
+        return _clarabel(curvature, cost, entries, limits, cones, tolerance)
+    matrix = csr_array((values, positions, starts), shape=(len(limits), size))
+    hessians = csc_array((curvature.values, curvature[:2]), shape=(size, size))
     y, multipliers, free = np.where(fixed, polytope.lower, 0), np.zeros(len(limits)), np.flatnonzero(~fixed)
     rows = np.arange(len(limits))
     if fixed.any():
@@ -53,20 +68,36 @@ def minimise(
     answer = None
     if _dense_is_faster(matrix, hessians, sum(len(tops) for tops, _, _ in polytope.hinges)):
         answer = dense.solve(hessians, cost, matrix, limits, cones, _hinges(polytope, free, rows), tolerance)
-    if (answer := answer or _clarabel(hessians, cost, matrix, limits, cones, tolerance)) is None:
+    if (
+        answer := answer or _clarabel(_entries(hessians), cost, _entries(matrix), limits, cones, tolerance)
+    ) is None:
         return None
     y[free], multipliers[rows] = answer
     return Answer(y, multipliers)
 
 
-def _upper_triangle(size: int, hessian: Array | None, where: np.ndarray | None) -> csc_array:
+def _upper_triangle(hessian: Array | None, where: np.ndarray | None) -> Entries:
     if hessian is None or where is None:
-        return csc_array((size, size))
+        return Entries(np.empty(0, int), np.empty(0, int), np.empty(0))
     if hessian.ndim == 1:
-        return csc_array((hessian, (where, where)), shape=(size, size))
-    column, row = np.nonzero(np.tril(hessian))
-    tops = where[column].searchsorted(np.arange(size + 1))
-    return csc_array((hessian[row, column], where[row], tops), shape=(size, size))
+        return Entries(where, where, hessian)
+    row, column = np.nonzero(np.triu(hessian))
+    return Entries(where[row], where[column], hessian[row, column])
+
+
+def _entries(matrix: csr_array | csc_array) -> Entries:
+    listed = matrix.tocoo()
+    return Entries(listed.row, listed.col, listed.data)
+
+
+def _by_column(entries: Entries, shape: tuple[int, int]) -> SimpleNamespace:
+    """As Clarabel reads a sparse matrix. It reads lists many times as fast as arrays."""
+    order = np.lexsort(entries[:2])
+    starts = entries.columns[order].searchsorted(np.arange(shape[1] + 1))
+    rows, values = entries.rows[order].tolist(), entries.values[order].tolist()
+    return SimpleNamespace(
+        shape=shape, indptr=starts.tolist(), indices=rows, data=values, has_canonical_format=True
+    )
 
 
 def _hinges(polytope: Polytope, free: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -89,8 +120,8 @@ def _dense_is_faster(matrix: csr_array, hessians: csc_array, hinges: int) -> boo
 
 
 def _clarabel(
-    hessians: csc_array, cost: Array, matrix: csr_array, limits: Array, sizes: np.ndarray, tolerance: float
-) -> tuple[Array, Array] | None:
+    hessians: Entries, cost: Array, matrix: Entries, limits: Array, sizes: np.ndarray, tolerance: float
+) -> Answer | None:
     edges = np.flatnonzero((sizes > 1) | ((sizes >= 0) & (np.diff(sizes, prepend=-1) != 0)))
     kinds = clarabel.ZeroConeT, clarabel.NonnegativeConeT, clarabel.SecondOrderConeT
     lengths = np.diff(edges, append=len(sizes)).tolist()
@@ -100,5 +131,8 @@ def _clarabel(
     settings.iterative_refinement_enable = tolerance < 1e-9
     settings.max_threads, settings.max_iter, settings.direct_solve_method = 1, 60, "qdldl"
     settings.tol_feas, settings.tol_gap_abs, settings.tol_gap_rel = min(tolerance, 1e-9), tolerance, tolerance
-    answer = clarabel.DefaultSolver(hessians, cost, matrix.tocsc(), limits, cones, settings).solve()
-    return None if "PrimalInfeasible" in str(answer.status) else (np.array(answer.x), np.array(answer.z))
+    square, rows = _by_column(hessians, (len(cost),) * 2), _by_column(matrix, (len(limits), len(cost)))
+    answer = clarabel.DefaultSolver(square, cost.tolist(), rows, limits.tolist(), cones, settings).solve()
+    return (
+        None if "PrimalInfeasible" in str(answer.status) else Answer(np.array(answer.x), np.array(answer.z))
+    )

@@ -62,8 +62,8 @@ class Transport(Reweighting):
             if self.faces is None
             else (steep := self._steep(slopes)) @ self._moves(steep, step)
         )
-        slope = (self.curve.slopes[-1] * moved - q @ self.points) / q.sum()
-        return Cut(slope, self.nominal @ intercepts / q.sum(), lambda: self._law(slopes, step))
+        slope = (self.curve.slopes[-1] * moved - q @ self.points) / (total := q.sum())
+        return Cut(slope, self.nominal @ intercepts / total, lambda: self._law(slopes, step))
 
     def _steep(self, slopes: Array) -> Array:
         """Each scenario's mass on the steepest piece."""

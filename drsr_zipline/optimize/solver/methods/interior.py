@@ -22,6 +22,8 @@ class Interior(Method):
 
     def leads(self, problem: Problem, guess: Guess) -> bool:
         """The others are quick when few assets are free to move, or from a near answer."""
+        if len(guess.x) < 40 and problem.goal.reweighting:
+            return False
         caps = [limit.cap.surface for limit in problem.limits if limit.cap]
         if (risk := next(filter(None, (each.reweighting for each in (problem.goal, *caps))), None)) is None:
             return len(guess.x) > 100 and bool(problem.limits)

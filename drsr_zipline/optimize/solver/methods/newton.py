@@ -84,6 +84,7 @@ class Newton(Method):
             if found is None:
                 return
             y = problem.region.clip(found.x)
+            y = y if (tidy := problem.region.without_dust(y)) is None else tidy  # as the proof will see it
             there = risk.worst_for(y, found.risk)
             mix = found.mix if there.sensitivity is None or len(worst.cases) > 1 else there.cases[0]
             slopes = risk.curve.slope(-(risk.points @ y) - there.value)
@@ -144,4 +145,4 @@ def _concentrated(region: Region, gradient: Array) -> Array:
 def _inactive(height: Array, gradient: Array) -> np.ndarray:
     """The assets at their lower bounds, but for those most worth buying."""
     resting = np.flatnonzero(height <= 1e-7)
-    return resting[gradient[resting].argsort(kind="stable")[max(_FEW, (len(height) - len(resting)) // 2) :]]
+    return resting[gradient[resting].argsort(kind="stable")[max(_FEW, len(height) - len(resting)) :]]
