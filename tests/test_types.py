@@ -7,6 +7,9 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 RIGHT = """
+returns = dz.example_prices().pct_change().tail(500)
+risk = dz.ShortfallRisk(ambiguity=dz.Divergence("kl", radius=0.03))
+solution = dz.Optimizer(risk, constraints=[dz.Bounds(0, 0.25)]).solve(returns)
 import cvxpy as cp
 import numpy as np
 mixed = [dz.Bounds({"KO": 0.1}, 1), dz.MaxRisk(0.01), dz.Custom(lambda x, r: [cp.sum(x) <= 1])]
