@@ -9,7 +9,7 @@ import click
 import drsr_zipline as dz
 from drsr_zipline.cli.reading import reading_options
 from drsr_zipline.cli.solving import Request, solving_options
-from drsr_zipline.console import echo, printable
+from drsr_zipline.console import echo, printable, quiet
 from drsr_zipline.errors import InputError
 
 if TYPE_CHECKING:
@@ -30,7 +30,11 @@ _FRESH = 5  # days: a weekend between two holidays
 @click.option(
     "--lot-size", default=1, type=click.IntRange(1), metavar="N", help="Trade multiples of N shares."
 )
-@click.option("--max-turnover", type=float, help="A cap on purchases plus sales, as a share of the account.")
+@click.option(
+    "--max-turnover",
+    type=float,
+    help="A cap on purchases plus sales, as a share of the account. A first purchase is free.",
+)
 @click.option("--cost", type=float, help="What the solve charges for a trade: 0.002 in recommended, else 0.")
 @click.option("--format", "form", type=click.Choice(["table", "csv"]), default="table", show_default=True)
 @reading_options
@@ -61,8 +65,11 @@ def orders(
     for note in notes:
         click.echo(f"In the holdings, {note}", err=True)
     last = closes.ffill().iloc[-1]
-    now = dz.orders({}, last, holdings=shares, cash=cash)
-    _warn_of_age(closes[now.index.union(returns.columns)], request.as_of or datetime.now())
+    with quiet():
+        now = dz.orders({}, last, holdings=shares, cash=cash)
+    _warn_of_age(
+        closes[now.index.union(returns.columns)].dropna(axis=1, how="all"), request.as_of or datetime.now()
+    )
     limits = [] if max_turnover is None else [dz.MaxTurnover(max_turnover)]
     solution = optimizer.solve(returns, holdings=now["before"], universe=list(closes), constraints=limits)
     table = dz.orders(solution.weights, last, holdings=shares, cash=cash, lot_size=lot_size)

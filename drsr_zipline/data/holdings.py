@@ -13,6 +13,7 @@ from drsr_zipline.data.reading.text import utf8
 from drsr_zipline.data.reading.workbooks import read_sheets
 from drsr_zipline.errors import InputError
 
+_WORDS = {name: words.split() for name, words in VOCABULARY["positions"].items()}
 _CASH = re.compile(r"(?i).*\bcash\b.*|usd|eur|gbp|pending activity|\w+\*\*")
 _TOTAL = re.compile(r"(?i)\W*((account|grand|sub|portfolio|positions?) ?)?totals?\b.*")
 _NUMBER = {
@@ -27,25 +28,48 @@ def read_holdings(path: Path, priced: list[str]) -> tuple[pd.Series, list[str]]:
     start, columns = _header(rows, path)
     header = rows[start - 1] if start else ["", ""]
     found, notes = dict[str, list[tuple[int, str, bool]]](), []
+    kinds: dict[str, list[str]] = {}
     for line, row in enumerate(rows[start:], start + 1):
         ticker, text, side = (row[j] if 0 <= j < len(row) else "" for j in columns)
         counted, known = text.lower() not in NULLS, ticker.upper() in priced
         if not any(row) or row == header:
             continue
+        if _columns(row):
+            notes.append(f"another table begins on line {line}, and is left out.")
+            break
         if _CASH.fullmatch(ticker) and not known:
             notes.append(f"line {line} is cash, which only --cash gives: {ticker}.")
         elif not known and (
             _TOTAL.fullmatch(ticker or row[0]) or not (counted or re.fullmatch(r"[A-Z\d.^/-]{1,12}", ticker))
         ):
             notes.append(f"line {line} is no position: {next(filter(None, row))[:40]}.")
-        elif not (ticker and counted) or any(row[len(header) :]):
+        elif any(row[len(header) :]):
             raise InputError(
-                f"{path}, line {line}: give one ticker and one number of shares. Quote a number with a comma."
+                f"{path}, line {line} has more cells than headers. Quote a number that holds a comma."
             )
+        elif not (ticker and counted):
+            raise InputError(
+                f"{path}, line {line} lacks a ticker or a number of shares. Give both, or delete it."
+            )
+        elif key(side) not in ("", *_WORDS["long"], *_WORDS["short"]):
+            raise InputError(f"{path}, line {line}: the side {side!r} is unknown. Write long or short.")
         else:
-            found.setdefault(ticker.upper(), []).append((line, text, key(side) in ("short", "s", "sell")))
+            kind = [cell for name, cell in zip(header, row, strict=False) if key(name) in _WORDS["kinds"]]
+            if kinds.setdefault(ticker.upper(), kind) != kind:
+                raise InputError(
+                    f"{path}, line {line}: the rows of {ticker} differ in kind or date, so they may not be "
+                    "lots. "
+                    "Keep one row, with the shares that you hold."
+                )
+            short = key(side) in _WORDS["short"] or any(key(cell) == "short" for cell in row)
+            found.setdefault(ticker.upper(), []).append((line, text, short))
     texts = [text for lots in found.values() for _, text, _ in lots]
-    comma = any(re.search(r",(\d{1,2}|\d{4,})\)?$", text) for text in texts)
+    comma = any(
+        re.search(r",(\d{1,2}|\d{4,})\)?$", cell)
+        for row in rows[start:]
+        for cell in row
+        if not re.search("[A-Za-z]", cell)
+    )
     if (
         separator == ";"
         and not comma
@@ -68,7 +92,10 @@ def _rows(path: Path) -> tuple[list[list[str]], str]:
         data = path.read_bytes()
         if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             sheets, _ = read_sheets(data, str(path), Job())
-            return [list(map(clean, row)) for row in next(filter(None, sheets.values()), [])], ""
+            found = [[list(map(clean, row)) for row in sheet] for sheet in sheets.values() if sheet]
+            if len(headed := [rows for rows in found if any(map(_columns, rows))]) > 1:
+                raise InputError(f"{path} has positions on several sheets. Put them on one.")
+            return next(iter(headed or found), []), ""
         text = utf8(data, str(path), Job())[0].decode()
         readers = {
             mark: csv.reader(io.StringIO(text, None), delimiter=mark, skipinitialspace=True)

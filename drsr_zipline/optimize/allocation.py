@@ -50,7 +50,14 @@ class Allocation(ABC):
         """As `Optimizer.solve`."""
         sample = read_sample(returns, probabilities, universe)
         held = read_holdings(holdings, frozen, sample)
-        x = np.where(held.frozen, held.or_cash, self.weights(sample, held, target))
+        x, kept = self.weights(sample, held, target), held.or_cash * held.frozen
+        free, room = x[~held.frozen].sum(), max(max(x.sum(), 1) - kept.sum(), 0)
+        if free > room + 1e-9:
+            sample.doubt(
+                "room", "Positions that cannot be sold leave less room, so the other weights are scaled down."
+            )
+            x = x * room / free
+        x = np.where(held.frozen, kept, x)
         value, cut = self.risk.surface(sample).evaluate(x)
         weights, cash = pd.Series(x, sample.assets, name="weight"), self.risk.cash
         return Solution(weights, cash + sample.scale * value, math.nan, 0.0, self.path, "", cash, sample, cut)

@@ -50,9 +50,9 @@ def review_window(window: Sample) -> None:
 def review_solution(solution: Solution, setting: Setting, constraints: Iterable[Constraint]) -> None:
     curve = setting.risk.loss.curve(setting.risk.level, setting.sample.scale)
     x, sample = solution.weights.to_numpy(), setting.sample
-    if setting.measure.benchmark is None:
+    if setting.measure.benchmark is None and solution.path != "target":
         _review_weights(x, curve, sample)
-    else:
+    elif setting.measure.benchmark is not None:
         active = Measure(setting.measure.benchmark).returns(sample, x[None])
         _review_kink(2 * float(active.std()), "The returns over the benchmark are small", curve, sample)
     for constraint in constraints:

@@ -234,7 +234,7 @@ class Rebalancer:
             what = f"changed during the run, and ended as {what}"
         assets = {asset for decision in self.log for asset in decision.assets}
         title = f"{what}; {len(assets):,} asset{'s' * (len(assets) != 1)}, {self.lookback}-day windows"
-        title += f", {self.capital:.0%} of the account." if self.capital else "."
+        title += f", {self.capital:.0%} of the account as {self.name!r}." if self.capital else "."
         orders = self._trader.sent if self.algorithm and self.capital else None
         rule = Finished(self.name, self.algorithm, title, assets, self._risk, orders, self._schedule_baseline)
         return summarize(rule, perf, Untouched(self._risk) if self.target is not None else None, baselines)

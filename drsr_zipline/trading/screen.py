@@ -6,10 +6,10 @@ import pandas as pd
 from zipline import TradingAlgorithm
 from zipline.data.bar_reader import NoDataOnDate
 from zipline.errors import NoFurtherDataError
-from zipline.pipeline import Factor, Filter, Pipeline
+from zipline.pipeline import Classifier, Factor, Filter, Pipeline
 from zipline.pipeline.domain import GENERIC, EquityCalendarDomain
 
-from drsr_zipline.data.bundles.internals import given_domain
+from drsr_zipline.data.bundles.internals import Labels, given_domain
 from drsr_zipline.errors import InputError
 
 SIGNAL = " signal"  # the column of the alpha or target. No constraint names it.
@@ -50,7 +50,8 @@ class Screen:
         """Compute these of the user's columns too. One that nothing reads costs no time and no warm-up."""
         for name in names:
             if name in self._offered and name not in self._pipeline.columns:
-                self._pipeline.add(self._offered[name], name)
+                term = self._offered[name]
+                self._pipeline.add(Labels.of(term) if isinstance(term, Classifier) else term, name)
                 self._until = pd.Timestamp.min
 
     def rows(self, session: pd.Timestamp) -> pd.DataFrame | None:
@@ -63,9 +64,4 @@ class Screen:
             except (NoDataOnDate, NoFurtherDataError):
                 return None
             self._until = until
-            for name, term in self._pipeline.columns.items():
-                if term.dtype.kind == "i":  # a classifier of codes has one for "no label"
-                    self._chunk[name] = (
-                        self._chunk[name].astype(object).mask(self._chunk[name] == term.missing_value)
-                    )
         return self._chunk[self._chunk.index.get_level_values(0) == session].droplevel(0)

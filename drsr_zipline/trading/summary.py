@@ -11,6 +11,7 @@ from zipline.assets import Asset
 
 from drsr_zipline.console import echo, printable
 from drsr_zipline.errors import InputError, reason
+from drsr_zipline.optimize.optimizer import Optimizer
 from drsr_zipline.report import records
 from drsr_zipline.report.results import ledger
 from drsr_zipline.report.results.ledger import sessions_of
@@ -163,6 +164,8 @@ def _add_baselines(
             warned = [f"{label}: {text}" for text in records.warnings(results, rule.name, at_start=False)]
             records.store_warnings(perf, rule.name, key, warned)
             notes += [f"{label}: {_outcomes(results, rule.name)}.", *warned]
+            if isinstance(optimizer, Optimizer):
+                notes.append(f"{label} was given any alpha, target and dated constraints of the rule.")
         records.store_baseline(perf, rule.name, key, runs[label])
     parts = records.parts(perf, rule.name)
     if "SAA" in runs and "ambiguity" in parts and len(parts) > 1:  # for the report, to tell the parts apart

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import drsr_zipline as dz
+from drsr_zipline.backtest.policies import as_optimizer
 
 RETURNS = dz.example_prices().pct_change().iloc[-90:, :4]
 OPTIONS = {"lookback": 30, "every": 10}
@@ -54,3 +55,9 @@ def test_limits_change_by_date_and_a_missing_score_is_named():
     assert "no alpha: 'AMD'" in run.rebalances["note"].iloc[0]
     with pytest.raises(dz.InputError, match="would ignore"):
         dz.walk_forward(RETURNS, inverse_volatility, constraints=limits)
+
+
+def test_a_function_does_not_borrow_against_a_halted_position():
+    rule = as_optimizer(lambda window: {"AAPL": 1.0})
+    found = rule.solve(RETURNS, holdings={"AMD": 0.4}, frozen=["AMD"])
+    assert found.weights.tolist() == pytest.approx([0.6, 0.4, 0, 0]) and "room" in found.warnings

@@ -56,6 +56,7 @@ def test_refusals(options, words):
     "text",
     [
         "NA,1200\n0005,-30\n",
+        "Symbol,Quantity,Type\nNA,1200,Long\n0005,30,Short\n\nTrade Date,Symbol,Shares\n1/2/24,NA,5\n",
         '"Positions for account 12"\n\nSymbol,Description,Qty (Quantity),Price\n'
         'NA,Bank,"1,000",$3\nna,Bank,200,$3\n'
         "0005,Other,(30),$4\nCash & Cash Investments,--,--,--\nAccount Total,--,--,--\n\nPrices are "
@@ -99,3 +100,18 @@ def test_weights_reach_the_presets(tmp_path, flags, optimizer):
     done = CliRunner().invoke(main, ["weights", str(tmp_path / "p.csv"), *flags, "--format", "csv"])
     found = pd.read_csv(io.StringIO(done.stdout), index_col=0)["weight"][closes.columns]
     np.testing.assert_allclose(found, optimizer.solve(closes.pct_change()[1:]).weights, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("Symbol,Quantity,Side\nKO,10,Covered\n", "side 'Covered'"),
+        ("Action,Symbol,Quantity\nBuy,KO,50\nSell,KO,20\n", "may not be lots"),
+        ("Symbol,Quantity\nKO,1,200\n", "Quote a number"),
+        ("Symbol,Quantity\nKO,\n", "lacks a ticker or a number"),
+    ],
+)
+def test_doubtful_holdings_are_refused(tmp_path, text, words):
+    (tmp_path / "h.csv").write_text(text)
+    with pytest.raises(dz.InputError, match=words):
+        read_holdings(tmp_path / "h.csv", ["KO"])

@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 from zipline import api
 from zipline.finance import commission, slippage
+from zipline.lib.labelarray import LabelArray
 from zipline.pipeline import CustomFactor, Pipeline
-from zipline.pipeline.classifiers import CustomClassifier
+from zipline.pipeline.classifiers import Classifier, CustomClassifier
 
 import drsr_zipline as dz
 from drsr_zipline.report import records
@@ -65,6 +66,13 @@ class Sector(CustomClassifier):
         out[:] = np.array([7, 7, -1])[assets]
 
 
+class Named(Classifier):
+    inputs, window_length, dtype = (), 0, np.dtype(object)
+
+    def _compute(self, arrays, dates, assets, mask):
+        return LabelArray(np.array([["tech", "tech", None]] * len(dates))[:, assets], None)
+
+
 class Beta(CustomFactor):
     inputs, window_length = (), 1
 
@@ -76,11 +84,12 @@ class Beta(CustomFactor):
     ("limit", "expected", "note"),
     [
         (dz.GroupLimits("sector", upper=0.3), {"AAA": 0.3, "BBB": 0, "CCC": 0.7}, "'sector': 'CCC'"),
+        (dz.GroupLimits("named", upper={"tech": 0.3}), {"AAA": 0.3, "BBB": 0, "CCC": 0.7}, "'named': 'CCC'"),
         (dz.FactorLimits(["beta"], upper=1.4), {"BBB": 0.4, "CCC": 0.6}, "no 'beta': 'AAA'"),
     ],
 )
 def test_pipeline_columns_are_groups_and_loadings(run, limit, expected, note):
-    pipeline = Pipeline({"sector": Sector(), "beta": Beta()})
+    pipeline = Pipeline({"sector": Sector(), "named": Named(), "beta": Beta()})
     optimizer = dz.Optimizer(maximize={"AAA": 3, "BBB": 2, "CCC": 1})
     rule = dz.Rebalancer(optimizer, pipeline, constraints=lambda *_: limit, lookback=10)
     perf = run(rule)
@@ -107,6 +116,7 @@ def test_sleeves_hold_their_shares_and_their_profits_add_up(run, closes):
         report.returns["Fund: small"][1:], closes["CCC"].pct_change()[report.returns.index[1:]], atol=3e-4
     )
     assert list(report.returns)[:1] == ["Fund"] and "Fund: big" in report.html()
+    assert set(report.differences["strategy"]) == {"Fund: big", "Fund: small"}
     assert perf["small_turnover"].max() == pytest.approx(0.5, abs=0.02)
 
 

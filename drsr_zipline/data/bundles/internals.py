@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from zipline.data.bar_reader import NoDataForSid, NoDataOnDate
 from zipline.data.session_bars import SessionBarReader
 from zipline.finance.position import Position
 from zipline.gens.sim_engine import BAR, SESSION_END, SESSION_START
-from zipline.pipeline import Pipeline
+from zipline.pipeline import Classifier, Pipeline
 from zipline.pipeline.domain import Domain
 from zipline.utils.cache import ExpiringCache
 from zipline.utils.math_utils import round_if_near_integer
@@ -118,6 +118,24 @@ def session_trades(algorithm: TradingAlgorithm) -> tuple[list[Record], list[Reco
 
 def given_domain(pipeline: Pipeline) -> Domain:
     return pipeline._domain
+
+
+class Labels(Classifier):
+    """A classifier's labels, with None for none. zipline's own output fails on that, or shows a code."""
+
+    window_length = 0
+
+    @staticmethod
+    def of(term: Classifier) -> "Labels":
+        return Labels(inputs=[term], dtype=term.dtype, missing_value=term.missing_value)
+
+    def _compute(self, arrays: list[np.ndarray], *_: object) -> np.ndarray:
+        return arrays[0]
+
+    def postprocess(self, data: Any) -> np.ndarray:
+        labels = data.as_string_array() if self.dtype == object else data.astype(object)
+        labels[labels == self.missing_value] = None
+        return labels
 
 
 def has_minutes(algorithm: TradingAlgorithm, asset: Asset) -> bool:

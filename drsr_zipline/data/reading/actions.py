@@ -31,10 +31,11 @@ def pending_actions(
         return (ratio if job.close_is == "raw" else np.ones_like(ratio)), cash
     remedy = flag("close_is", "raw", "split-adjusted", "adjusted")
     size, drop = np.log(ratio[splits]), np.log(close[splits - 1] / close[splits])
+    clear = np.abs(size) > _CLEAR
     if adjusted is not None:
-        drop += np.log(adjusted[splits] / adjusted[splits - 1]) * (np.abs(size) < _CLEAR)
+        drop += np.log(adjusted[splits] / adjusted[splits - 1]) * ~clear
     applied = np.abs(drop) < np.abs(drop - size)
-    inverted = (np.abs(size) > _CLEAR) & (np.abs(drop + size) < np.abs(size) / 4)
+    inverted = clear & (np.abs(drop + size) < np.abs(size) / 4)
     if inverted.any() and adjusted is None:
         raise InputError(
             f"{where}: the price moves against the split of {counted(ticker, days[splits[inverted]])}, which "
@@ -47,7 +48,7 @@ def pending_actions(
             )
         elif (off := _disagreements(close, adjusted, ratio, cash)).size:
             if (np.abs(np.log(adjusted[splits] / adjusted[splits - 1]) + size) < np.abs(size) / 4)[
-                np.abs(size) > _CLEAR
+                clear
             ].any():
                 job.warn(
                     "The adjusted close misses a listed split, so the splits and dividends are used", ticker
@@ -61,7 +62,6 @@ def pending_actions(
         else:
             return ratio, cash
         return None
-    clear = np.abs(size) > _CLEAR
     if yahoo and applied[clear].all():
         job.note("The close is taken to include the listed splits and dividends, as yfinance's does", ticker)
         return None

@@ -50,11 +50,7 @@ def build(parts: list[Piece], job: Job) -> Asset | None:
         elif adjusted is None and not {"split", "dividend"} & set(values):
             job.note("No adjusted close, splits or dividends, so the close is taken as adjusted", where)
     warn_of_jumps(ticker, days, ratio[1:] * (bars[1:, 3] + cash[1:]) / bars[:-1, 3], job)
-    traded = (
-        np.where(given[kept] > 0, given[kept], close)
-        if (given := values.get("traded_close")) is not None
-        else close
-    )
+    traded = values["traded_close"][kept] if "traded_close" in values else close
     stored = days, close if set(values) == {"close"} else bars
     return Asset(stored, None if np.array_equal(traded, bars[:, 3]) else (days, traded), ratio, cash)
 

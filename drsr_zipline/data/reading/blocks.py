@@ -7,8 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from drsr_zipline.data.reading.headers import VALUES, key, meaning
+from drsr_zipline.data.reading.headers import VALUES, WORDS, is_code, key, meaning
+from drsr_zipline.data.reading.job import some
 from drsr_zipline.data.reading.table import Table, is_date, sample
+from drsr_zipline.errors import InputError
 
 _DATE = re.compile(r"(date|dates|timestamp|datum)\d*")
 
@@ -16,19 +18,39 @@ _DATE = re.compile(r"(date|dates|timestamp|datum)\d*")
 def blocks(table: Table) -> list[Table]:
     """A table for each block, or the table itself."""
     last, width = [*(table.head or [[]])[-1], *[""] * len(table.columns)], len(table.columns)
-    firsts = (str(column[0].as_py() or "") if len(column) else "" for column in table.columns)
-    starts = [j for j, cell in enumerate(firsts) if is_date(cell) or _DATE.fullmatch(key(last[j]))]
+    starts = [
+        j
+        for j, column in enumerate(table.columns)
+        if _DATE.fullmatch(key(last[j])) or _dated(column[:8].to_pylist())
+    ]
     if (
         len(starts) < 2
         or (sizes := np.diff([*starts, width])).min() < 2
         or any(map(sample, table.columns[: starts[0]]))
     ):
         return [table]
-    alike = len({re.sub(r"\d", "", key(last[j])) for j in starts}) == 1
-    if not (alike or (np.ptp(sizes) <= 1 and not meaning(last[starts[0]])[0])):
+    if np.ptp(sizes) > 1 and len({re.sub(r"\d", "", key(last[j])) for j in starts}) > 1:
         return [table]
     found = [_block(table, *span) for span in itertools.pairwise([*starts, width])]
-    return found if all(part.ticker or not _is_field(part.head[0][1]) for part in found) else [table]
+    if any(
+        not part.ticker and (_is_field(part.head[0][1]) or meaning(part.head[0][1])[0] == "ticker")
+        for part in found
+    ):
+        return [table]
+    if len(set(tickers := [part.ticker for part in found if part.ticker])) < len(tickers):
+        raise InputError(
+            f"{table.name} has blocks with one title: {some(tickers)}. Put a ticker above each block."
+        )
+    return found
+
+
+def _dated(cells: list[object]) -> bool:
+    """Whether a column starts with a date, or with serial days, which no prices are as steady as."""
+    texts = [str(cell or "") for cell in cells]
+    if len(texts) > 4 and all(re.fullmatch(r"[2-6]\d{4}", text) for text in texts):
+        steps = np.diff(list(map(int, texts)))
+        return abs(np.median(steps)) == 1 and bool((steps * steps[0] > 0).all())
+    return any(map(is_date, texts[:1]))
 
 
 def _is_field(cell: str) -> bool:
@@ -43,9 +65,13 @@ def _block(table: Table, start: int, end: int) -> Table:
     names = next((row for row in rows if any(map(_is_field, row[1:]))), None)
     if not names and len(used) == 2 and not (rows[-1][used[1]] and len(rows) == 1):
         names = ["close"] * end
+    labels = ("date", "ticker")  # as in "Security", to the left of its name
     titles = [
-        cell for row in rows if row is not names for cell in row if cell and not _DATE.fullmatch(key(cell))
+        cell for row in rows if row is not names for cell in row if cell and meaning(cell)[0] not in labels
     ]
+    titles = [cell for cell in titles if is_code(cell) and cell not in WORDS["currencies"].split()][
+        -1:
+    ] or titles[-1:]
     columns, lines = [table.columns[start + j] for j in used], table.lines
     if short := [(line, [*row, *[""] * end]) for line, row in table.ragged if len(row) < len(table.columns)]:
         more = ([row[start + j] for _, row in short] for j in used)  # a row ends with its last block

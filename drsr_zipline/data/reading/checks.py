@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from drsr_zipline.data.reading.headers import is_code
 from drsr_zipline.data.reading.job import Job, column_flag, flag, some
 from drsr_zipline.data.reading.merge import Piece, day_text
 from drsr_zipline.data.reading.table import Table
@@ -54,8 +55,11 @@ def refuse_unnamed_fields(table: Table, columns: dict[str, np.ndarray]) -> None:
         np.abs(np.diff(np.log(values))),
         (values % 1 == 0).all(axis=1) & (np.median(values, axis=1) > 1000),
     )
-    wordy = len(columns) <= 4 and any(len(name) > 4 and not name.isupper() for name in columns)
-    signs = {"a volume": np.median(moves, axis=1) > 0.1, "a code or a count": ~moves.any(axis=1)}
+    wordy = len(columns) <= 4 and not all(map(is_code, columns))
+    odd = np.array([not is_code(name) for name in columns]) | (
+        values[:, 0] % 100 != 0
+    )  # not a column of cash
+    signs = {"a volume": np.median(moves, axis=1) > 0.1, "a code or a count": ~moves.any(axis=1) & odd}
     found = [what for what, where in signs.items() if np.any(whole & where)]
     for high, low in itertools.permutations(values, 2) if len(columns) <= 12 else ():
         # Other assets may lie between two for a while, but these move in step and within a day's range.

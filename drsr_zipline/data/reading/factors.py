@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from drsr_zipline.data.reading.headers import EXTRAS
 from drsr_zipline.data.reading.job import Job
 from drsr_zipline.data.reading.merge import counted
 from drsr_zipline.errors import InputError
@@ -12,7 +13,7 @@ _POWERS = {"multiplier": 1, "divisor": -1, "factor": 0}
 
 def add_adjusted(ticker: str, days: np.ndarray, values: dict[str, np.ndarray], job: Job) -> None:
     """A table that has an adjusted close, splits or dividends of its own keeps those."""
-    if not {"return", "traded_close", *_POWERS} & set(values):
+    if not EXTRAS & set(values):
         return
     returns = values.get("return", np.full(len(days), np.nan))
     returns = np.where(np.isin(returns, (-44, -55, -66, -77, -88, -99)), np.nan, returns)  # codes for none
@@ -24,6 +25,7 @@ def add_adjusted(ticker: str, days: np.ndarray, values: dict[str, np.ndarray], j
                 f"The returns of {ticker} look like percentages. Divide them by 100, or give prices."
             )
         job.note("No prices, so the returns were compounded from 100", ticker)
+        values["traded_close"] = np.full(len(days), np.nan)
         values["adjusted_close"] = 100 * pd.Series(1 + returns).cumprod().to_numpy()
     elif "adjusted_close" in values:
         _by_returns(ticker, days, values["adjusted_close"], returns, True, job)
@@ -36,6 +38,10 @@ def add_adjusted(ticker: str, days: np.ndarray, values: dict[str, np.ndarray], j
         factor = np.ones(len(days))
         for name, column in given.items():
             factor *= (column / column[-1]) ** (_POWERS[name] or _power(_filled(close), column))
+        for name, unit, covered in (("payout", _filled(close), "multiplier"), ("new_shares", 1, "divisor")):
+            if name in values and covered not in values:
+                growth = np.cumprod(1 + np.where(values[name] > -1, values[name], 0) / unit)
+                factor *= growth / growth[-1]
         adjusted = _by_returns(ticker, days, close * factor, returns, bool(given), job)
         if given or not np.array_equal(adjusted, close, equal_nan=True):
             job.note("Closes adjusted by the table's factors or returns", ticker)
@@ -54,9 +60,14 @@ def _includes_dividends(values: dict[str, np.ndarray]) -> bool:
 
 
 def _power(close: np.ndarray, factor: np.ndarray) -> int:
-    """Whether a running factor multiplies or divides: it undoes a split, and adds a dividend."""
+    """Whether a running factor multiplies or divides: it undoes a split, and adds a dividend.
+
+    It does neither if the close has no jump at its splits, and so is adjusted already.
+    """
     steps, moves = np.diff(np.log(factor)), np.diff(np.log(close))
     large = np.abs(steps) > 0.18
+    if large.any() and (np.abs(moves[large]) < np.abs(steps[large]) / 2).all():
+        return 0
     return int(np.sign(-steps[large] @ moves[large] if large.any() else steps.sum())) or 1
 
 
@@ -83,5 +94,5 @@ def _by_returns(
             counted(ticker, days[rows[1:]][odd]),
         )
     adjusted = prices.copy()
-    adjusted[rows] *= np.exp(np.append(0, extra.cumsum()) - extra.cumsum()[-1])
+    adjusted[rows] *= np.exp(np.append(0, total := extra.cumsum()) - total[-1])
     return adjusted

@@ -12,7 +12,9 @@ VOCABULARY = tomllib.loads(Path(__file__).with_name("vocabulary.toml").read_text
 WORDS, FIELDS, VENDORS = VOCABULARY["words"], tuple(VOCABULARY["fields"]), VOCABULARY["vendors"].values()
 NULLS = frozenset(WORDS["nulls"].split("|"))
 # These only adjust or check a close, and do not show that a table has fields.
-EXTRAS = frozenset({"traded_close", "return", "factor", "multiplier", "divisor", "delisting_return"})
+EXTRAS = frozenset(
+    {"traded_close", "return", "factor", "multiplier", "divisor", "payout", "new_shares", "delisting_return"}
+)
 VALUES = frozenset(FIELDS) - {"date", "ticker", "id", "series"} - EXTRAS
 
 
@@ -52,6 +54,12 @@ def vendor_of(headers: list[str]) -> Record:
 def meaning(header: str) -> tuple[str, int]:
     """The field that a header names, or "", and its rank among that field's names."""
     return _KNOWN.get(key(header), ("", 0))
+
+
+def is_code(name: str) -> bool:
+    """Whether a header is spelled as tickers are."""
+    spelled = re.fullmatch(r"[A-Z\d.:^=/&-]{1,14}( [A-Z]{2})?( (?i:equity|index|curncy|comdty))?", name)
+    return bool(spelled) and key(name) not in WORDS["quotes"].split()
 
 
 def ticker_of(stem: str) -> str:

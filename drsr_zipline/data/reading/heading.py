@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from drsr_zipline.data.reading.headers import VALUES, VENDORS, WORDS, key, meaning, names_of
+from drsr_zipline.data.reading.headers import VALUES, VENDORS, WORDS, key, meaning, names_of, vendor_of
 from drsr_zipline.data.reading.job import Job, column_flag, flag, some
 from drsr_zipline.data.reading.spellings import spelling
 from drsr_zipline.data.reading.table import Table, is_date, is_number, sample
@@ -25,6 +25,7 @@ def header(table: Table, job: Job) -> tuple[list[str], list[str] | None]:
     if not rows:
         return _unnamed(table, job), None
     named = [i for i, row in enumerate(rows) if 2 * len(row) > width and _date_cell(row, job) is not None]
+    named = [i for i in named if vendor_of(rows[i])] or named
     codes = [
         (-meaning(row[0])[1], i)
         for i, row in enumerate(rows)
@@ -46,7 +47,12 @@ def header(table: Table, job: Job) -> tuple[list[str], list[str] | None]:
         at, used, below = at - 1, 2, []
         names = [above if above and j != date else names[j] for j, above in enumerate(rows[at])]
     found = None
-    for other in rows[max(at - 1, 0) : at] + below:
+    above = [
+        row
+        for row in rows[:at]
+        if not all(meaning(cell)[0] in VALUES for cell in row if cell) or _field_score(names, job) < 1
+    ]
+    for other in above[-1:] + below:
         found = found or _two_rows(names, other, date, bare or not table.head_line, job)
     if len(table.head) > used + bool(found):
         job.note("Skipped rows above the data that are no header", table.name)

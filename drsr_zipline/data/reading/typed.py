@@ -1,5 +1,6 @@
 """Sources whose cells have types: DataFrames and Parquet files."""
 
+import io
 from typing import Any
 
 import numpy as np
@@ -72,7 +73,7 @@ def read_parquet(data: bytes, name: str, stem: str, job: Job) -> Table:
         stored = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
         limits.spend(max(stored, 8 * about.num_rows * about.num_columns) - len(data), name, job)
         texts = [field.name for field in file.schema_arrow if field.type in (pa.string(), pa.large_string())]
-        frame = pyarrow.parquet.ParquetFile(pa.BufferReader(data), read_dictionary=texts).read().to_pandas()
+        frame = pd.read_parquet(io.BytesIO(data), read_dictionary=texts)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # its notes for pandas may be damaged too

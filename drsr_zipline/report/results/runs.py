@@ -197,7 +197,8 @@ def _open(label: str, perf: pd.DataFrame, only: str | None = None) -> Run:
     run.nominal = perf.get(f"{owner}_baseline_{records.NOMINAL}_returns")
     if run.mixed and stored:
         notes.append(f"The account also traded outside the rule {owner!r}, and its baselines did not.")
-    run.kind = None if run.mixed else records.kind(rules[0].parts)
+    judged = only in sleeves or any(kind.startswith(records.OWN) for kind in run.stored)
+    run.kind = None if run.mixed or judged else records.kind(rules[0].parts)
     return run
 
 

@@ -37,7 +37,8 @@ class Track:
     def measure(self, days: pd.Series) -> np.ndarray:
         """What some `returns` realised, in the limit's units, and the ends of its 95% interval."""
         active = (days - self.levels["benchmark"]).dropna()
-        return np.array(significance.level(active, self.risk)) * (1 if self.risk else math.sqrt(self.year))
+        found = np.array(significance.level(active, self.risk))
+        return found if self.risk else np.maximum(found, 0) * math.sqrt(self.year)
 
     def rows(self) -> pd.DataFrame:
         """A row for each run. A promise that changed is given as its mean, or as that of its square."""

@@ -135,6 +135,8 @@ def _credit(run: Run, pair: pd.DataFrame, steps: pd.DataFrame) -> tuple[str, str
     if parts == {"ambiguity"} or outcome == UNTESTED:
         return outcome, ""
     others = _series([words for part, words in _PARTS.items() if part in parts])
+    if not parts:
+        return _ABSENT, ""
     if "ambiguity" not in parts:
         return _ABSENT, f"{run.label} has no ambiguity: any difference from SAA is due to its {others}."
     if steps.empty:

@@ -26,7 +26,7 @@ class RiskFree:
         if days is None or days.has_duplicates or not rates.abs().max() < 1:
             raise InputError("risk_free needs one number for each date, with 5% as 0.05.")
         self._rates = rates.set_axis(days).sort_index()
-        self._yearly = bool(rates.abs().mean() * periods_per_year(days.sort_values()) > 0.6)
+        self._yearly = bool(rates.abs().mean() * periods_per_year(days.sort_values()) > 0.2)
 
     def on(self, days: pd.DatetimeIndex, year: int) -> pd.Series:
         """The return of each of these rows, of which `year` make a year. A rate holds until the next one."""

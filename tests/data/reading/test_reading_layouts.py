@@ -94,6 +94,32 @@ WRITERS = {
     "blocks": lambda closes: blocks(closes, ["Date,{}"]),
     "titled blocks": lambda closes: blocks(closes, ["{},", "Dates,PX_LAST"]),
     "blocks with no fields": lambda closes: blocks(closes, ["{},"]),
+    "blocks under labels": lambda closes: blocks(closes, ["Prices,", "Security,{}", "Timestamp,Trade Close"]),
+    "blocks with one date header": lambda closes: blocks(closes, [",{}"]).replace(b",AAA", b"Date,AAA", 1),
+    "described fields": lambda closes: (
+        b",AAA,BBB,CCC\n"
+        + b",Last Price" * 3
+        + b"\nDates"
+        + b",PX_LAST" * 3
+        + b"\n"
+        + closes.to_csv(header=False).encode()
+    ),
+    "translated headers": lambda closes: csv(
+        long(closes), ticker="Stkcd", date="Trddt", total="Clsprc"
+    ).replace(b"\n", "\n证券代码,交易日期,日收盘价\n".encode(), 1),
+    "periods in parquet": lambda closes: closes.to_period("D").to_parquet(),
+    "payouts": lambda closes: csv(
+        long(closes).assign(paid=lambda rows: 0.01 * rows["raw"] * (rows["date"] == closes.index[11])),
+        id="gvkey",
+        date="datadate",
+        ticker="tic",
+        raw="prccd",
+        split="ajexdi",
+        paid="divd",
+    ),
+    "a factor beside an adjusted close": lambda closes: csv(
+        long(closes), ticker="code", date="date", total="close", split="adj_factor"
+    ),
     "crsp": lambda closes: csv(
         long(closes).assign(raw=lambda rows: rows["raw"] * np.where(rows.index % 4, 1, -1)),
         id="PERMNO",
