@@ -134,3 +134,16 @@ def test_promises_under_a_later_loss_are_not_read_with_the_first(walks, run_rule
 
     periods = dz.Report(run_rule(walks(), rule, MONTHLY, handle_data=handle_data)).periods
     assert len(periods) == 1 and abs(periods["promised"].iloc[0]) < 100
+
+
+def test_a_replay_that_skips_idle_days_equals_a_whole_run(walks, run_rule):
+    closes = walks(days=120)
+    rows = closes.stack().rename_axis(["date", "ticker"]).to_frame("close").assign(split=1.0, dividend=0.0)
+    day = closes.index
+    rows.loc[(slice(day[47], None), "AAA"), "close"] /= 3
+    rows.loc[(day[47], "AAA"), "split"], rows.loc[(day[55], "BBB"), "dividend"] = 3, 1.5
+    rows = rows.drop([(date, "CCC") for date in [*day[50:53], *day[92:]]])
+    monthly = date_rules.month_start()
+    replayed = records.baselines(run_rule(rows, dz.Rebalancer(dz.Optimizer(), lookback=15), monthly))
+    whole = run_rule(rows, dz.Rebalancer(dz.EqualWeight(), lookback=15), monthly)
+    np.testing.assert_allclose(replayed["Equal weights"]["returns"], whole["returns"], atol=1e-13)

@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 import highspy
 import numpy as np
 
+from drsr_zipline.console import progress
 from drsr_zipline.optimize.solver import methods
 from drsr_zipline.optimize.solver.methods.base import form
 from drsr_zipline.optimize.solver.problem import FEASIBLE
@@ -50,6 +51,7 @@ class HoldingSearch:
         upper = np.where(upper < 0, np.minimum(upper, -self.least), upper)
         self.root = _Node(lower, upper, (lower > 0) | (upper < 0))
         self._tried: set[bytes] = set()
+        self._steps = iter(progress(itertools.count(), "Searching over holdings", "steps"))
 
     def run(self) -> None:
         proof, relaxed = self.proof, self._solve(self.root, self.guess)
@@ -70,6 +72,7 @@ class HoldingSearch:
 
     def _solve(self, node: _Node, guess: Guess) -> Proof | None:
         """The convex problem within a node, or None if its bounds alone rule it out. Offers the answer."""
+        next(self._steps)
         (lower, upper, held), region = node, self.convex.region
         if held.sum() == self.most:
             lower, upper = lower * held, upper * held
@@ -168,7 +171,9 @@ class HoldingSearch:
         if proof.x is not None:
             start = np.append(proof.x > 0, proof.x < 0) * 1.0
             highs.setSolution(len(start), np.append(long, short).astype(np.int32), start)
+        highs.cbMipInterrupt.subscribe(lambda _: next(self._steps))  # which also lets Ctrl-C in
         highs.run()
+        highs.cbMipInterrupt.clear()
         if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
             proof.infeasible = proof.x is None
             return proof.infeasible
