@@ -168,7 +168,7 @@ def _solve(program: cp.Problem) -> float:
     for options in ({}, {"max_step_fraction": 0.8}, {"equilibrate_enable": False, "max_step_fraction": 0.6}):
         try:
             with warnings.catch_warnings(action="ignore"):  # an inaccurate solve shows in the status
-                program.solve(solver=cp.CLARABEL, **options)
+                program.solve(solver=cp.CLARABEL, warm_start=False, **options)
         except cp.SolverError:
             continue
         if program.status in (cp.OPTIMAL, cp.INFEASIBLE):

@@ -7,14 +7,18 @@ from zipline import api
 import drsr_zipline as dz
 
 
-@pytest.mark.parametrize(("calendar", "year"), [("24/7", 365), ("24/5", 261), ("XTKS", 244), ("XNYS", 252)])
-def test_a_year_is_the_calendar_s(walks, run_rule, calendar, year):
+# Tokyo's mean lies between two counts, and moves with the version of exchange-calendars.
+@pytest.mark.parametrize(
+    ("calendar", "years"), [("24/7", [365]), ("24/5", [261]), ("XTKS", [244, 245]), ("XNYS", [252])]
+)
+def test_a_year_is_the_calendar_s(walks, run_rule, calendar, years):
     rule = dz.Rebalancer(dz.EqualWeight(), lookback=10)
     report = dz.Report(
         {"rule": run_rule(walks(calendar=calendar), rule, api.date_rules.month_start(), calendar)}
     )
     returns, table = report.returns["rule"], report.performance["rule"]
-    assert table["Annual volatility"] == pytest.approx(returns.std() * year**0.5)
+    year = (table["Annual volatility"] / returns.std()) ** 2
+    assert year in map(pytest.approx, years)
     assert table["Annual return"] == pytest.approx((1 + returns).prod() ** (year / len(returns)) - 1)
     sharpe = report.performance.loc["Sharpe ratio"]
     assert report.differences["difference"].iloc[0] == pytest.approx(sharpe["rule"] - sharpe["SAA"])
