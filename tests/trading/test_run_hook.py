@@ -100,7 +100,6 @@ def test_dates_and_calendar_come_from_someone_elses_bundle(run, tmp_path):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("-b nope", "no bundle named 'nope'. Bundles with data, for -b: drsr-example"),
         ("-b quandl", "Run `zipline ingest -b quandl`"),
         ("-s 2004-12-31", "The start, 2004-12-31, is outside the data"),
         ("-s 2023-01-05", "covers 2005-01-03 to 2022-12-28"),
@@ -117,6 +116,14 @@ def test_bad_flags_get_a_plain_message(run, flags, message):
     result = run(OURS, *flags.split())
     assert result.exit_code == 1
     assert message in result.output
+
+
+def test_an_unknown_bundle_lists_those_with_data(run):
+    result = run(OURS, "-b", "nope")
+    listed = result.output.partition("no bundle named 'nope'. Bundles with data, for -b: ")[2]
+    assert result.exit_code == 1
+    assert "drsr-example" in listed  # beside any that other tests have ingested
+    assert "quandl" not in listed
 
 
 @pytest.mark.parametrize(
