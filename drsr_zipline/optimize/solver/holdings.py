@@ -3,9 +3,8 @@
     minimise    goal(x) + cost(x)
     subject to  every limit,  x in the region,  at most k of x are not 0,  |x_j| >= w_j wherever x_j is not 0
 
-A dive from the convex relaxation and a round of swaps find a good portfolio. A problem that is all linear
-rows then goes to HiGHS as one mixed integer program. Any other is branched here, with a proof at each node.
-Either way the weights come from a convex solve on the chosen holdings, so none is ever rounded.
+A dive from the convex relaxation and a round of swaps find a good portfolio. Branch and bound then proves it,
+or finds a better one. The weights always come from a convex solve on the chosen holdings, so none is rounded.
 """
 
 import heapq
@@ -13,14 +12,12 @@ import itertools
 import time
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import highspy
 import numpy as np
 
 from drsr_zipline.console import progress
 from drsr_zipline.optimize.solver import methods
-from drsr_zipline.optimize.solver.methods.base import form
 from drsr_zipline.optimize.solver.problem import FEASIBLE
 from drsr_zipline.optimize.solver.proof import Guess, Proof
 from drsr_zipline.optimize.solver.subsets import best_tracking
@@ -62,7 +59,7 @@ class HoldingSearch:
         proof.lower = relaxed.lower
         if not proof.done:
             self._dive(relaxed)
-        if not proof.done and not self._mixed_integer():
+        if not proof.done:
             self._branch(relaxed)
         proof.timed_out = not proof.done and self._late
 
@@ -137,55 +134,6 @@ class HoldingSearch:
                 if not self._late:
                     allowed = (proof.x != 0) | (np.arange(len(proof.x)) == asset)
                     self._round(self._among(allowed, Guess(proof.x, proof.value)))
-
-    def _mixed_integer(self) -> bool:
-        """Run HiGHS if the problem is all linear rows. Tells whether that settled it or used up the time."""
-        problem, proof, (lower, upper, held) = self.convex, self.proof, self.root
-        if not (problem.goal.writable and problem.writable):
-            return False
-        polytope, charged, _ = form(problem, self.guess.x)
-        goal = problem.goal.write(polytope)
-        if polytope.cones:
-            return False
-        long, short = (polytope.add_variables(np.zeros(len(lower))) for _ in range(2))
-        polytope.upper[long], polytope.upper[short] = upper > 0, lower < 0
-        index, ones = np.column_stack([polytope.weights, long, short]), np.ones(len(lower))
-        polytope.add_rows(index, np.column_stack([ones, -upper.clip(0), self.least]), 0 * ones)
-        polytope.add_rows(index, np.column_stack([-ones, self.least, lower.clip(None, 0)]), 0 * ones)
-        polytope.add_rows(index[:, 1:], np.ones((len(ones), 2)), ones)
-        polytope.add_rows(np.append(long, short), np.ones((1, 2 * len(ones))), np.array([1.0 * self.most]))
-        cost, integer = polytope.row(goal.positions, goal.values), np.zeros(len(polytope.guess))
-        integer[long] = integer[short] = 1
-        if charged is not None:
-            cost[charged] += 1
-        *matrix, limits, equal = polytope.arrays()
-        highs: Any = highspy.Highs()
-        seconds = max(self.deadline - time.monotonic(), 0.0)
-        options = {"output_flag": False, "threads": 1, "time_limit": seconds, "mip_rel_gap": 0.0}
-        options |= {"mip_abs_gap": proof.aim / 2, "mip_feasibility_tolerance": 1e-8}
-        for name, value in options.items():
-            highs.setOptionValue(name, value)
-        shape, floors = (len(cost), len(limits), len(matrix[2])), np.where(equal, limits, -np.inf)
-        bounds = polytope.lower, polytope.upper, floors, limits
-        highs.passModel(*shape, 2, 1, 0.0, cost, *bounds, *matrix, integer.astype(np.int32))
-        if proof.x is not None:
-            start = np.append(proof.x > 0, proof.x < 0) * 1.0
-            highs.setSolution(len(start), np.append(long, short).astype(np.int32), start)
-        highs.cbMipInterrupt.subscribe(lambda _: next(self._steps))  # which also lets Ctrl-C in
-        highs.run()
-        highs.cbMipInterrupt.clear()
-        if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
-            proof.infeasible = proof.x is None
-            return proof.infeasible
-        if (found := highs.getSolution()).value_valid:
-            y = np.array(found.col_value)
-            signs = np.round(y[long] - y[short]).astype(int)
-            self._holding(
-                np.where(held & (signs == 0), np.sign(lower), signs), Guess(y[polytope.weights], None)
-            )
-        if (bound := highs.getInfo().mip_dual_bound) <= proof.upper + proof.aim:
-            proof.lower = max(proof.lower, bound)
-        return proof.done or self._late
 
     def _branch(self, relaxed: Proof) -> None:
         """Best-first branch and bound."""

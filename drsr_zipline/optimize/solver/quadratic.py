@@ -133,6 +133,7 @@ def _clarabel(
     settings.tol_feas, settings.tol_gap_abs, settings.tol_gap_rel = min(tolerance, 1e-9), tolerance, tolerance
     square, rows = _by_column(hessians, (len(cost),) * 2), _by_column(matrix, (len(limits), len(cost)))
     answer = clarabel.DefaultSolver(square, cost.tolist(), rows, limits.tolist(), cones, settings).solve()
-    return (
-        None if "PrimalInfeasible" in str(answer.status) else Answer(np.array(answer.x), np.array(answer.z))
-    )
+    if answer.status == clarabel.SolverStatus.PrimalInfeasible:
+        return None
+    # Under any other status the point is only an offer, which the proof checks.
+    return Answer(np.array(answer.x), np.array(answer.z))

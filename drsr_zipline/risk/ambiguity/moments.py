@@ -197,7 +197,10 @@ class MomentSet(Surface):
             _, steepness, offset = self._atoms(masses(angle))
             return -(steepness * deviation + offset)
 
-        return masses(minimize_scalar(lightness, bounds=(0, math.pi / 2), options={"xatol": 1e-13}).x)
+        found = minimize_scalar(lightness, bounds=(0, math.pi / 2), options={"xatol": 1e-13})
+        if not found.success:
+            raise SolverError("The worst case of the moment set could not be found. Use a less steep loss.")
+        return masses(found.x)
 
     def _atoms(self, mass: Array) -> tuple[Array, float, float]:
         """Where each piece's mass does most harm, in deviations, and the risk's slope and offset."""

@@ -63,8 +63,10 @@ def _run(problem: Problem, proof: Proof, first_only: bool = False) -> Array | No
             with np.errstate(all="ignore"):  # a failed run may leave junk, which makes a NaN bound: ignored
                 proof.bound(goal.cut(), [part.cut() for part in others])
             proof.offer(answer := np.asarray(x.value))
-        proof.infeasible = not solved and proof.x is None and problem is proof.problem
-        if proof.done or first_only or (not solved and proof.x is None and problem.limits):
+        # "Almost infeasible" is not enough: a search over holdings drops a whole branch on this word.
+        infeasible = program.status == cp.INFEASIBLE and proof.x is None
+        proof.infeasible = infeasible and problem is proof.problem
+        if proof.done or first_only or (infeasible and problem.limits):
             break
     return answer
 

@@ -15,6 +15,7 @@ from typing import Any
 import highspy
 import numpy as np
 
+from drsr_zipline.errors import SolverError
 from drsr_zipline.optimize.solver.methods.base import Form, Method, form
 from drsr_zipline.optimize.solver.problem import Problem
 from drsr_zipline.optimize.solver.proof import Guess, Proof
@@ -24,6 +25,7 @@ from drsr_zipline.typing import Array
 
 _MAX_ENTRIES = 30_000_000
 _STATUS = np.array([getattr(highspy.HighsBasisStatus, name) for name in ("kLower", "kBasic")])
+_REFUSED = highspy.HighsStatus.kError  # it then still holds its last answer, which is about another model
 _OPTIONS = {
     "output_flag": False,
     "presolve": "off",
@@ -93,14 +95,17 @@ def _run(
     caps = np.concatenate([np.full(first, np.inf), curve.jumps[kinks] * p[rows]])
     highs, shape = _highs(), (len(caps), len(rates), len(matrix[2]))
     floors, continuous = np.where(equal, -np.inf, 0), np.zeros(len(caps), np.int32)
-    highs.passModel(*shape, 1, 1, 0.0, limits, floors, caps, -rates, -rates, *matrix, continuous)
+    status = highs.passModel(*shape, 1, 1, 0.0, limits, floors, caps, -rates, -rates, *matrix, continuous)
+    if status == _REFUSED:
+        return None
     if guess.value is not None:
-        highs.setBasis(_basis(np.where(equal, -1, np.abs(tight)), len(rates)))
+        basis = _basis(np.where(equal, -1, np.abs(tight)), len(rates))
+        if highs.setBasis(basis) == _REFUSED:
+            return None
 
     columns = np.arange(first, len(caps), dtype=np.int32)
     for step in range(40):
-        highs.run()
-        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        if highs.run() == _REFUSED or highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             return None
         solution = highs.getSolution()
         multipliers = np.array(solution.col_value)
@@ -118,17 +123,24 @@ def _run(
                 y = np.array(solution.row_dual)
                 proof.offer(y[polytope.weights])
                 return Guess(y[polytope.weights], t - (0 if parts.cost is None else y[parts.cost]))
-        highs.changeColsCost(len(columns), columns, curve.kinks[kinks] + t)
+        if highs.changeColsCost(len(columns), columns, curve.kinks[kinks] + t) == _REFUSED:
+            return None
     return None
 
 
 def _highs() -> Any:
     """This thread's solver. Making one takes as long as a warm solve, and passing it a model resets it."""
     if not hasattr(_local, "highs"):
-        _local.highs = highspy.Highs()
+        highs = highspy.Highs()
         for name, value in _OPTIONS.items():
-            _local.highs.setOptionValue(name, value)
+            _set_option(highs, name, value)
+        _local.highs = highs
     return _local.highs
+
+
+def _set_option(highs: Any, name: str, value: object) -> None:
+    if highs.setOptionValue(name, value) == _REFUSED:
+        raise SolverError(f'This version of highspy refuses the option {name}. Use another, or path="conic".')
 
 
 def _basis(slack: Array, size: int) -> highspy.HighsBasis:
