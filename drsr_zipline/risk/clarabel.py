@@ -3,7 +3,7 @@
 import math
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import cvxpy as cp
 import numpy as np
@@ -37,7 +37,7 @@ def check_memory(entries: int) -> None:
         )
 
 
-def attempts(problem: cp.Problem) -> Iterator[bool]:
+def attempts(problem: cp.Problem, seconds_left: Callable[[], float] = lambda: math.inf) -> Iterator[bool]:
     """Solve under each setting, and yield whether it left a point (True) or claims there is none (False).
 
     A point may be inaccurate whatever the status says: the caller checks it and stops when satisfied.
@@ -48,8 +48,9 @@ def attempts(problem: cp.Problem) -> Iterator[bool]:
             cp.CLARABEL, ignore_dpp=True, solver_opts={"accept_unknown": True}
         )
     for settings in _LADDER:
+        options = _TIGHT | settings | {"time_limit": seconds_left()}
         with np.errstate(all="ignore"):
-            answer = chain.invert(chain.solve_via_data(problem, data, solver_opts=_TIGHT | settings), inverse)
+            answer = chain.invert(chain.solve_via_data(problem, data, solver_opts=options), inverse)
             if answer.status in cp.settings.ERROR:
                 continue
             problem.unpack(answer)

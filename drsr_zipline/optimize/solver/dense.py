@@ -9,6 +9,7 @@ It takes Mehrotra's predictor-corrector steps in Nesterov-Todd scaling.
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
+from drsr_zipline.optimize.solver.clock import check_time
 from drsr_zipline.optimize.solver.cones import Cones
 from drsr_zipline.optimize.solver.kkt import System
 from drsr_zipline.typing import Array
@@ -46,6 +47,7 @@ def solve(
     y, duals, s = np.zeros(len(cost)), spread(cones.unit) / max(len(hinges[0]), 1) ** 0.5, cones.unit.copy()
     best, least = None, 1e3 * tolerance
     for _ in range(_STEPS):
+        check_time()
         z, primal = duals[inside], rows.times(y) + spread(s) - limits
         dual = hessian @ y + cost + rows.sums(duals)
         gap = float(s @ z) / (1 + abs(float(cost @ y)))

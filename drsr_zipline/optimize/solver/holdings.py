@@ -5,10 +5,14 @@
 
 A dive from the convex relaxation and a round of swaps find a good portfolio. Branch and bound then proves it,
 or finds a better one. The weights always come from a convex solve on the chosen holdings, so none is rounded.
+
+In a wide universe the relaxation alone may outlast the time limit. So the first portfolio comes from a pool
+of likely assets, and every solve after it stops at the deadline.
 """
 
 import heapq
 import itertools
+import math
 import time
 from collections.abc import Iterator
 from dataclasses import replace
@@ -18,12 +22,15 @@ import numpy as np
 
 from drsr_zipline.console import progress
 from drsr_zipline.optimize.solver import methods
-from drsr_zipline.optimize.solver.problem import FEASIBLE
+from drsr_zipline.optimize.solver.clock import stopping_at
+from drsr_zipline.optimize.solver.problem import FEASIBLE, WIDE
 from drsr_zipline.optimize.solver.proof import Guess, Proof
 from drsr_zipline.optimize.solver.subsets import best_tracking
 from drsr_zipline.typing import Array
 
 _DUST = 1e-7
+_POOL = 250  # assets that join the pool in one round: few enough to solve in about a tenth of a second
+_POOL_ROUNDS = 4
 
 
 class _Node(NamedTuple):
@@ -47,20 +54,25 @@ class HoldingSearch:
         lower = np.where(lower > 0, np.maximum(lower, self.least), lower)
         upper = np.where(upper < 0, np.minimum(upper, -self.least), upper)
         self.root = _Node(lower, upper, (lower > 0) | (upper < 0))
+        self._wide = len(lower) > WIDE
         self._tried: set[bytes] = set()
         self._steps = iter(progress(itertools.count(), "Searching over holdings", "steps"))
 
     def run(self) -> None:
-        proof, relaxed = self.proof, self._solve(self.root, self.guess)
+        proof = self.proof
         proof.method = "mip"
-        if relaxed is None or relaxed.x is None:
+        if self._wide:
+            self._round(self._solve_on_pool())
+        relaxed = self._solve(self.root, self.guess)
+        if relaxed is not None and relaxed.x is not None:
+            proof.lower = max(proof.lower, relaxed.lower)
+            if not proof.done:
+                self._dive(relaxed)
+            if not proof.done:
+                self._branch(relaxed)
+        elif proof.x is None:
             proof.infeasible = relaxed is None or relaxed.infeasible
             return
-        proof.lower = relaxed.lower
-        if not proof.done:
-            self._dive(relaxed)
-        if not proof.done:
-            self._branch(relaxed)
         proof.timed_out = not proof.done and self._late
 
     @property
@@ -83,7 +95,9 @@ class HoldingSearch:
         inner = Proof(
             replace(self.convex, region=replace(region, lower=lower, upper=upper)), self.proof.aim / 4
         )
-        methods.solve(inner, Guess(inner.problem.region.clip(guess.x), guess.value), self.fast)
+        may_stop = self._wide and self.proof.x is not None
+        with stopping_at(self.deadline if may_stop else math.inf):
+            methods.solve(inner, Guess(inner.problem.region.clip(guess.x), guess.value), self.fast)
         if inner.x is not None and inner.upper < self.proof.upper:
             self.proof.offer(inner.x)
         return inner
@@ -103,6 +117,43 @@ class HoldingSearch:
         lower, upper, held = self.root
         return self._solve(_Node(lower * allowed, upper * allowed, held), guess)
 
+    def _solve_on_pool(self) -> Proof | None:
+        """Solve the relaxation on a pool of assets. Each round keeps those held, and adds the likeliest.
+
+        A cut holds for every asset, in the pool or not, so each round also bounds the whole problem.
+        """
+        best = None
+        pool = self._first_pool()
+        for _ in range(_POOL_ROUNDS):
+            inner = self._among(pool, self.guess)
+            if inner is None or inner.x is None or "bounding" not in inner.cuts:
+                break
+            best = inner
+            cut = inner.cuts["bounding"]
+            self.proof.bound(cut, inner.penalties)
+            slope = sum((penalty.slope for penalty in inner.penalties), cut.slope)
+            pool = self.root.held | (np.abs(inner.x) > _DUST)
+            pool[self._likeliest(slope, ~pool)] = True
+        return best
+
+    def _first_pool(self) -> np.ndarray:
+        """Mark the best assets for the goal and for each limit, and an even spread for a floor on groups."""
+        pool = self.root.held.copy()
+        pool[:: max(len(pool) // _POOL, 1)] = True
+        violations = filter(None, (limit.violation() for limit in self.convex.limits))
+        for surface in (self.convex.goal, *(surface for surface, _ in violations)):
+            _, cut = surface.evaluate(self.guess.x)
+            pool[self._likeliest(cut.slope, np.ones_like(pool))] = True
+        return pool
+
+    def _likeliest(self, slope: Array, candidates: np.ndarray) -> np.ndarray:
+        """Return the `candidates` whose purchase, or short sale, would lower the objective fastest."""
+        advantage = np.median(slope) - slope
+        to_buy = np.where(self.root.upper > 0, advantage, -np.inf)
+        to_short = np.where(self.root.lower < 0, -advantage, -np.inf)
+        gain = np.where(candidates, np.maximum(to_buy, to_short), -np.inf)
+        return np.argsort(-gain, kind="stable")[:_POOL]
+
     def _round(self, inner: Proof | None) -> None:
         """Drop the smallest weights a few at a time, solving again, until the rest may be held."""
         while inner is not None and inner.x is not None and inner.lower < self.proof.upper:
@@ -121,6 +172,8 @@ class HoldingSearch:
         """Round the relaxation and the last answer. Then swap each holding for the likeliest others."""
         proof, before = self.proof, np.inf
         self._round(relaxed)
+        if self._wide and self._late and proof.x is not None:
+            return
         if self.most < np.count_nonzero(x := np.asarray(relaxed.x)) and self.most <= 100:
             self._round(self._among(best_tracking(self.returns, x, self.most, self.root.held), self.guess))
         if 0 < np.count_nonzero(self.guess.x) <= self.most:
@@ -158,7 +211,7 @@ class HoldingSearch:
                         heap, (max(bound, inner.lower), next(order), child, Guess(inner.x, inner.value))
                     )
         lowest = min(closed, heap[0][0] if heap else np.inf, proof.upper)
-        proof.infeasible = bool(np.isinf(lowest))
+        proof.infeasible = bool(lowest == np.inf)
         proof.lower = proof.lower if proof.infeasible else max(proof.lower, lowest)
 
     def _children(self, node: _Node, x: Array) -> Iterator[_Node]:

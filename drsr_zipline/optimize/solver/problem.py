@@ -13,6 +13,7 @@ from drsr_zipline.risk.surface import Surface
 from drsr_zipline.typing import Array
 
 FEASIBLE = 5e-9  # the largest breach of a constraint, in the user's units
+WIDE = 600  # assets. Among more, one convex solve can take longer than the time limit of a whole search.
 
 
 class Source(NamedTuple):

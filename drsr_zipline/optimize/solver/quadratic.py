@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array
 
 from drsr_zipline.optimize.solver import dense
+from drsr_zipline.optimize.solver.clock import check_time
 from drsr_zipline.risk.polytope import Polytope
 from drsr_zipline.typing import Array
 
@@ -127,6 +128,7 @@ def _clarabel(
     lengths = np.diff(edges, append=len(sizes)).tolist()
     cones = [kinds[min(sizes[start], 2)](length) for start, length in zip(edges, lengths, strict=True)]
     settings = clarabel.DefaultSettings()
+    settings.time_limit = check_time()
     settings.verbose = settings.equilibrate_enable = settings.presolve_enable = False
     settings.iterative_refinement_enable = tolerance < 1e-9
     settings.max_threads, settings.max_iter, settings.direct_solve_method = 1, 60, "qdldl"

@@ -3,9 +3,11 @@
 import itertools
 
 import highspy
+import numpy as np
 import pytest
 
 import drsr_zipline as dz
+from drsr_zipline.optimize.solver import methods
 
 RISK = dz.ShortfallRisk(dz.Expectile(0.9))
 
@@ -33,3 +35,27 @@ def test_a_call_that_highs_refuses_passes_the_problem_on(example_returns, monkey
     found = optimizer.solve(window)
     assert found.path != "lp"
     assert found.risk == pytest.approx(expected.risk, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    "limits", [[], [dz.MaxVolatility(0.15, periods_per_year=252)]], ids=["free", "capped"]
+)
+def test_a_wide_search_starts_no_solve_of_every_asset_once_its_time_is_up(monkeypatch, limits):
+    rng = np.random.default_rng(0)
+    returns = rng.normal(0, 0.005, (60, 1)) + rng.normal(0, 1, (60, 1500)) * rng.uniform(0.005, 0.03, 1500)
+    relaxed = dz.Optimizer(RISK, limits).solve(returns)
+    sizes = []
+
+    def counting(solve):
+        def counted(problem, proof, guess):
+            sizes.append(np.count_nonzero(problem.region.lower < problem.region.upper))
+            solve(problem, proof, guess)
+
+        return counted
+
+    for method in methods.FAST:
+        monkeypatch.setattr(method, "solve", counting(method.solve))
+    found = dz.Optimizer(RISK, [*limits, dz.MaxPositions(8)], time_limit=0).solve(returns)
+    assert max(sizes) < 800
+    assert np.count_nonzero(found.weights) <= 8 and not found.optimal
+    assert found.risk - found.gap <= relaxed.risk + 1e-9 < found.risk

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drsr_zipline.optimize.solver.clock import check_time
 from drsr_zipline.optimize.solver.problem import Problem
 from drsr_zipline.optimize.solver.proof import Guess, Proof
 from drsr_zipline.risk.polytope import Polytope
@@ -36,6 +37,7 @@ def attempt(methods: Iterable[Method], proof: Proof, guess: Guess) -> bool:
     with np.errstate(all="ignore"):  # junk makes a NaN bound or point, which a proof ignores
         for method in sorted(methods, key=lambda method: not method.leads(problem, guess)):
             if not (proof.done or proof.infeasible) and method.takes(problem):
+                check_time()
                 proof.method = method.name
                 method.solve(problem, proof, guess)
     return proof.done

@@ -13,6 +13,7 @@ import cvxpy as cp
 import numpy as np
 
 from drsr_zipline.errors import SolverError
+from drsr_zipline.optimize.solver.clock import check_time
 from drsr_zipline.optimize.solver.limits import Limit, Rows
 from drsr_zipline.optimize.solver.methods.base import Method
 from drsr_zipline.optimize.solver.problem import Problem
@@ -58,7 +59,7 @@ def _run(problem: Problem, proof: Proof, first_only: bool = False) -> Array | No
         cp.Minimize(t + cost if problem.cost else t), constraints + _inside(x, problem.region)
     )
     answer = None
-    for solved in attempts(program):
+    for solved in attempts(program, check_time):
         if solved:
             with np.errstate(all="ignore"):  # a failed run may leave junk, which makes a NaN bound: ignored
                 proof.bound(goal.cut(), [part.cut() for part in others])

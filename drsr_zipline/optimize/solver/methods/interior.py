@@ -8,8 +8,10 @@ takes SAA, Kantorovich balls, mixtures and moment sets as the goal or under a ca
 benchmark. It cannot start from an earlier answer, and its time depends little on how many assets are held.
 """
 
+import numpy as np
+
 from drsr_zipline.optimize.solver.methods.base import Method, form
-from drsr_zipline.optimize.solver.problem import Problem
+from drsr_zipline.optimize.solver.problem import WIDE, Problem
 from drsr_zipline.optimize.solver.proof import Guess, Proof
 from drsr_zipline.optimize.solver.quadratic import minimise
 
@@ -22,6 +24,11 @@ class Interior(Method):
 
     def leads(self, problem: Problem, guess: Guess) -> bool:
         """The others are quick when few assets are free to move, or from a near answer."""
+        free = np.count_nonzero(problem.region.lower < problem.region.upper)
+        if (
+            len(guess.x) > WIDE and free < len(guess.x) / 2
+        ):  # it alone leaves the fixed assets out of its work
+            return True
         if len(guess.x) < 40 and problem.goal.reweighting:
             return False
         caps = [limit.cap.surface for limit in problem.limits if limit.cap]

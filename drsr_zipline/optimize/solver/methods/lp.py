@@ -16,6 +16,7 @@ import highspy
 import numpy as np
 
 from drsr_zipline.errors import SolverError
+from drsr_zipline.optimize.solver.clock import check_time
 from drsr_zipline.optimize.solver.methods.base import Form, Method, form
 from drsr_zipline.optimize.solver.problem import Problem
 from drsr_zipline.optimize.solver.proof import Guess, Proof
@@ -104,6 +105,8 @@ def _run(
             return None
 
     columns = np.arange(first, len(caps), dtype=np.int32)
+    # HiGHS counts its time over every run that it has made.
+    _set_option(highs, "time_limit", highs.getRunTime() + check_time())
     for step in range(40):
         if highs.run() == _REFUSED or highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             return None

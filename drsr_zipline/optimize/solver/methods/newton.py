@@ -15,6 +15,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from drsr_zipline.optimize.solver.clock import check_time
 from drsr_zipline.optimize.solver.limits import Cap
 from drsr_zipline.optimize.solver.methods.base import Method, form
 from drsr_zipline.optimize.solver.methods.step import Model, step
@@ -70,6 +71,7 @@ class Newton(Method):
         )
         bundle: list[Array] = []  # the worst cases of points that a step should not have gone to
         for _ in range(_STEPS):
+            check_time()
             if not np.isfinite(worst.value):
                 return
             if bundle and not risk.fixed:  # at a kink of the set, its curvature spoils the bound: go without
