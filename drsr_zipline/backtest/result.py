@@ -8,8 +8,9 @@ import pandas as pd
 
 from drsr_zipline.notebook import card
 from drsr_zipline.optimize.calibration import LimitState
-from drsr_zipline.risk.dates import dates_of, periods_per_year, row_name
+from drsr_zipline.risk.dates import dates_of, row_name
 from drsr_zipline.risk.shortfall import ShortfallRisk
+from drsr_zipline.risk.spacing import TRADING_DAYS, periods_per_year
 from drsr_zipline.typing import Record
 
 
@@ -56,7 +57,7 @@ class WalkForward:
 
     def _repr_html_(self) -> str:
         dates, wealth = dates_of(self.returns.index), (1 + self.returns).cumprod()
-        year = 252 if dates is None else periods_per_year(dates)
+        year = TRADING_DAYS if dates is None else periods_per_year(dates)
         figures = {
             "Annual return": max(wealth.iloc[-1], 0) ** (year / len(wealth)) - 1,
             "Annual volatility": self.returns.std() * year**0.5,

@@ -16,8 +16,8 @@ from drsr_zipline.report.sections import audit
 from drsr_zipline.report.stats import metrics
 from drsr_zipline.report.stats.deflated import deflated_sharpe
 from drsr_zipline.report.stats.risk_free import RiskFree
-from drsr_zipline.risk.dates import periods_per_year
 from drsr_zipline.risk.shortfall import ShortfallRisk
+from drsr_zipline.risk.spacing import periods_per_year
 from drsr_zipline.typing import Record
 
 SHARPE, DEFLATED = "Sharpe ratio", "Deflated Sharpe ratio"

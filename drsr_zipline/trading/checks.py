@@ -6,7 +6,7 @@ from drsr_zipline.console import logger
 from drsr_zipline.data.bundles.engine import ingestion, prepare
 from drsr_zipline.data.bundles.internals import has_minutes
 from drsr_zipline.errors import InputError
-from drsr_zipline.risk.dates import periods_per_year
+from drsr_zipline.risk.spacing import sessions_per_year
 from drsr_zipline.trading.parameters import command_line_parameters
 from drsr_zipline.trading.universe import Universe
 from drsr_zipline.typing import Record
@@ -36,6 +36,6 @@ def describe_run(algorithm: TradingAlgorithm) -> Record:
         "parameters": command_line_parameters(),
         "bundle": folder.parent.name if known else None,
         "ingested": folder.name.replace(";", ":") if known else None,
-        "periods_per_year": periods_per_year(sessions[max(first - _DECADE, 0) : max(last, _DECADE)]),
+        "periods_per_year": sessions_per_year(sessions[max(first - _DECADE, 0) : max(last, _DECADE)]),
         "warnings": dict(prepare(algorithm)),
     }
