@@ -30,8 +30,10 @@ class Mandate:
             str(given.get(name, rng.choice(options)))
             for name, options in {"set": SETS, "goal": GOALS, "limit": LIMITS, "measure": MEASURES}.items()
         )
-        if self.measure in ("fee", "log") and (self.set in ("l1", "l2") or self.goal == "ratio"):
+        if self.measure in ("fee", "log") and self.set in ("l1", "l2"):
             self.measure = ""
+        if self.measure == "log" and self.limit in ("volatility", "tracking"):  # which is refused
+            self.limit = ""
         self.short, self.cost, self.expectile = rng.random(3) < [0.3, 0.3, 0.5]
         self.returns, self.index = window.iloc[:, :5], window.iloc[:, 5:].mean(axis=1)
         self.weights, self.held = rng.dirichlet(np.ones(5), 2)
@@ -109,6 +111,8 @@ class Mandate:
         risk, rules = self._risk(x)
         values, eased = PERCENT * self.returns.to_numpy(), 1e-6 * (weights is not None)
         mean, room = values.mean(axis=0) @ x, PERCENT * self.room * self.scale
+        if self.measure in ("fee", "log"):
+            mean = PERCENT * cp.mean(self.payoff(x, self.returns))
         rules += [cp.sum(x) == 1, x >= low, x <= high]
         if self.limit == "volatility":
             rules.append(cp.std(values @ x) <= room + eased)
@@ -116,10 +120,12 @@ class Mandate:
             rules.append(cp.std(values @ x - PERCENT * self.index.to_numpy()) <= 0.7 * room + eased)
         if self.goal == "budget":
             rules.append(risk <= room + eased)
+        if self.goal == "riskless":  # the highest mean at no more risk than cash has
+            rules.append(risk <= eased)
         if self.goal == "ratio":
             over = {"weights": values @ self.weights, "series": PERCENT * self.index}.get(self.measure, 0)
             mean -= np.mean(over)
-        weight = {"aversion": self.aversion, "ratio": ratio, "budget": 0}.get(self.goal)
+        weight = {"aversion": self.aversion, "ratio": ratio, "budget": 0, "riskless": 0}.get(self.goal)
         loss = (risk if weight is None else weight * risk - mean) + 0.02 * self.cost * cp.norm1(x - self.held)
         program, found = cp.Problem(cp.Minimize(loss), rules), []
         for low.value, high.value in self._boxes() if weights is None else [(weights - 1e-9, weights + 1e-9)]:
@@ -145,14 +151,13 @@ class Mandate:
         try:
             solution = self.optimizer().solve(self.returns, holdings=self.held)
         except dz.InfeasibleError as error:
-            if "positive risk" in str(error):
-                self.goal, self.cost = "risk", False
             least = self.best()
-            right = {"positive mean": least > -tolerance, "positive risk": least < 0}
-            assert next((ok for text, ok in right.items() if text in str(error)), least == np.inf), error
+            assert least > -tolerance if "positive mean" in str(error) else least == np.inf, error
             return "infeasible", 0.0
         x, ratio = solution.weights.to_numpy(), 0.0
         assert any(((low - 1e-8 <= x) & (x <= high + 1e-8)).all() for low, high in self._boxes()), x
+        if "ratio" in solution.warnings:
+            self.goal = "riskless"
         if self.goal == "ratio":
             ratio = -self.best(x) / solution.risk_over_cash
         else:

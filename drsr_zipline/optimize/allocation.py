@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.errors import InputError, WeightsError
-from drsr_zipline.optimize.holdings import Holdings, read_holdings, read_weights
+from drsr_zipline.optimize.holdings import Holdings, check_leverage, read_holdings, read_weights
 from drsr_zipline.optimize.solution import Solution
 from drsr_zipline.risk.ambiguity.empirical import Empirical
-from drsr_zipline.risk.arguments import listing
+from drsr_zipline.risk.arguments import call, listing
 from drsr_zipline.risk.sample import Sample, read_sample
 from drsr_zipline.risk.shortfall import ShortfallRisk
 from drsr_zipline.typing import Array, ByAsset, Probabilities, Returns, Tickers
@@ -88,7 +88,8 @@ class Function(Allocation):
         return f"the function {getattr(self.function, '__name__', type(self.function).__name__)}"
 
     def weights(self, sample: Sample, held: Holdings, target: ByAsset | None) -> Array:
-        given, name = self.function(sample.frame()), f"The result of {self!r}"
+        given = call(self.function, "An optimizer's function", window=sample.frame())
+        name = f"The result of {self!r}"
         if isinstance(given, pd.DataFrame) and given.shape[1] == 1:
             given = given.iloc[:, 0]
         if isinstance(given, Mapping | pd.Series):
@@ -101,6 +102,9 @@ class Function(Allocation):
                 f"{name} is {given!r}. Return weights, by ticker or in the order of the columns."
             )
         try:
-            return read_weights(given, sample, name)
+            weights = read_weights(given, sample, name)
         except InputError as error:
             raise WeightsError(str(error)) from None
+        if text := check_leverage(weights, name):
+            sample.doubt("leverage", text)
+        return weights

@@ -9,21 +9,23 @@ So the errors add up to at most theta / eta, whatever the returns. If the limit 
 back to what could be, and the sum starts again from there.
 """
 
+import itertools
 import math
-from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from drsr_zipline.errors import InputError
+from drsr_zipline.optimize.alignment import on_rows
 from drsr_zipline.optimize.benchmark import is_series, read_benchmark
 from drsr_zipline.optimize.constraints.base import Constraint, Promise, Setting
+from drsr_zipline.optimize.realised import check_size, check_spacing, read_realised, row_labels
 from drsr_zipline.optimize.solver.problem import Problem
-from drsr_zipline.risk.dates import days_of, row_name
-from drsr_zipline.risk.sample import Sample, read_sample
+from drsr_zipline.risk.arguments import flag, number
+from drsr_zipline.risk.sample import Sample
 from drsr_zipline.typing import Returns, Yardstick
 
 FLOOR = -0.3  # a calm spell can loosen a limit by 35%, and no more
@@ -63,17 +65,22 @@ class Calibration:
         realised: Returns | None,
         previous: Mapping[str, LimitState] | None,
     ) -> None:
-        if not isinstance(previous := previous or {}, Mapping):
-            raise InputError(f"previous takes the last solution's `limits`, not a {type(previous).__name__}.")
-        self._names: dict[int, str] = {}
-        self._states: dict[str, LimitState] = {}
-        seen = Counter[str]()
-        for constraint in constraints:
-            if (promise := constraint.promise(setting)) and id(constraint) not in self._names:
-                seen[promise.what] += 1
-                name = promise.what + f" {seen[promise.what]}" * (seen[promise.what] > 1)
-                self._names[id(constraint)] = name
-                self._states[name] = _advance(promise, previous.get(name), realised, setting.sample.window)
+        before = _read_previous(previous)
+        promises = {id(each): promise for each in constraints if (promise := each.promise(setting))}
+        self._names = _name(promises, before)
+        window = setting.sample.window
+        earned = read_realised(realised, window) if promises else pd.Series(dtype=float)
+        self._states = {
+            name: _advance(promises[key], before.get(name), earned, setting)
+            for key, name in self._names.items()
+        }
+        for name, state in before.items():
+            if state.theta and not (name in self._states and self._states[name].calibrated):
+                window.doubt(
+                    "calibration ended",
+                    f"The calibrated limit of {state.promised:g} on the {name} is not in this solve, and "
+                    "will start afresh if it returns. To keep what it has learnt, change its level instead.",
+                )
 
     def apply(self, problem: Problem) -> Problem:
         """The problem with the limits in force."""
@@ -97,64 +104,110 @@ class Calibration:
         return states
 
 
+def _read_previous(previous: object) -> dict[str, LimitState]:
+    """Return the states of the last solve, which may have been through JSON or a backtest's results."""
+    if previous is None:
+        return {}
+    if not isinstance(previous, Mapping):
+        raise InputError(f"previous takes the last solution's `limits`, not a {type(previous).__name__}.")
+    states = {}
+    for name, saved in previous.items():
+        try:
+            states[name] = saved if isinstance(saved, LimitState) else _restored(saved)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"previous[{name!r}] is not the state of a limit: it needs a `theta`, among others. "
+                "Pass the last solution's `limits`, or leave previous out and give all the realised returns."
+            ) from None
+    return states
+
+
+def _restored(saved: Any) -> LimitState:
+    state = LimitState(**saved) if isinstance(saved, Mapping) else LimitState(*saved)
+    return LimitState(
+        promised=number(state.promised, "promised"),
+        in_force=number(state.in_force, "in_force"),
+        calibrated=flag(state.calibrated, "calibrated"),
+        theta=number(state.theta, "theta"),
+        through=None if state.through is None else pd.Timestamp(state.through),
+    )
+
+
+def _name(promises: Mapping[int, Promise], before: Mapping[str, LimitState]) -> dict[int, str]:
+    """Give each promise the name of the earlier limit that it goes on from, or else a new one.
+
+    Limits may come, go and change their level from one solve to the next, so a place in the list means
+    nothing. A promise goes on from the limit of its kind that is calibrated as it is, and nearest in level.
+    """
+
+    def distance(pair: tuple[int, str]) -> tuple[bool, float]:
+        promise, state = promises[pair[0]], before[pair[1]]
+        return (promise.steps is not None) != state.calibrated, abs(promise.level - state.promised)
+
+    alike = [
+        (key, name)
+        for key, promise in promises.items()
+        for name in before
+        if name.rstrip(" 0123456789") == promise.what.rstrip(" 0123456789")
+    ]
+    names: dict[int, str] = {}
+    for key, name in sorted(alike, key=distance):
+        if key not in names and name not in names.values():
+            names[key] = name
+    for key, promise in promises.items():
+        if key not in names:
+            numbered = (f"{promise.what} {count}" for count in itertools.count(2))
+            candidates = itertools.chain([promise.what], numbered)
+            names[key] = next(name for name in candidates if name not in names.values())
+    return {key: names[key] for key in promises}
+
+
 def _advance(
-    promise: Promise, before: LimitState | None, realised: Returns | None, window: Sample
+    promise: Promise, before: LimitState | None, realised: pd.Series, setting: Setting
 ) -> LimitState:
+    """Return the limit's state, once it has counted the realised returns that are new to it."""
+    window = setting.sample.window
     before = before or LimitState(promise.level, promise.level, False, 0.0)
-    rows = _read(realised, window)
-    through, theta, benchmark = before.through, 0.0, None
-    if isinstance(rows.index, pd.DatetimeIndex):
-        rows = rows if through is None else rows[rows.index > through]
-        through = rows.index[-1] if len(rows) else through
+    rows = _uncounted(realised, before)
+    through = rows.index[-1] if len(rows) and isinstance(rows.index, pd.DatetimeIndex) else before.through
+
+    benchmark = None
     if promise.benchmark is not None:
-        over = _benchmark(promise.benchmark, window).reindex(rows.index)
+        over = _benchmark(promise.benchmark, window, rows.index)
         if promise.steps and over.hasnans:
             window.doubt(
                 "calibration",
                 f"The benchmark's return is not known on {over.isna().sum():,} realised rows, which do not "
                 "count toward the calibrated limit. Give it as a Series, or solve at least once a window.",
             )
-        rows, benchmark = (rows - over).dropna(), over.dropna().to_dict()
+        rows = (rows - over).dropna()
+        benchmark = over.dropna().to_dict()
+
+    theta = 0.0
     if promise.steps:
+        check_spacing(rows, window)
+        check_size(rows, window, setting.region.leverage, promise.row_size)
+        theta = before.theta
         with np.errstate(over="ignore"):
-            theta, steps = before.theta, np.minimum(promise.steps(rows.to_numpy(), before.promised), 1e6)
+            steps = np.minimum(promise.steps(rows.to_numpy(), before.promised), 1e6)
         for step in steps.tolist():
             theta = max(theta + step, FLOOR)
     in_force = promise.level * max(math.exp(-theta), _TIGHTEST)
     return LimitState(promise.level, in_force, promise.steps is not None, theta, through, benchmark)
 
 
-def _read(realised: Returns | None, window: Sample) -> pd.Series:
-    """The returns by date. If they or the window have no dates, they are numbered back from its end."""
-    if realised is None or not np.size(realised):  # type: ignore[arg-type]
-        return pd.Series(dtype=float)
-    try:
-        sample = read_sample(realised, payoffs=True).oldest_first()
-    except InputError as error:
-        raise InputError(f"realised: {error}") from None
-    if len(sample.assets) > 1 or (len(sample.returns) > 4 and np.median(np.abs(sample.returns)) > 0.25):
-        raise InputError("realised takes one series: the portfolio's simple returns, with 1% as 0.01.")
-    dates, known = days_of(sample.index), days_of(window.index)
-    if known is None:
-        return pd.Series(sample.returns[:, 0], np.arange(-len(sample.returns), 0))
-    if dates is None:
-        raise InputError(
-            "The window has dates, so realised needs them too. Give a Series of returns by date."
-        )
-    if dates.has_duplicates:
-        raise InputError(f"realised has two returns for {row_name(dates[dates.duplicated()][0])}. Keep one.")
-    if dates[-1] > known.max():
-        raise InputError(
-            f"realised runs to {row_name(dates[-1])}, and the window only to {row_name(known.max())}. "
-            "Give the returns that were known at its end."
-        )
-    return pd.Series(sample.returns[:, 0], dates)
+def _uncounted(realised: pd.Series, before: LimitState) -> pd.Series:
+    if before.through is not None and isinstance(realised.index, pd.DatetimeIndex):
+        return realised[realised.index > before.through]
+    if before.theta == 0:  # the rows in cash before a first purchase say nothing of the limit
+        return realised[(realised.abs() > 1e-12).cummax()]
+    return realised
 
 
-def _benchmark(given: Yardstick, window: Sample) -> pd.Series:
-    """Its returns, labelled as by `_read`. Those of weights are known only within the window."""
-    if (days := days_of(window.index)) is None:
-        return pd.Series(read_benchmark(given, window).returns, np.arange(-len(window.index), 0))
-    if isinstance(given, pd.Series) and is_series(given, window):
-        return given.set_axis(days_of(given.index))
-    return pd.Series(read_benchmark(given, window).returns, days)
+def _benchmark(given: Yardstick, window: Sample, rows: pd.Index) -> pd.Series:
+    """Return the benchmark's returns on some realised rows. Those of weights are known only in the window."""
+    labels = row_labels(window)
+    if isinstance(given, pd.Series) and isinstance(rows, pd.DatetimeIndex) and is_series(given, window):
+        dates = labels.unique().union(rows)  # the window shows how long a row is
+        return on_rows(given, dates).set_axis(dates).reindex(rows)
+    return pd.Series(read_benchmark(given, window).returns, labels).reindex(rows)

@@ -1,6 +1,6 @@
 """Choose the radius by how its portfolios do on rows that they have not seen."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Literal, NamedTuple
 
@@ -9,10 +9,10 @@ import pandas as pd
 
 from drsr_zipline.console import progress
 from drsr_zipline.errors import InfiniteRiskError, InputError
-from drsr_zipline.optimize.benchmark import Measure
 from drsr_zipline.optimize.constraints.base import Constraint, Setting
 from drsr_zipline.optimize.formulation import Start, certify, formulate, guess
 from drsr_zipline.optimize.holdings import read_holdings
+from drsr_zipline.optimize.measure import Measure
 from drsr_zipline.optimize.objectives import LeastRisk
 from drsr_zipline.optimize.scenarios.base import ScenarioModel, model, outcomes
 from drsr_zipline.optimize.solution import Solution
@@ -26,6 +26,8 @@ from drsr_zipline.typing import Array
 
 _PAPER = (0.0, *(step / size for size, first in ((1000, 5), (100, 1), (10, 1)) for step in range(first, 10)))
 _PLAIN = Measure()
+_SAME_ASSETS = 0.8  # the share of two windows' assets that both must have, for one radius to serve both
+_MOST_CHOICES = 8  # that an optimizer keeps, each with a window, for sleeves that share it
 _AIM = 1e-4  # a fold's portfolio is only scored, and the score is far noisier than this
 
 
@@ -47,7 +49,8 @@ class CrossValidated(RadiusRule):
     holdout
         Instead of folds, hold out this share of the rows at the end of the window.
     every
-        An optimizer keeps the radius for this many solves before it chooses again.
+        An optimizer keeps the radius for this many solves before it chooses again. It chooses sooner once
+        over a fifth of the assets differ from those that it chose on.
     """
 
     grid: int | Literal["paper"] | Sequence[float] = 25
@@ -141,12 +144,13 @@ def _fit(
 
 
 class Choice(NamedTuple):
-    """A chosen radius: for which risk, the last window that used it, and how many more may."""
+    """A chosen radius: for which risk, the last window that used it, how many more may, and on what."""
 
     radius: float
     risk: ShortfallRisk
     last: Sample
     uses: int
+    assets: frozenset[Hashable] = frozenset()
 
     def holds_for(self, risk: ShortfallRisk, sample: Sample) -> bool:
         """A radius is never carried back in time, since it may have seen what comes next."""
@@ -162,3 +166,15 @@ class Choice(NamedTuple):
             return bool(ours.max() >= theirs.max())
         except TypeError:
             return False
+
+
+def choice_for(choices: Sequence[Choice], window: Sample) -> tuple[Choice | None, list[Choice]]:
+    """Return the choice that was made on about this window's assets, if any, and the others worth keeping."""
+    assets = frozenset(window.assets)
+    found = None
+    for choice in choices:
+        if len(assets & choice.assets) >= _SAME_ASSETS * len(assets | choice.assets):
+            found = choice
+            break
+    others = [choice for choice in choices if choice is not found and choice.uses]
+    return found, others[: _MOST_CHOICES - 1]

@@ -5,10 +5,13 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from drsr_zipline.optimize.benchmark import Measure
 from drsr_zipline.optimize.constraints.base import Constraint, Setting
+from drsr_zipline.optimize.holdings import check_leverage
+from drsr_zipline.optimize.measure import Measure
 from drsr_zipline.optimize.solution import Solution
+from drsr_zipline.optimize.solver.problem import Problem
 from drsr_zipline.optimize.solver.region import Outline
+from drsr_zipline.optimize.solver.written import UserGoal
 from drsr_zipline.optimize.staleness import MAX_MISSING, stale, ticks_slowly
 from drsr_zipline.risk.arguments import listing
 from drsr_zipline.risk.curves import Curve
@@ -61,6 +64,8 @@ def review_solution(solution: Solution, setting: Setting, constraints: Iterable[
 
 def review_target(target: Array, constraints: Sequence[Constraint], setting: Setting) -> None:
     """A target may break the defaults, long-only and fully invested, which nobody wrote down."""
+    if text := check_leverage(target, "The target", setting.region.leverage):
+        setting.sample.doubt("target size", text)
     outline = Outline(setting.sample.assets)
     for constraint in constraints:
         constraint.shape(outline, setting.sample)
@@ -70,6 +75,26 @@ def review_target(target: Array, constraints: Sequence[Constraint], setting: Set
     if outline.gross == np.inf and (target[np.isnan(outline.lower)] < 0).any():
         text = "The target sells short, and portfolios are long-only by default."
         setting.sample.doubt("target shorts", f"{text} Add Exposure(net=..., gross=...).")
+
+
+def review_cost(problem: Problem, setting: Setting) -> None:
+    """A cost comes off the reward, so it does nothing against scores that are far larger than a return."""
+    goal, sample = problem.goal, setting.sample
+    if problem.cost is None or goal is setting.surface:
+        return
+    if goal.gradient is not None:
+        rewards = -goal.gradient * problem.unit
+    elif isinstance(goal, UserGoal):
+        rewards = np.full(len(sample.assets), problem.unit)
+    else:
+        return
+    if sample.too_large_for_means(rewards):
+        sample.doubt(
+            "cost",
+            f"The trading cost all but vanishes beside scores of up to {np.abs(rewards).max():.3g}, where a "
+            f"row's volatility is about {sample.scale:.2g}. Give the expected returns of one row, or use "
+            "MaxTurnover.",
+        )
 
 
 def review_holdings(setting: Setting) -> None:

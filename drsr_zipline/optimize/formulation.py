@@ -81,6 +81,9 @@ def certify(proof: Proof, setting: Setting, calibration: Calibration | None = No
     least_risk = problem.goal is setting.surface
     value, cut = (proof.value, proof.witness()) if least_risk else setting.surface.evaluate(proof.x)
     assert isinstance(risk.radius, float)
+    payoff_mean = None
+    if setting.measure.payoff is not None:
+        payoff_mean = -sample.scale * setting.measure.minus_mean(sample).evaluate(proof.x)[0]
     return Solution(
         weights=pd.Series(proof.x, sample.assets, name="weight", copy=False),
         risk=risk.cash + sample.scale * risk.finite(value),
@@ -94,6 +97,7 @@ def certify(proof: Proof, setting: Setting, calibration: Calibration | None = No
         cost=problem.cost.distance_at(proof.x) * problem.unit if problem.cost else 0.0,
         optimal=optimal,
         limits=calibration.states(problem) if calibration else {},
+        _payoff_mean=payoff_mean,
     )
 
 

@@ -1,6 +1,7 @@
 """The frontier of mean return against risk."""
 
 import copy
+from dataclasses import dataclass
 from typing import TypedDict, Unpack
 
 import numpy as np
@@ -8,15 +9,16 @@ import pandas as pd
 
 from drsr_zipline.console import progress
 from drsr_zipline.errors import InputError
-from drsr_zipline.optimize.constraints import FactorLimits
+from drsr_zipline.optimize.constraints.base import Constraint, Setting
 from drsr_zipline.optimize.optimizer import Optimizer
 from drsr_zipline.optimize.scenarios.base import model, require_means
+from drsr_zipline.optimize.solver.limits import Cap
 from drsr_zipline.risk.arguments import count
 from drsr_zipline.risk.sample import read_sample
 from drsr_zipline.typing import ByAsset, Probabilities, Returns, Tickers
 
-_MARGIN = 1e-6  # of the largest asset mean: a target at the very highest mean leaves the solver no interior
-_FIGURES = ("risk", "risk_over_cash", "gap")
+_MARGIN = 1e-6  # of the largest asset's mean: a target at the very highest mean leaves the solver no interior
+_FIGURES = ("mean", "risk", "risk_over_cash", "gap")
 
 
 class _Options(TypedDict, total=False):
@@ -24,6 +26,16 @@ class _Options(TypedDict, total=False):
     holdings: ByAsset | None
     frozen: Tickers
     universe: Tickers
+
+
+@dataclass(frozen=True)
+class _MeanAtLeast(Constraint):
+    """A floor on the mean of the whole window. `MinMeanReturn` would hold in every group of a mixture."""
+
+    mean: float
+
+    def limit(self, setting: Setting) -> Cap:
+        return Cap(setting.measure.minus_mean(setting.sample), -self.mean / setting.sample.scale)
 
 
 def frontier(
@@ -62,30 +74,28 @@ def frontier(
         )
     sample = model(optimizer.scenarios, read_sample(returns, solve_options.get("probabilities")))
     require_means(sample, "A frontier")
-    mean = sample.mean
-    scores = mean / (np.abs(mean).max() or 1.0)
 
     solver = copy.copy(optimizer)
     solver.maximize = solver.cost = solver.risk_aversion = None
     safest = solver.solve(returns, **solve_options)
     solver.risk = solver.risk.with_radius(safest.radius)
-    solver.maximize = mean
+    solver.maximize = "mean"
     richest = solver.solve(returns, **solve_options)
     solver.maximize = None
 
-    low, high = scores @ safest.weights.to_numpy(), scores @ richest.weights.to_numpy() - _MARGIN
+    low = safest.mean
+    high = richest.mean - _MARGIN * np.abs(sample.mean).max()
     solutions = [safest]
     for target in progress(np.linspace(low, high, points)[1:], "Frontier", "points"):
-        # Not MinMeanReturn, which binds in every group of a mixture and not on the window as a whole.
-        solver.constraints = (*optimizer.constraints, FactorLimits(scores, lower=float(target)))
+        solver.constraints = (*optimizer.constraints, _MeanAtLeast(float(target)))
         solutions.append(solver.solve(returns, **solve_options) if high > low else safest)
 
     weights = np.array([solution.weights.to_numpy() for solution in solutions])
     figures = [[getattr(solution, name) for name in _FIGURES] for solution in solutions]
-    columns = [(name, "") for name in ("mean", *_FIGURES)]
+    columns = [(name, "") for name in _FIGURES]
     columns += [("weights", asset) for asset in safest.weights.index]
     curve = pd.DataFrame(
-        np.column_stack([weights @ mean, figures, weights]),
+        np.column_stack([figures, weights]),
         pd.RangeIndex(points, name="point"),
         pd.MultiIndex.from_tuples(columns),
     )

@@ -15,7 +15,8 @@ from drsr_zipline.optimize.constraints.base import Setting
 from drsr_zipline.optimize.scenarios.base import require_means
 from drsr_zipline.optimize.snapshots import snapshot
 from drsr_zipline.optimize.solver.feasibility import Search, prove
-from drsr_zipline.optimize.solver.problem import Problem
+from drsr_zipline.optimize.solver.limits import Cap
+from drsr_zipline.optimize.solver.problem import Problem, Source
 from drsr_zipline.optimize.solver.proof import Guess, Proof
 from drsr_zipline.optimize.solver.relative import Relative
 from drsr_zipline.optimize.solver.terms import Length, Polyhedral, Sum
@@ -26,6 +27,10 @@ from drsr_zipline.risk.surface import Surface
 from drsr_zipline.typing import Array, Build, ByAsset
 
 _ZERO = 1e-6  # of the volatility
+_UNBOUNDED_RATIO = (
+    'Some portfolios have less risk than cash on this window, so maximize="ratio" has no bound. It chose the '
+    "highest mean among them. Expectile(0.9) seldom puts a risk below that of cash."
+)
 ALPHA_OR_TARGET = "Give alpha or target, not both: each takes the place of the objective."
 
 
@@ -65,7 +70,7 @@ class Mean(Objective):
 
     def goal(self, setting: Setting) -> tuple[Surface, float]:
         require_means(sample := setting.sample, f'maximize="{type(self).__name__.lower()}"')
-        return Polyhedral.score(-sample.mean / sample.scale), sample.scale
+        return setting.measure.minus_mean(sample), sample.scale
 
 
 class Diversified(Objective):
@@ -143,6 +148,9 @@ class Ratio(Mean):
 
     Dinkelbach's method maximises mean - k risk, sets k to the answer's ratio, and repeats. A proof that this
     is at most d bounds every ratio by k + d / (the least risk).
+
+    If some portfolios earn something at less risk than cash has, the ratio has no bound. The answer is then
+    the highest mean among those, which is where the best ratio tends to as the least risk falls to 0.
     """
 
     words = "highest ratio of mean return to"
@@ -162,19 +170,21 @@ class Ratio(Mean):
         last = prove(problem, Guess(safest.x, None), search)
         if last.x is None or not last.acceptable:
             return last
-        fault = ""
-        if (mean := -last.upper - hurdle) <= _ZERO:
+        mean = -last.upper - hurdle
+        if mean <= _ZERO:
             over = " over the benchmark's" * (given is not None) + " after costs" * bool(problem.cost)
-            fault = f"needs a positive mean, and the best mean{over} is {mean * unit:z.3g}"
-        elif safest.upper < -_ZERO:
-            fault = f"needs a positive risk over cash, and the least risk is {safest.upper * unit:.3g}"
-        if fault and not search.relax:
-            raise InfeasibleError(
-                f'maximize="ratio" {fault}. Change the constraints or the loss, or the objective.'
-            )
-        if fault:
-            safest.relaxed = f'{safest.relaxed} maximize="ratio" {fault}: the least risk was chosen.'.strip()
+            fault = f'maximize="ratio" needs a positive mean, and the best mean{over} is {mean * unit:z.3g}'
+            if not search.relax:
+                raise InfeasibleError(f"{fault}. Change the constraints or the objective.")
+            safest.relaxed = f"{safest.relaxed} {fault}: the least risk was chosen.".strip()
             return safest
+        if safest.upper < -_ZERO:
+            riskless = prove(_without_risk(problem, setting), Guess(safest.x, None), search)
+            if riskless.x is None or not riskless.acceptable:
+                return riskless
+            if -riskless.upper - hurdle > _ZERO:  # after costs, it may not be
+                sample.doubt("ratio", _UNBOUNDED_RATIO)
+                return riskless.restated(problem, riskless.gap * unit, safest, riskless)
 
         def ratio_at(x: Array) -> float:
             return (-problem.value(x) - hurdle) / max(setting.surface.evaluate(x)[0], _ZERO)
@@ -194,6 +204,13 @@ class Ratio(Mean):
             gain = -last.lower * last.problem.unit / unit - hurdle
         # Near a riskless portfolio that earns nothing, such as the benchmark, a ratio is rounding error.
         return best.restated(problem, max(gain, 0) / max(safest.lower, risk / 100), safest, last)
+
+
+def _without_risk(problem: Problem, setting: Setting) -> Problem:
+    """Return the problem among the portfolios that have no more risk than cash."""
+    cap = Cap(setting.surface, 0.0, setting.sample.scale)
+    source = Source('maximize="ratio"', False, "the least risk over cash is {:.3g}".format)
+    return replace(problem, limits=(*problem.limits, cap), sources=(*problem.sources, source))
 
 
 def _with_risk(problem: Problem, setting: Setting, aversion: float) -> Problem:

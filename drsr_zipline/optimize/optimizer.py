@@ -12,14 +12,20 @@ import pandas as pd
 
 from drsr_zipline.console import warn_once
 from drsr_zipline.errors import InputError
-from drsr_zipline.optimize.benchmark import MOVES_ROWS, Measure
 from drsr_zipline.optimize.calibration import Calibration, LimitState
 from drsr_zipline.optimize.constraints.base import Constraint, Setting, read_constraints
 from drsr_zipline.optimize.costs import TradingCost
-from drsr_zipline.optimize.cross_validation import Choice, CrossValidated
-from drsr_zipline.optimize.doubts import review_holdings, review_solution, review_target, review_window
+from drsr_zipline.optimize.cross_validation import Choice, CrossValidated, choice_for
+from drsr_zipline.optimize.doubts import (
+    review_cost,
+    review_holdings,
+    review_solution,
+    review_target,
+    review_window,
+)
 from drsr_zipline.optimize.formulation import Start, certify, formulate, guess
 from drsr_zipline.optimize.holdings import read_holdings, read_weights
+from drsr_zipline.optimize.measure import MOVES_ROWS, Measure
 from drsr_zipline.optimize.objectives import ALPHA_OR_TARGET, Maximize, Nearest, Objective, read_objective
 from drsr_zipline.optimize.scenarios.base import ScenarioModel, model, read_steps
 from drsr_zipline.optimize.solution import Solution
@@ -29,7 +35,7 @@ from drsr_zipline.risk.ambiguity.empirical import Empirical
 from drsr_zipline.risk.arguments import number
 from drsr_zipline.risk.sample import Sample, read_sample
 from drsr_zipline.risk.shortfall import ShortfallRisk
-from drsr_zipline.typing import Build, ByAsset, Probabilities, Returns, Tickers, Yardstick
+from drsr_zipline.typing import Build, ByAsset, Probabilities, Record, Returns, Tickers, Yardstick
 
 
 class Optimizer:
@@ -89,7 +95,7 @@ class Optimizer:
         self.maximize, self.path = maximize, path
         self.scenarios, self.cost = read_steps(scenarios), cost
         self._start: Start | None = None
-        self._choice: Choice | None = None
+        self._choices: tuple[Choice, ...] = ()
         if path not in ("auto", "conic"):
             raise InputError(f'path must be "auto" or "conic", not {path!r}.')
         if not isinstance(self.risk, ShortfallRisk):
@@ -122,8 +128,14 @@ class Optimizer:
     def __copy__(self) -> "Optimizer":
         """A twin that remembers nothing of earlier solves."""
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self), _start=None, _choice=None, _said=frozenset())
+        vars(twin).update(vars(self), _start=None, _choices=(), _said=frozenset())
         return twin
+
+    def __setstate__(self, state: Record) -> None:
+        vars(self).update(state)
+        if "_choices" not in state:  # it was pickled when it kept one radius, for any assets
+            choice = vars(self).pop("_choice", None)
+            self._choices = (choice._replace(assets=frozenset(choice.last.assets)),) if choice else ()
 
     def baseline(self) -> "Optimizer":
         """SAA: the same loss, limits and goal, with no ambiguity, scenario model, cost or calibration."""
@@ -195,6 +207,7 @@ class Optimizer:
             objective = self._objective(alpha, target, constraints, setting)
             calibration = Calibration(constraints, setting, realised, previous)
             problem = calibration.apply(formulate(setting, constraints, objective, self.cost))
+            review_cost(problem, setting)
             proof = objective.prove(problem, setting, guess(self._start, setting), search)
             solution = certify(proof, setting, calibration)
             review_solution(solution, setting, constraints)
@@ -227,11 +240,11 @@ class Optimizer:
             return self.risk
         if not isinstance(rule, CrossValidated):
             return self.risk.with_radius(rule.choose(self.risk, scenarios))
-        choice = self._choice
+        choice, others = choice_for(self._choices, window)
         if choice is None or not choice.holds_for(self.risk, window):
             radius = rule.choose(
                 self.risk, window, constraints, self.path == "auto", self.scenarios, self._measure
             )
-            choice = Choice(radius, self.risk, window, rule.every)
-        self._choice = choice._replace(last=window, uses=choice.uses - 1)
+            choice = Choice(radius, self.risk, window, rule.every, frozenset(window.assets))
+        self._choices = (choice._replace(last=window, uses=choice.uses - 1), *others)
         return self.risk.with_radius(choice.radius)

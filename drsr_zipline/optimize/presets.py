@@ -71,15 +71,18 @@ def target_risk(
     ----------
     constraints
         As for `Optimizer`. An `Exposure` replaces the default, under which the weights add up to at most 1.
+        Under `relax`, any other target gives way before the volatility does.
     periods_per_year
         As for `MaxVolatility`.
     """
     given = read_constraints(constraints)
     cash = [] if any(isinstance(each, Exposure) for each in given) else [Exposure(net=(0, 1))]
     limit = MaxVolatility(volatility, periods_per_year=periods_per_year, calibrated=True)
+    # Of targets that conflict the later gives way, and this one is the promise.
+    first_target = next((at for at, each in enumerate(given) if each.is_target), len(given))
     return Optimizer(
         ShortfallRisk(Expectile(0.9)),
-        [*cash, *given, limit],
+        [*cash, *given[:first_target], limit, *given[first_target:]],
         maximize=Diversified(),
         scenarios=[AgeWeights(10, share=0.75), ShrinkCorrelations()],
     )

@@ -60,6 +60,7 @@ class Solution:
     cost: float = 0.0
     optimal: bool = True
     limits: Mapping[str, LimitState] = field(default_factory=dict)
+    _payoff_mean: float | None = field(default=None, repr=False)
 
     @property
     def warnings(self) -> dict[str, str]:
@@ -94,7 +95,9 @@ class Solution:
 
     @property
     def mean(self) -> float:
-        """The mean return on the scenarios."""
+        """The mean return on the scenarios: the payoff's, if there is one."""
+        if self._payoff_mean is not None:
+            return self._payoff_mean
         return float(self._sample.mean @ self.weights.to_numpy())
 
     @cached_property

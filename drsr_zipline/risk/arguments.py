@@ -1,16 +1,19 @@
 """Checks of the numbers and the per-ticker values that users pass."""
 
 import difflib
+import inspect
 import math
 from collections import Counter
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from drsr_zipline.errors import InputError
 from drsr_zipline.typing import Array, Tickers
+
+T = TypeVar("T")
 
 
 def number(
@@ -41,6 +44,30 @@ def flag(value: object, name: str) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be True or False, not {value!r}.")
     return bool(value)
+
+
+def call(function: Callable[..., T], name: str, **arguments: object) -> T:
+    """Call a user's function with these arguments, by position. Say what they are if it cannot take them."""
+    try:
+        return function(*arguments.values())
+    except TypeError:
+        if _takes(function, len(arguments)):
+            raise  # the error is the function's own, and its traceback helps
+    own_name = getattr(function, "__name__", type(function).__name__)
+    raise InputError(
+        f"{name} is called with ({', '.join(arguments)}), but {own_name} takes "
+        f"{inspect.signature(function)}. Give it those parameters."
+    )
+
+
+def _takes(function: Callable[..., object], count: int) -> bool:
+    try:
+        inspect.signature(function).bind(*range(count))
+    except TypeError:
+        return False
+    except ValueError:  # a compiled function may have no signature
+        pass
+    return True
 
 
 def floats(values: object, name: str) -> Array:

@@ -4,6 +4,7 @@ import math
 import os
 import sys
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import cvxpy as cp
 import numpy as np
@@ -43,7 +44,7 @@ def attempts(problem: cp.Problem, seconds_left: Callable[[], float] = lambda: ma
     A point may be inaccurate whatever the status says: the caller checks it and stops when satisfied.
     """
     # Not `problem.solve`, which warns of inaccuracy: the filters that would silence it are not thread-safe.
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), _without_values(problem):
         data, chain, inverse = problem.get_problem_data(
             cp.CLARABEL, ignore_dpp=True, solver_opts={"accept_unknown": True}
         )
@@ -58,3 +59,16 @@ def attempts(problem: cp.Problem, seconds_left: Callable[[], float] = lambda: ma
             yield True
         elif problem.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE):
             yield False
+
+
+@contextmanager
+def _without_values(problem: cp.Problem) -> Iterator[None]:
+    """Hide the variables' values. cvxpy fails on `cvar` if it has any, and Clarabel needs no start."""
+    values = [(variable, variable.value) for variable in problem.variables()]
+    for variable, _ in values:
+        variable.save_value(None)
+    try:
+        yield
+    finally:
+        for variable, value in values:
+            variable.save_value(value)

@@ -8,6 +8,8 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.add_expr import AddExpression
+from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.elementwise.power import Power
 from cvxpy.constraints import PSD, SOC, Equality, Inequality, NonNeg, Zero
 
@@ -40,6 +42,15 @@ def concave(expression: cp.Expression, variable: cp.Variable, name: str) -> tupl
     if _has_integers(cp.Problem(cp.Maximize(cp.sum(expression)))):
         raise InputError(f"{name} has integer variables. Rewrite it without them.")
     return _balanced(expression, variable), float(np.nan_to_num(_spread(expression, variable)).max() or 1.0)
+
+
+def varying_part(vector: Any) -> cp.Expression:
+    """Return a vector without the terms that are added alike to all its entries, as a fee is to each row."""
+    if isinstance(vector, AddExpression | NegExpression):
+        return vector.copy([varying_part(term) for term in vector.args])
+    if vector.args and all(arg.size == 1 for arg in vector.args):  # a scalar, spread over the entries
+        return cp.Constant(np.zeros(vector.shape))
+    return vector
 
 
 def _scaled(constraint: cp.Constraint, variable: cp.Variable) -> cp.Constraint:

@@ -11,7 +11,8 @@ import pandas as pd
 from drsr_zipline.console import Doubt
 from drsr_zipline.errors import InputError
 from drsr_zipline.risk.arguments import by_name, by_row, floats, listing
-from drsr_zipline.risk.dates import dates_of, periods_per_year
+from drsr_zipline.risk.dates import dates_of
+from drsr_zipline.risk.spacing import periods_per_year
 from drsr_zipline.typing import Array, Tickers
 
 MAX_ASSETS = 5_000
@@ -46,7 +47,8 @@ class Sample:
     absent: Tickers = ()
     doubts: dict[str, Doubt] = field(default_factory=dict)
     anchored: bool = False  # whether the last column is a benchmark's returns, which no ball moves
-    trail: tuple[tuple[Callable[["Sample"], "Sample"], "Sample"], ...] = ()  # each step so far, and its input
+    # For each step so far, what it does to a benchmark's own column, and its input.
+    trail: tuple[tuple[Callable[["Sample"], "Sample"], "Sample"], ...] = ()
     columns: pd.DataFrame | None = None  # what constraints may name, by asset
 
     @property
@@ -79,14 +81,18 @@ class Sample:
         """Note a warning for the user, unless there is one of its kind."""
         self.doubts.setdefault(kind, Doubt(kind, text, tuple(subjects)))
 
+    def too_large_for_means(self, means: Array) -> bool:
+        """Tell whether these figures, one for each asset, are beyond belief as the means of a scenario."""
+        size = (np.abs(means) - 2 * np.abs(self.mean)) / np.maximum(self.volatility, self.scale)
+        return bool(self.volatility.any() and (np.median(size) > 0.75 or size.max() > 1.25))
+
     def check_means(self, means: Array, name: str) -> None:
         """Warn of means that are too large for a scenario."""
-        size = (np.abs(means) - 2 * np.abs(self.mean)) / np.maximum(self.volatility, self.scale)
-        if self.volatility.any() and (np.median(size) > 0.75 or size.max() > 1.25):
+        if self.too_large_for_means(means):
             self.doubt(
                 name,
-                f"{name} has a mean of {means[size.argmax()]:.3g} a row, where the volatility is about "
-                f"{self.scale:.2g}. If these are annual figures, divide them by the rows in a year.",
+                f"{name} has a mean of {means[np.abs(means).argmax()]:.3g} a row, where the volatility is "
+                f"about {self.scale:.2g}. If these are annual figures, divide them by the rows in a year.",
             )
 
     @property

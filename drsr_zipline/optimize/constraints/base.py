@@ -1,12 +1,13 @@
 """What a constraint is, and what it may look at."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import ClassVar, NamedTuple
 
 from drsr_zipline.errors import InputError
-from drsr_zipline.optimize.benchmark import Measure
 from drsr_zipline.optimize.holdings import Holdings
+from drsr_zipline.optimize.measure import Measure
 from drsr_zipline.optimize.snapshots import snapshot
 from drsr_zipline.optimize.solver.limits import Limit
 from drsr_zipline.optimize.solver.region import Outline, Region
@@ -49,12 +50,14 @@ class Promise(NamedTuple):
     """A level of risk that the realised returns, less any benchmark's, should keep to.
 
     If it is calibrated, `steps` gives the change in theta for each of some returns, under a given level.
+    `row_size` is about how large a row's return is when the promise is kept.
     """
 
     what: str
     level: float
     benchmark: Yardstick | None
     steps: Callable[[Array, float], Array] | None
+    row_size: float = math.inf
 
 
 class Constraint:

@@ -10,8 +10,8 @@ from drsr_zipline.optimize.constraints.base import Constraint, Promise, Setting
 from drsr_zipline.optimize.scenarios.base import require_means
 from drsr_zipline.optimize.solver.limits import Cap, Limit, Rows
 from drsr_zipline.risk.arguments import flag, number
-from drsr_zipline.risk.curves import LINEAR
-from drsr_zipline.risk.dates import TRADING_DAYS, dates_of, periods_per_year
+from drsr_zipline.risk.dates import dates_of
+from drsr_zipline.risk.spacing import TRADING_DAYS, periods_per_year
 from drsr_zipline.typing import Array
 
 # Theta's step for a year of errors of 1. An expectile's error falls about 2.5 times as fast as theta rises,
@@ -38,9 +38,11 @@ class MinMeanReturn(Constraint):
         if self.target > 0:
             require_means(setting.sample, repr(self))
         setting.sample.check_means(np.full(means.shape[1], self.target), "MinMeanReturn")
-        if self.robust and len(means) == 1:  # the worst mean of a mixture is that of one of its groups
-            return Cap(setting.risk.ambiguity.surface(setting.sample, LINEAR), -self.target / scale, scale)
-        return Rows(means, np.full(len(means), self.target / scale), np.full(len(means), np.inf), scale)
+        groups = len(means) > 1  # the worst mean of a mixture is that of one of its groups
+        if setting.measure.payoff is None and (groups or not self.robust):
+            return Rows(means, np.full(len(means), self.target / scale), np.full(len(means), np.inf), scale)
+        ambiguity = setting.risk.ambiguity if groups or self.robust else None
+        return Cap(setting.measure.minus_mean(setting.sample, ambiguity), -self.target / scale, scale)
 
     def reachable(self, miss: float, setting: Setting) -> str:
         best = self.target - miss
@@ -90,7 +92,7 @@ class MaxRisk(Constraint):
             return RATE / year * loss(-returns - promised) / -loss(np.array([-promised]))
 
         found = Promise(
-            "shortfall risk", budget, setting.measure.benchmark, steps if self.calibrated else None
+            "shortfall risk", budget, setting.measure.benchmark, steps if self.calibrated else None, budget
         )
         return None if fault else found
 

@@ -5,13 +5,12 @@ from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
 from drsr_zipline.errors import InputError
-from drsr_zipline.optimize.benchmark import read_benchmark
 from drsr_zipline.optimize.constraints.base import Constraint, Promise, Setting
 from drsr_zipline.optimize.solver.limits import Cap, Limit
-from drsr_zipline.optimize.solver.terms import Deviation
 from drsr_zipline.risk.arguments import flag, number
-from drsr_zipline.risk.dates import dates_of, periods_per_year
+from drsr_zipline.risk.dates import dates_of
 from drsr_zipline.risk.sample import Sample
+from drsr_zipline.risk.spacing import spacing_of
 from drsr_zipline.risk.surface import Surface
 from drsr_zipline.typing import Array, Yardstick
 
@@ -42,17 +41,26 @@ class _Annual(Constraint):
         return None
 
     def surface(self, setting: Setting) -> Surface:
-        if (given := self.against(setting)) is None:
-            return Deviation(setting.sample)
-        over = read_benchmark(given, setting.sample)
-        return over.relative(Deviation(over.sample))
+        measure = setting.measure._replace(benchmark=self.against(setting))
+        return measure.deviation(setting.sample, type(self).__name__)
 
-    def promise(self, setting: Setting) -> Promise:
+    def promise(self, setting: Setting) -> Promise | None:
+        if not setting.measure.moves_as_plain_returns(setting.sample, type(self).__name__):
+            if self.calibrated:
+                raise InputError(
+                    f"{self} follows plain returns, and this payoff has another volatility. "
+                    "Leave out one of calibrated and payoff."
+                )
+            return None
+
         def steps(returns: Array, promised: float) -> Array:
             year = self.year(setting.sample)
             return RATE / year * (year * (returns / promised) ** 2 - 1) / 2
 
-        return Promise(self.what, self.level, self.against(setting), steps if self.calibrated else None)
+        row_size = self.level / math.sqrt(self.year(setting.sample))
+        return Promise(
+            self.what, self.level, self.against(setting), steps if self.calibrated else None, row_size
+        )
 
     def year(self, sample: Sample) -> float:
         """The window's rows in a year."""
@@ -63,7 +71,14 @@ class _Annual(Constraint):
                 f"{type(self).__name__} is stated a year, and these rows are not labelled with one date "
                 "each. Give it periods_per_year=, such as 252 for trading days."
             )
-        return periods_per_year(dates.sort_values())
+        spacing = spacing_of(dates.sort_values())
+        if spacing.uneven:
+            sample.doubt(
+                "spacing",
+                f"The rows are unevenly spaced, and {spacing.per_year} of them were taken for a year. "
+                f"Give {type(self).__name__} periods_per_year=, to say how long a row is.",
+            )
+        return spacing.per_year
 
     def limit(self, setting: Setting) -> Limit:
         sample = setting.sample

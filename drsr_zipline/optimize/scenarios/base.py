@@ -32,6 +32,18 @@ class ScenarioModel(ABC):
     @abstractmethod
     def apply(self, sample: Sample) -> Sample: ...
 
+    def apply_to_benchmark(self, series: Sample) -> Sample:
+        """Apply the step to a benchmark's returns, which are the one column of `series`.
+
+        That column has no ticker, so by default it is left as it is, with a warning.
+        """
+        series.doubt(
+            "benchmark model",
+            f"{self!r} changes the benchmark only as far as the assets track it. "
+            "To model all of it, make it a column of the returns.",
+        )
+        return series
+
     def outcomes(self, sample: Sample) -> Sample:
         """What really happened, in the form that this step's scenarios predict."""
         return sample
@@ -43,6 +55,13 @@ class ScenarioModel(ABC):
     def snapshot(self, sample: Sample) -> "ScenarioModel":
         """The step as it is now, for these scenarios: nothing that the user changes later can reach it."""
         return snapshot(self)
+
+
+class TickerBlind(ScenarioModel):
+    """A step that needs nothing of an asset but its returns, and so can take a benchmark's too."""
+
+    def apply_to_benchmark(self, series: Sample) -> Sample:
+        return self.apply(series)
 
 
 def read_steps(given: ScenarioModel | Iterable[ScenarioModel]) -> tuple[ScenarioModel, ...]:
@@ -74,7 +93,10 @@ def model(steps: Sequence[ScenarioModel], sample: Sample) -> Sample:
     check_size(rows, len(sample.assets), "assets, with the rows that the scenario models add,")
     sample = sample.oldest_first()
     for step in steps:
-        sample = replace(step.apply(sample), trail=(*sample.trail, (step.apply, sample)))
+        scenarios = step.apply(sample)
+        same_rows = len(scenarios.returns) == len(sample.returns)
+        for_benchmark = step.apply_to_benchmark if same_rows else step.apply
+        sample = replace(scenarios, trail=(*sample.trail, (for_benchmark, sample)))
     return replace(sample, origin=sample.origin._replace(steps=tuple(map(repr, steps))))
 
 

@@ -6,14 +6,14 @@ from typing import ClassVar
 from numpy.lib.stride_tricks import sliding_window_view
 
 from drsr_zipline.errors import InputError
-from drsr_zipline.optimize.scenarios.base import ScenarioModel
+from drsr_zipline.optimize.scenarios.base import TickerBlind
 from drsr_zipline.risk.arguments import count
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.typing import Array
 
 
 @dataclass(frozen=True)
-class Aggregate(ScenarioModel):
+class Aggregate(TickerBlind):
     """Compound every run of `periods` rows into one scenario, dated at its end. The runs overlap.
 
     Risks, means, supports and a radius in returns are then those of that span. A scenario's probability is

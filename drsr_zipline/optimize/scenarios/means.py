@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.errors import InputError, MissingForecastError
-from drsr_zipline.optimize.scenarios.base import ScenarioModel
+from drsr_zipline.optimize.scenarios.base import ScenarioModel, TickerBlind
 from drsr_zipline.optimize.snapshots import recall, remember
-from drsr_zipline.risk.arguments import listing, look_up, number
+from drsr_zipline.risk.arguments import call, listing, look_up, number
 from drsr_zipline.risk.dates import last_rows, row_name
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.typing import ByAsset
 
 
 @dataclass(frozen=True)
-class ShrinkMeans(ScenarioModel):
+class ShrinkMeans(TickerBlind):
     """Take this share of its mean off each asset's returns. The default removes the means."""
 
     share: float = 1.0
@@ -51,6 +51,14 @@ class ForecastMeans(ScenarioModel):
         sample.check_means(means, "ForecastMeans")
         return replace(sample, returns=sample.returns - sample.mean + means)
 
+    def apply_to_benchmark(self, series: Sample) -> Sample:
+        series.doubt(
+            "benchmark model",
+            "ForecastMeans has no forecast for the benchmark, which got that of the portfolio that tracks it "
+            "best. To give it its own, make it a column of the returns.",
+        )
+        return ShrinkMeans().apply(series)
+
     def snapshot(self, sample: Sample) -> ScenarioModel:
         return ForecastMeans(recall(self, lambda: self._means(sample)).reindex(sample.assets, fill_value=0.0))
 
@@ -59,7 +67,7 @@ class ForecastMeans(ScenarioModel):
         if isinstance(given, pd.DataFrame):
             given = _latest(given, sample.index)
         elif callable(given):
-            given = given(sample.frame())
+            given = call(given, "The function of ForecastMeans", window=sample.frame())
         if (
             isinstance(given, pd.Series)
             and (holes := given[given.isna()].index.intersection(sample.assets)).size

@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from drsr_zipline.optimize.scenarios.base import ScenarioModel
+from drsr_zipline.optimize.scenarios.base import ScenarioModel, TickerBlind
 from drsr_zipline.risk.arguments import number
 from drsr_zipline.risk.sample import Sample
 
@@ -39,7 +39,7 @@ class AgeWeights(ScenarioModel):
 
 
 @dataclass(frozen=True)
-class CurrentVolatility(ScenarioModel):
+class CurrentVolatility(TickerBlind):
     """Rescale each return from its asset's volatility on that day to the volatility now. Means are kept.
 
     Volatility is a mean absolute deviation here, which one wild day sways less than a variance.
@@ -81,7 +81,7 @@ class CurrentVolatility(ScenarioModel):
 
 
 @dataclass(frozen=True)
-class ShrinkCorrelations(ScenarioModel):
+class ShrinkCorrelations(TickerBlind):
     """Mix the assets' returns so that every correlation moves toward their mean. Means and variances stay.
 
     With more assets than rows no scenarios have those correlations, and the result only comes near them.

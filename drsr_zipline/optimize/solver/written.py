@@ -14,6 +14,7 @@ from drsr_zipline.errors import InputError, SolverError
 from drsr_zipline.optimize.snapshots import recall, remember
 from drsr_zipline.optimize.solver.limits import Limit
 from drsr_zipline.risk import expressions
+from drsr_zipline.risk.arguments import call
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.risk.surface import Cut, Hull, Law, Program, Reweighting, Surface, multiplier
 from drsr_zipline.typing import Array, Build
@@ -40,7 +41,9 @@ class Built:
 
 def build(function: Build, sample: Sample) -> Built:
     weights = cp.Variable(len(sample.assets))
-    return remember(function, Built(weights, function(weights, sample.frame()), sample.assets))
+    name = "A function for Custom, maximize or payoff"
+    result = call(function, name, weights=weights, returns=sample.frame())
+    return remember(function, Built(weights, result, sample.assets))
 
 
 def frozen(function: Build, sample: Sample) -> Build:

@@ -1,0 +1,87 @@
+"""The returns that a portfolio has earned, checked against the window that they are to calibrate."""
+
+import numpy as np
+import pandas as pd
+
+from drsr_zipline.errors import InputError
+from drsr_zipline.risk.dates import dates_of, is_intraday, row_name
+from drsr_zipline.risk.sample import Sample, read_sample
+from drsr_zipline.typing import Returns
+
+_FEWEST = 3  # rows that show a pattern: one or two may be a crash, or a day that the window dropped
+_SLACK = 0.02  # of a row's return, for costs and for holdings that are not in the window
+_NOT_RETURNS = "realised takes one series: the portfolio's simple returns, with 1% as 0.01."
+
+
+def row_labels(window: Sample) -> pd.Index:
+    """Return the window's dates. Rows that have none are numbered back from its end."""
+    dates = dates_of(window.index)
+    if dates is None:
+        return pd.RangeIndex(-len(window.index), 0)
+    return dates if is_intraday(dates) else dates.normalize()
+
+
+def read_realised(realised: Returns | None, window: Sample) -> pd.Series:
+    """Return the realised returns oldest first, labelled as `row_labels` are."""
+    if realised is None or not np.size(realised):  # type: ignore[arg-type]
+        return pd.Series(dtype=float)
+    try:
+        sample = read_sample(realised, payoffs=True).oldest_first()
+    except InputError as error:
+        raise InputError(f"realised: {error}") from None
+    if len(sample.assets) > 1 or (len(sample.returns) > 4 and np.median(np.abs(sample.returns)) > 0.25):
+        raise InputError(_NOT_RETURNS)
+
+    returns = sample.returns[:, 0]
+    rows = row_labels(window)
+    if not isinstance(rows, pd.DatetimeIndex):
+        return pd.Series(returns, np.arange(-len(returns), 0))
+    dates = dates_of(sample.index)
+    if dates is None:
+        raise InputError(
+            "The window has dates, so realised needs them too. Give a Series of returns by date."
+        )
+    if not is_intraday(rows):
+        dates = dates.normalize()
+    _check_dates(dates, rows.max())
+    return pd.Series(returns, dates)
+
+
+def check_size(realised: pd.Series, window: Sample, leverage: float, promised: float) -> None:
+    """Refuse returns that the assets could not have earned. Warn of those far beyond the `promised` size."""
+    if realised.empty:
+        return
+    largest_moves = pd.Series(np.abs(window.returns).max(axis=1), row_labels(window)).groupby(level=0).max()
+    possible = leverage * largest_moves.reindex(realised.index).fillna(largest_moves.median()).median()
+    typical = realised.abs().median()
+    impossible = typical > 2 * possible + _SLACK
+    several = len(realised) >= _FEWEST
+    if impossible and several:
+        raise InputError(f"{_NOT_RETURNS} Its usual row is {typical:.3g}, more than any of the assets moved.")
+    if impossible or (several and typical > 20 * promised):
+        window.doubt(
+            "realised",
+            f"The usual realised return is {typical:.1%} a row, which tightens a calibrated limit for long. "
+            "If realised is in percent, divide it by 100.",
+        )
+
+
+def _check_dates(dates: pd.DatetimeIndex, last_row: pd.Timestamp) -> None:
+    if dates.has_duplicates:
+        raise InputError(f"realised has two returns for {row_name(dates[dates.duplicated()][0])}. Keep one.")
+    if dates[-1] > last_row:
+        raise InputError(
+            f"realised runs to {row_name(dates[-1])}, and the window only to {row_name(last_row)}. "
+            "Give the returns that were known at its end."
+        )
+
+
+def check_spacing(realised: pd.Series, window: Sample) -> None:
+    """Refuse rows of another length than the window's: a limit steps by the window's rows in a year."""
+    rows = row_labels(window).unique().sort_values()
+    rows_apart = np.diff(rows.searchsorted([label for label in realised.index if label >= rows[0]]))
+    if len(rows_apart) >= _FEWEST - 1 and not 0.5 <= np.median(rows_apart) <= 1.5:
+        length = "longer" if np.median(rows_apart) > 1 else "shorter"
+        raise InputError(
+            f"The rows of realised are {length} than the window's. Give a return for each of those."
+        )
