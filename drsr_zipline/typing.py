@@ -35,9 +35,12 @@ Build: TypeAlias = (
     "Callable[[cp.Variable, pd.DataFrame], cp.Expression | cp.Constraint | Sequence[cp.Constraint]]"
 )
 DivergenceKind: TypeAlias = Literal["kl", "burg", "j", "chi2", "modified_chi2", "hellinger", "variation"]
+RateUnit: TypeAlias = Literal["annual", "annual percent", "period", "period percent"]
 OnInfeasible: TypeAlias = Literal["hold", "relax", "raise"]
 OnFailure: TypeAlias = Literal["hold", "raise"]
-Status: TypeAlias = Literal["optimal", "unproven", "relaxed", "infeasible", "failed", "warmup", "empty"]
+Status: TypeAlias = Literal[
+    "optimal", "unproven", "relaxed", "infeasible", "failed", "warmup", "empty", "unchanged"
+]
 
 
 class SolutionLike(Protocol):

@@ -1,19 +1,21 @@
 """The alpha, target and constraints of each decision of `walk_forward`."""
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from drsr_zipline.backtest.signal_table import SignalTable
+from drsr_zipline.console import Doubt
 from drsr_zipline.errors import InputError
 from drsr_zipline.optimize.constraints.base import Constraint, read_constraints
-from drsr_zipline.risk.arguments import by_name, check_tickers
-from drsr_zipline.risk.dates import last_rows, row_name
+from drsr_zipline.risk.arguments import by_name, call, check_tickers, listing
+from drsr_zipline.risk.dates import row_name
 from drsr_zipline.typing import ByAsset, Labelled
 
-Signal: TypeAlias = Callable[[pd.DataFrame], ByAsset] | Labelled | Mapping[str, float] | None
+Signal: TypeAlias = Callable[[pd.DataFrame], ByAsset | None] | Labelled | Mapping[str, float] | None
 Constraints: TypeAlias = Constraint | Iterable[Constraint]
 Limits: TypeAlias = Callable[[pd.DataFrame], Constraints] | Constraints
 
@@ -25,23 +27,32 @@ class Mandate:
         self.name, self._signal = ("alpha", alpha) if target is None else ("target", target)
         self._assets = returns.columns
         self._constraints = constraints if callable(constraints) else read_constraints(constraints)
+        self._table = None
         if isinstance(self._signal, pd.DataFrame):
-            self._rows = pd.Series(
-                last_rows(self._signal.index, returns.index, f"The {self.name} table"), returns.index
-            )
+            self._table = SignalTable(self._signal, self.name)
+            self._positions = pd.Series(self._table.positions(returns.index), returns.index)
+
+    @property
+    def has_signal(self) -> bool:
+        return self._signal is not None
 
     def starts_after(self, date: Hashable) -> bool:
-        return isinstance(self._signal, pd.DataFrame) and self._rows[date] < 0
+        return self._table is not None and self._positions[date] < 0
+
+    def staleness(self, window: pd.DataFrame) -> list[Doubt]:
+        if self._table is None:
+            return []
+        return self._table.staleness(self._positions[window.index[-1]], window.index[-1:])
 
     def values(self, window: pd.DataFrame) -> pd.Series | None:
-        """The alpha or target of every asset. NaN leaves an asset out."""
+        """Return the alpha or target of every asset, or None for no change. NaN leaves an asset out."""
         given: Any = self._signal
-        if given is None:
-            return None
-        if isinstance(given, pd.DataFrame):
-            given = given.iloc[self._rows[window.index[-1]]]
+        if self._table is not None:
+            given = self._table.row(self._positions[window.index[-1]])
         elif callable(given):
-            given = given(window.copy())
+            given = call(given, f"The {self.name} function", window=window.copy())
+        if given is None and self.name == "target":
+            return None
         try:
             if (named := by_name(given, self.name, self._assets)) is None:
                 named = dict(zip(window.columns, np.asarray(given), strict=True))
@@ -56,4 +67,14 @@ class Mandate:
 
     def constraints(self, window: pd.DataFrame) -> tuple[Constraint, ...]:
         given = self._constraints
-        return read_constraints(given(window.copy())) if callable(given) else given
+        if callable(given):
+            return read_constraints(call(given, "The constraints function", window=window.copy()))
+        return given
+
+
+def target_left_out(tickers: Sequence[Hashable]) -> list[Doubt]:
+    """Return a warning of any assets that a target asks for, and that the solve cannot hold."""
+    if not tickers:
+        return []
+    text = f"the target asks for {listing(tickers)}, left out of the window: none is bought."
+    return [Doubt("lost", text, tuple(tickers))]

@@ -32,10 +32,13 @@ class Outcome(NamedTuple):
 
     def log(self, name: str, date: object, before: str | None) -> None:
         """Warn of anything but a plain solve, and of a run of idle or unproven decisions once."""
-        if self.status != "optimal" and not (
+        if self.status not in ("optimal", "unchanged") and not (
             self.status == before and before in ("warmup", "empty", "unproven")
         ):
             logger.warning("%s on %s: %s (%s)", name, row_name(date), self.status, self.note)
+
+
+UNCHANGED = Outcome("unchanged", "the target function gave None")
 
 
 @dataclass(frozen=True)

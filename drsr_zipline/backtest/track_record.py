@@ -18,6 +18,10 @@ class TrackRecord:
         self._rows: dict[Hashable, float] = {}
         self._waiting, self._growth = lag, 1.0
 
+    @property
+    def awaits_first_fill(self) -> bool:
+        return bool(self.limits and self._waiting)
+
     def earn(self, row: Hashable, earned: float) -> None:
         if not self.limits:
             return

@@ -12,11 +12,12 @@ import pandas as pd
 
 from drsr_zipline.backtest.account import Account
 from drsr_zipline.backtest.baselines import horizon_of, is_relative, parts, risk_of
-from drsr_zipline.backtest.mandate import Limits, Mandate, Signal
-from drsr_zipline.backtest.policies import Outcome, Policies, as_optimizer, check_mandate
+from drsr_zipline.backtest.financing import free_loan
+from drsr_zipline.backtest.mandate import Limits, Mandate, Signal, target_left_out
+from drsr_zipline.backtest.policies import UNCHANGED, Outcome, Policies, as_optimizer, check_mandate
 from drsr_zipline.backtest.result import WalkForward
 from drsr_zipline.backtest.track_record import TrackRecord
-from drsr_zipline.console import logger, progress
+from drsr_zipline.console import Doubt, logger, progress, warn_once
 from drsr_zipline.errors import InputError
 from drsr_zipline.optimize.calibration import LimitState
 from drsr_zipline.risk.ambiguity.empirical import Empirical
@@ -81,6 +82,7 @@ def walk_forward(
     alpha, target
         Scores to maximise, or weights to come near to: a function of the window, or a table of dates by
         assets, whose last row at or before the decision counts. An asset with NaN is left out.
+        A target function that returns None means no change.
     constraints
         A function of the window that gives further constraints for that decision.
     """
@@ -109,7 +111,9 @@ def walk_forward(
     blind, track, mark = 0, TrackRecord(lag), 1.0
     limits: list[Mapping[str, LimitState]] = []
     active: list[list[str]] = []
-    decide = partial(_decide, copy.copy(solver), policies, Mandate(frame, alpha, target, constraints), track)
+    mandate = Mandate(frame, alpha, target, constraints)
+    decide = partial(_decide, copy.copy(solver), policies, mandate, track)
+    said: frozenset[Hashable] = frozenset()
     for row in progress(range(min(due), len(frame)), "walk_forward", "rows"):
         blind += int(np.count_nonzero(missing[row] & (account.positions != 0))) if gaps else 0
         account.grow(values[row])
@@ -132,7 +136,10 @@ def walk_forward(
                 chosen, outcome = None, Outcome("empty", "all wealth is lost")
             else:
                 unusable = np.asarray(missing[rows].any(axis=0)) if gaps else missing[row]
-                chosen, outcome = decide(frame.iloc[rows], unusable, weights[at])
+                doubts: list[Doubt] = []
+                chosen, outcome = decide(frame.iloc[rows], unusable, weights[at], doubts)
+                outcome = outcome.noting(doubt.text for doubt in doubts)
+                said = warn_once(doubts, said, f"walk_forward on {row_name(frame.index[row])}: ")
             outcome.log("walk_forward", frame.index[row], entries[-1].status if entries else None)
             entries.append(_Entry.of(outcome))
             limits.append(getattr(outcome.solution, "limits", {}))
@@ -147,6 +154,8 @@ def walk_forward(
         wealth[row] = account.wealth or min(wealth[row], 0.0)
     if blind:
         logger.warning("walk_forward: %d missing returns of held assets counted as 0", blind)
+    if loan := free_loan(weights):
+        logger.warning("walk_forward: %s", loan)
 
     wealth[first] = 1.0  # so that the first return bears the cost of the first purchase
     before, after = wealth[first:-1], wealth[first + 1 :]
@@ -177,8 +186,9 @@ def _decide(
     window: pd.DataFrame,
     unusable: np.ndarray,
     held: Array,
+    doubts: list[Doubt],
 ) -> tuple[Array | None, Outcome]:
-    """The weights of every asset (None to hold), and how they came about."""
+    """Return the weights of every asset (None to hold), and how they came about. Add to the `doubts`."""
     assets, notes = window.columns, []
     options: Record = {"holdings": pd.Series(held, assets, copy=True), "frozen": (), "universe": ()}
     if mandate.starts_after(window.index[-1]):
@@ -190,7 +200,13 @@ def _decide(
         notes.append(f"left out for missing returns: {listing(assets[unusable].tolist())}")
     if constraints := mandate.constraints(window):
         options["constraints"] = constraints
-    if (values := mandate.values(window)) is not None:
+    if mandate.has_signal:
+        values = mandate.values(window)
+        if values is None:
+            return None, UNCHANGED
+        doubts += mandate.staleness(window)
+        if mandate.name == "target":
+            doubts += target_left_out(assets[unusable & (values.abs() > 0).to_numpy()].tolist())
         lacking = ~unusable & ~np.isfinite(values.to_numpy())
         notes += (
             [f"left out, no {mandate.name}: {listing(assets[lacking].tolist())}"] if lacking.any() else []

@@ -17,6 +17,7 @@ NAME_warnings                           by kind, what may be wrong; also on the 
 NAME_limits                             by name, each limit on risk as promised and in force; see `_limits`
 NAME_returns, NAME_capital              the rule's own daily returns and value, if it has a limit or `capital`
 NAME_turnover, NAME_costs               the daily trading of the account or sleeve; see `store_trading`
+NAME_other_orders                       how many filled orders in those results the rule did not send, if any
 NAME_baseline_KEY_returns, _turnover,
 _costs                                  the same for each of `BASELINES`, `NOMINAL`, and `OWN` plus a label
 NAME_baseline_KEY_omitted, _warnings    why that baseline could not be replayed; what it warned of
@@ -37,6 +38,7 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.backtest.baselines import horizon_of, is_relative
+from drsr_zipline.backtest.financing import free_loan
 from drsr_zipline.errors import InputError
 from drsr_zipline.optimize.calibration import LimitState
 from drsr_zipline.optimize.solution import Solution
@@ -46,6 +48,7 @@ from drsr_zipline.typing import Record, SolutionLike, Status
 
 FORMAT = 1
 STATUSES = get_args(Status)
+IDLE = ["warmup", "empty", "unchanged"]  # the statuses under which nothing was solved
 BASELINES = {"saa": "SAA", "equal_weight": "Equal weights"}
 NOMINAL = "nominal"  # the key of the strategy with no ambiguity and all else kept
 OWN = "own_"  # starts the key of a further baseline, whose label follows
@@ -119,6 +122,12 @@ def store_trading(perf: pd.DataFrame, name: str, daily: pd.DataFrame) -> None:
         perf[f"{name}_{field}"] = daily[field].to_numpy(float)
 
 
+def store_other_orders(perf: pd.DataFrame, name: str, count: int) -> None:
+    """Add to `perf` how many filled orders count in a rule's results, although it did not send them."""
+    if count:
+        perf[f"{name}_other_orders"] = count
+
+
 def store_baseline(perf: pd.DataFrame, name: str, key: str, daily: pd.DataFrame) -> None:
     """Add the daily returns, turnover and costs of one of `BASELINES` to `perf` in place."""
     for field in _DAILY:
@@ -187,7 +196,7 @@ def parts(perf: pd.DataFrame, name: str | None = None) -> set[str]:
     It holds "equal_weight" for `EqualWeight`, and "own" for an optimizer of the user's.
     """
     log = rebalances(perf, name)
-    decided = log["parts"][~log["status"].isin(["warmup", "empty"])].dropna()
+    decided = log["parts"][~log["status"].isin(IDLE)].dropna()
     if len(recorded := decided if len(decided) else log["parts"].dropna()):
         found = set().union(*recorded)
         return found | {"own"} if "equal_weight" in found and any(not each for each in recorded) else found
@@ -217,6 +226,18 @@ def warnings(perf: pd.DataFrame, name: str | None = None, *, at_start: bool = Tr
     }
     first = list(described.get("warnings", {}).values()) if at_start else []
     return first + [f"Warned {times[kind]}: {each[0]}" for kind, each in texts.items()]
+
+
+def caveats(perf: pd.DataFrame, name: str) -> list[str]:
+    """Return a sentence for each thing that flatters the rule's results, or that its baselines lack."""
+    found = [free_loan(weights(perf, name).to_numpy())]
+    if f"{name}_other_orders" in perf:
+        count = perf[f"{name}_other_orders"].iloc[0]
+        found.append(
+            f"The account also traded outside this rule (filled orders: {count:,}). Its results include that "
+            "and its baselines do not, which may explain a difference."
+        )
+    return list(filter(None, found))
 
 
 def shortfall_risk(perf: pd.DataFrame, name: str | None = None) -> ShortfallRisk:
@@ -266,12 +287,17 @@ def _by_ticker(weights: pd.Series) -> dict[str, float]:
 
 
 def _limits(states: Mapping[str, LimitState]) -> dict[str, Record] | None:
-    """`benchmark` is None, or its returns by ISO date since the last solve."""
+    """Return each state as plain values, which a solve takes as `previous`.
+
+    `benchmark` is None, or its returns by ISO date since the last solve.
+    """
     return {
         name: {
             "promised": float(state.promised),
             "in_force": float(state.in_force),
             "calibrated": state.calibrated,
+            "theta": float(state.theta),
+            "through": None if state.through is None else state.through.isoformat(),
             "benchmark": None if state.benchmark is None else _by_day(state.benchmark),
         }
         for name, state in states.items()

@@ -26,7 +26,7 @@ class Decision:
     assets : tuple of Asset
         The assets that had a usable window.
     status : str
-        "optimal", "unproven", "relaxed", "infeasible", "failed", "warmup" or "empty".
+        "optimal", "unproven", "relaxed", "infeasible", "failed", "warmup", "empty" or "unchanged".
     note : str
         The reason for that status, and any asset left out, repaired or halted.
     """

@@ -81,7 +81,6 @@ class Trader:
 
     def __init__(self, algorithm: TradingAlgorithm, sleeve: Sleeve) -> None:
         self._algorithm, self._sleeve, self._universe = algorithm, sleeve, sleeve.universe
-        self.sent: set[str] = set()  # every order so far
         self._margins = 0.0, 0.0  # the cash reserve and the least trade of the last rebalance
         self._orders: list[str] = []
         self._sizes: dict[str, float] = {}  # of the last orders sent, as shares of the capital
@@ -128,7 +127,7 @@ class Trader:
         portfolio, weights = self._algorithm.portfolio, self._weights
         cash, value, allotted = portfolio.cash, portfolio.portfolio_value, None
         if self._sleeve.share:
-            value = allotted = self._sleeve.earnings.value(data)
+            value = allotted = self._sleeve.earnings.value()
             held = (each for asset, each in portfolio.positions.items() if asset in self._universe)
             cash = value - sum(position.amount * position.last_sale_price for position in held)
         if weights is not None and (self._waiting or cash < -(OVERDRAFT + _loan(weights)) * value):
@@ -148,4 +147,4 @@ class Trader:
             if (order := self._algorithm.order(asset, amount)) is not None
         }
         self._orders = list(self._sizes)
-        self.sent.update(self._orders)
+        self._sleeve.orders.update(self._orders)

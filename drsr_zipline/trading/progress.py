@@ -9,6 +9,8 @@ from tqdm import tqdm
 from zipline import TradingAlgorithm
 from zipline.utils.events import Always
 
+from drsr_zipline.trading.schedule import last_bar
+
 # Set in a runner's child process. In place of a bar, it gets the label, the sessions done and their total.
 listener: Callable[[str, int, int], None] | None = None
 
@@ -20,7 +22,7 @@ def track(algorithm: TradingAlgorithm, label: str = "Backtest") -> None:
     if algorithm in _tracked or not (listener or (sys.stderr is not None and sys.stderr.isatty())):
         return
     _tracked.add(algorithm)
-    closes = algorithm.trading_calendar.closes[algorithm.sim_params.sessions]
+    closes = (last_bar(algorithm.trading_calendar, session) for session in algorithm.sim_params.sessions)
     counts = {close: count for count, close in enumerate(closes, 1)}
     show = listener or _bar(label, len(counts))
 

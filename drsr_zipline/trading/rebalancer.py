@@ -13,7 +13,8 @@ from zipline.utils.algo_instance import get_algo_instance
 from zipline.utils.events import Always, EventRule
 
 from drsr_zipline.backtest.baselines import describe, following, parts, risk_of
-from drsr_zipline.backtest.policies import Outcome, Policies, as_optimizer, check_mandate
+from drsr_zipline.backtest.mandate import target_left_out
+from drsr_zipline.backtest.policies import UNCHANGED, Outcome, Policies, as_optimizer, check_mandate
 from drsr_zipline.backtest.track_record import TrackRecord
 from drsr_zipline.console import Doubt, warn_once
 from drsr_zipline.data.bundles.internals import read_ahead
@@ -31,8 +32,16 @@ from drsr_zipline.trading.history import Decision, History, Moment
 from drsr_zipline.trading.orders import Trader
 from drsr_zipline.trading.parameters import switch
 from drsr_zipline.trading.request import decide
-from drsr_zipline.trading.schedule import OncePerSession
-from drsr_zipline.trading.selection import Alpha, Assets, Limits, Selector, check_assets, check_signal
+from drsr_zipline.trading.schedule import OncePerSession, last_bar
+from drsr_zipline.trading.selection import (
+    Alpha,
+    Assets,
+    Limits,
+    Selection,
+    Selector,
+    check_assets,
+    check_signal,
+)
 from drsr_zipline.trading.sleeves import Sleeve
 from drsr_zipline.trading.universe import Universe
 from drsr_zipline.trading.window import build_window, first_full_session
@@ -49,13 +58,13 @@ class Rebalancer:
     assets : list, callable, Filter or Pipeline, optional
         The universe: tickers or assets, a function of (context, data) that returns them, or a Pipeline
         screen. By default every equity of the bundle. What leaves it is sold; other positions are left alone.
-    alpha : callable, Factor or str, optional
+    alpha : callable, DataFrame, Factor or str, optional
         Scores to maximise in place of the optimizer's objective: a function of (context, data) that returns
-        them by asset, a Pipeline factor, or a column of the Pipeline in `assets`. Cap the risk with
-        `MaxRisk`. An asset with no score is left out.
-    target : callable, Factor or str, optional
+        them by asset, a table of dates by assets, a Pipeline factor, or a column of the Pipeline in `assets`.
+        Cap the risk with `MaxRisk`. An asset with no score is left out.
+    target : callable, DataFrame, Factor or str, optional
         Weights of your own, given as `alpha` is. The rule trades the nearest portfolio that meets the
-        constraints. An asset that they leave out has a target of 0.
+        constraints. An asset that they leave out has a target of 0. A function's None means no change.
     constraints : callable, optional
         A function of (context, data) that gives further constraints for that rebalance.
     capital : float, optional
@@ -158,45 +167,18 @@ class Rebalancer:
         now = context.get_datetime()
         calendar = context.trading_calendar
         session = calendar.minute_to_session(now)
-        self._mark(data)
-        doubts = self._trader.unfilled()
-        self._trader.cancel()
-        selection = None
-        if self._replay is not None:
-            selection = (
-                moment.told(self._baseline, self.optimizer) if (moment := self._replay.get(now)) else None
-            )
-        elif self._ready is not None and session >= self._ready:
-            own = [
-                each for each in getattr(self.optimizer, "constraints", ()) if isinstance(each, Constraint)
-            ]
-            selection = self._selector.select(data, session, own)
-            selection = selection and self._sleeve.claim(selection)
+        self._mark()
+        selection = self._select(data, session)
         self._history.moments[now] = Moment(self._settings(), selection)
         assets: tuple[Asset, ...] = ()
+        doubts: list[Doubt] = []
         if selection is None:
             outcome = Outcome("warmup", self._warmup_note(session))
+        elif selection.unchanged:
+            outcome = UNCHANGED
+            self._trader.follow_up(data)  # as on any day between rebalances
         else:
-            self._universe.select(selection.assets)
-            window = build_window(data, selection, calendar.sessions, session, self.lookback)
-            allotted = self._sleeve.allot(data)
-            assets, book = window.assets, read_book(context, data, self._universe, window.assets, allotted)
-            if not self._following:
-                self._sleeve.earnings.begin()
-            self._sleeve.earnings.fund(data, book.capital if allotted is None else allotted)
-            if allotted is not None:
-                context.record(**{f"{self.name}_capital": allotted})
-            with remembering():
-                policies = Policies(self.on_infeasible, self.on_failure)
-                outcome, weights = decide(
-                    self.optimizer, policies, window, book, selection, self._universe, self._track
-                )
-                if self._keeps_baselines and assets:
-                    self._history.keep(now, self.optimizer, window.returns)
-            if weights is None:  # the rest is kept, but what is left out is still sold
-                self._trader.close(book, self._universe.selected if outcome.status == "empty" else assets)
-            else:
-                doubts += self._trader.trade(book, weights, self.cash_reserve, self.min_trade)
+            outcome, assets, doubts = self._trade(data, session, selection)
         outcome = outcome.noting(doubt.text for doubt in doubts)
         if self._replay is None:
             outcome.log(self.name, session, self.log[-1].status if self.log else None)
@@ -207,7 +189,7 @@ class Rebalancer:
             **records.columns(self.name, solution, status, note, brief=bool(self._baseline)) | model
         )
         self._warn(session, doubts, getattr(solution, "warnings", {}))
-        self._handled_until = calendar.session_close(session)
+        self._handled_until = last_bar(calendar, session)
 
     def twin(self, optimizer: Chooser) -> "Rebalancer":
         """A rule whose `schedule()` replays this one's times, settings, assets, signals and constraints.
@@ -235,9 +217,72 @@ class Rebalancer:
         assets = {asset for decision in self.log for asset in decision.assets}
         title = f"{what}; {len(assets):,} asset{'s' * (len(assets) != 1)}, {self.lookback}-day windows"
         title += f", {self.capital:.0%} of the account as {self.name!r}." if self.capital else "."
-        orders = self._trader.sent if self.algorithm and self.capital else None
-        rule = Finished(self.name, self.algorithm, title, assets, self._risk, orders, self._schedule_baseline)
+        rule = Finished(
+            name=self.name,
+            algorithm=self.algorithm,
+            title=title,
+            assets=assets,
+            risk=self._risk,
+            orders=self._sleeve.orders if self.algorithm else set(),
+            is_sleeve=bool(self.capital),
+            schedule=self._schedule_baseline,
+        )
         return summarize(rule, perf, Untouched(self._risk) if self.target is not None else None, baselines)
+
+    def _select(self, data: BarData, session: pd.Timestamp) -> Selection | None:
+        """Return what the rule is told today, or None in the warm-up."""
+        if self._replay is not None:
+            moment = self._replay.get(self.algorithm.get_datetime())
+            return moment.told(self._baseline, self.optimizer) if moment else None
+        if self._ready is None or session < self._ready:
+            return None
+        own = [each for each in getattr(self.optimizer, "constraints", ()) if isinstance(each, Constraint)]
+        selection = self._selector.select(data, session, own)
+        if selection is None or selection.unchanged:
+            return selection
+        return self._sleeve.claim(selection)
+
+    def _trade(
+        self, data: BarData, session: pd.Timestamp, selection: Selection
+    ) -> tuple[Outcome, tuple[Asset, ...], list[Doubt]]:
+        """Solve and order. Return how that went, the assets that had a window, and any warnings."""
+        algorithm, earnings = self.algorithm, self._sleeve.earnings
+        doubts = self._trader.unfilled()
+        self._trader.cancel()
+        earnings.select(selection.assets)
+        window = build_window(data, selection, algorithm.trading_calendar.sessions, session, self.lookback)
+        unmodelled = {
+            asset: weight for asset, weight in selection.target.items() if asset not in window.assets
+        }
+        if not isinstance(self.optimizer, Untouched):  # which alone needs no window to hold an asset
+            if self._replay is None:
+                doubts += [*selection.doubts, *target_left_out([asset.symbol for asset in unmodelled])]
+            unmodelled = {}
+
+        allotted = self._sleeve.allot()
+        book = read_book(algorithm, data, self._universe, [*window.assets, *unmodelled], allotted)
+        if not self._following:
+            earnings.begin()
+        earnings.fund(book.capital if allotted is None else allotted)
+        if allotted is not None:
+            algorithm.record(**{f"{self.name}_capital": allotted})
+
+        with remembering():
+            policies = Policies(self.on_infeasible, self.on_failure)
+            outcome, weights = decide(
+                self.optimizer, policies, window, book, selection, self._universe, self._track
+            )
+            if self._keeps_baselines and window.assets:
+                self._history.keep(algorithm.get_datetime(), self.optimizer, window.returns)
+        if unmodelled and book.capital > 0:
+            weights = (weights or {}) | {
+                asset: weight for asset, weight in unmodelled.items() if asset in book.quotes
+            }
+        if weights is None:  # the rest is kept, but what is left out is still sold
+            self._trader.close(book, self._universe.selected if outcome.status == "empty" else window.assets)
+        else:
+            doubts += self._trader.trade(book, weights, self.cash_reserve, self.min_trade)
+        return outcome, window.assets, doubts
 
     def _schedule_baseline(self, key: str, optimizer: Chooser | None) -> Callable[[pd.Timestamp], bool]:
         if key in self._history.faults:
@@ -282,7 +327,7 @@ class Rebalancer:
         self._said: frozenset[Hashable] = frozenset()
         check_run(algorithm, self._universe, self.name)
         read_ahead(algorithm)
-        self._last_close = algorithm.trading_calendar.session_close(algorithm.sim_params.end_session)
+        self._last_close = last_bar(algorithm.trading_calendar, algorithm.sim_params.end_session)
         info = records.info(self.name, self.optimizer, **self._settings())
         info[f"{self.name}_info"] |= describe_run(algorithm)
         algorithm.record(**records.blank(self.name) | info)
@@ -301,27 +346,30 @@ class Rebalancer:
         """Whether the rule's own returns are needed."""
         return bool(self._track.limits or self.capital)
 
-    def _mark(self, data: BarData) -> None:
+    def _mark(self) -> None:
         """At a session's last bar, record what the rule has earned in it."""
         calendar, now = self.algorithm.trading_calendar, self.algorithm.get_datetime()
         session, earnings = calendar.minute_to_session(now), self._sleeve.earnings
-        if now == calendar.session_close(session):
-            earned = earnings.close(data, session, self._following)
-            if earned is not None:
-                self._track.earn(session, earned)
-                self.algorithm.record(
-                    **{f"{self.name}_returns": earned, f"{self.name}_capital": earnings.capital}
-                )
+        earned = earnings.close(session, self._following) if now == last_bar(calendar, session) else None
+        if earned is None:
+            return
+        # The day of the first fill is spent in cash, so a limit learns nothing from it. The saved returns
+        # leave it out too, and so give a live user the same limit. A sleeve's must add up to the account's.
+        in_cash = self._track.awaits_first_fill
+        self._track.earn(session, 0.0 if in_cash else earned)
+        self.algorithm.record(**{f"{self.name}_capital": earnings.capital})
+        if self.capital or not in_cash:
+            self.algorithm.record(**{f"{self.name}_returns": earned})
 
     def _between_rebalances(self, context: TradingAlgorithm, data: BarData) -> None:
         if self._following:
-            self._mark(data)
+            self._mark()
         now = context.get_datetime()
         if self._handled_until is None or now <= self._handled_until:
             return
         if context.data_frequency != "daily":  # a daily bar is its session's only one
             calendar = context.trading_calendar
-            self._handled_until = calendar.session_close(calendar.minute_to_session(now))
+            self._handled_until = last_bar(calendar, calendar.minute_to_session(now))
         context.record(**records.blank(self.name))  # or zipline would repeat the last decision every day
         if now == self._last_close:
             self._warn(context.sim_params.end_session, self._trader.unfilled(), {})
@@ -335,7 +383,7 @@ class Rebalancer:
 
     def _warmup_note(self, session: pd.Timestamp) -> str:
         if self._ready is not None and session >= self._ready:
-            return "in cash until the Pipeline's longest window lies within the data"
+            return f"in cash until {self._selector.awaited or 'the rule that it replays has started'}"
         waiting = f"in cash until there are {self.lookback} daily returns"
         if self._ready is None or self._ready > self.algorithm.sim_params.end_session:
             return f"{waiting}, which is after this run ends: lower lookback, or end later"

@@ -24,15 +24,12 @@ def decide(
     """Solve on `window`. Gives how that went, and the weights if there are any."""
     gone = [asset for asset in book.shares if asset in book.quotes and asset not in universe.selected]
     aside = [asset for asset in book.shares if asset not in book.values]
-    wanted = selection.values if selection.signal == "target" else {}
-    outside = [asset for asset, weight in wanted.items() if abs(weight) > 0 and asset not in window.assets]
     notes = [
         *note("sold on leaving the universe", gone),
         *note("halted or restricted", [asset for asset in window.assets if asset not in book.quotes]),
         *note("held but not tradable, and outside the weights and the certificate", aside),
         *selection.notes,
         *window.notes,
-        *note("in the target, but delisted, left out or outside the universe", outside),
     ]
     if not any(asset in book.quotes for asset in window.assets):
         outcome = Outcome("empty", "no asset is selected, has a full window and can be traded")

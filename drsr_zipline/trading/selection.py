@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import pandas as pd
 from zipline import TradingAlgorithm
@@ -12,11 +12,16 @@ from zipline.pipeline import Factor, Filter, Pipeline, Term
 from zipline.protocol import BarData
 
 from drsr_zipline.backtest.mandate import Constraints
+from drsr_zipline.backtest.signal_table import SignalTable
+from drsr_zipline.console import Doubt
 from drsr_zipline.errors import InputError
 from drsr_zipline.optimize.constraints.base import Constraint, read_constraints
+from drsr_zipline.risk.arguments import call
+from drsr_zipline.risk.dates import is_timed, times_of
+from drsr_zipline.trading.schedule import last_bar
 from drsr_zipline.trading.screen import SIGNAL, Screen
 from drsr_zipline.trading.universe import Universe
-from drsr_zipline.typing import ByName
+from drsr_zipline.typing import ByName, Labelled
 
 Assets: TypeAlias = (
     Iterable[str | Asset]
@@ -25,7 +30,7 @@ Assets: TypeAlias = (
     | Pipeline
     | None
 )
-Alpha: TypeAlias = Callable[[TradingAlgorithm, BarData], ByName] | Factor | str | None
+Alpha: TypeAlias = Callable[[TradingAlgorithm, BarData], ByName | None] | Factor | str | Labelled | None
 Limits: TypeAlias = Callable[[TradingAlgorithm, BarData], Constraints] | Constraints
 
 
@@ -34,7 +39,7 @@ class Selection:
     """What a rule was told at one decision.
 
     `signal` is "alpha", "target" or empty, and `values` has it by asset. `left_out` has, by reason, the
-    assets of the universe that cannot be held.
+    assets of the universe that cannot be held. With `unchanged`, the target function asked for no trade.
     """
 
     assets: tuple[Asset, ...]
@@ -44,6 +49,15 @@ class Selection:
     columns: pd.DataFrame | None = None
     left_out: Mapping[str, frozenset[Asset]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
+    unchanged: bool = False
+
+    @property
+    def target(self) -> dict[Asset, float]:
+        """The weights that a target asks for, if there is one."""
+        if self.signal != "target":
+            return {}
+        return {asset: weight for asset, weight in self.values.items() if weight and math.isfinite(weight)}
 
 
 def check_assets(assets: Assets) -> Assets:
@@ -68,10 +82,10 @@ def check_signal(given: Alpha, assets: Assets, name: str) -> Alpha:
             factors = [column for column, term in columns.items() if isinstance(term, Factor)]
             hint = f"Use one of {factors}." if factors else "Pass the factor itself."
             raise InputError(f"{name}={given!r} names no factor of a Pipeline given as assets. {hint}")
-    elif isinstance(given, type) or not (given is None or isinstance(given, Factor) or callable(given)):
+    elif isinstance(given, type) or not (isinstance(given, Factor | pd.DataFrame | None) or callable(given)):
         raise InputError(
-            f"{name} must be a function of (context, data), a Pipeline factor such as "
-            f"Returns(window_length=21), or the name of a Pipeline's column, not {given!r}."
+            f"{name} must be a function of (context, data), a table of dates by assets, a Pipeline factor "
+            f"such as Returns(window_length=21), or the name of a Pipeline's column, not {given!r}."
         )
     return given
 
@@ -93,24 +107,39 @@ class Selector:
         self._name, self._signal = ("alpha", alpha) if target is None else ("target", target)
         self._screened, scored = isinstance(assets, Filter | Pipeline), isinstance(self._signal, Factor | str)
         self._screen = Screen(algorithm, assets, self._signal) if self._screened or scored else None
+        self._table = (
+            SignalTable(self._signal, self._name) if isinstance(self._signal, pd.DataFrame) else None
+        )
+        self.awaited = ""  # why the last call of `select` gave nothing
 
     def select(self, data: BarData, session: pd.Timestamp, own: Iterable[Constraint]) -> Selection | None:
-        """The selection, or None while the Pipeline's windows reach back before the data.
+        """The selection, or None while the Pipeline or the table has nothing to give yet.
 
         `own` are the optimizer's constraints, which may name columns too.
         """
         if session > self._universe.last_session:
             return Selection(())
+        self.awaited = "the Pipeline's longest window lies within the data"
         if (rows := self._rows(session, own)) is None:
             return None
         assets = self._universe.assets
         if self._screened:
             assets = tuple(sorted(rows.index))
         elif callable(self._assets):
-            assets = self._called(self._assets(self._algorithm, data), session)
-        name, values, left_out = "", {}, {}
+            assets = self._called(self._call(self._assets, "assets", data), session)
+        name, values, left_out, doubts = "", {}, {}, []
         if self._signal is not None:
-            given = self._signal(self._algorithm, data) if callable(self._signal) else rows[SIGNAL]
+            if self._table is not None:
+                moment = self._moment(session)
+                position = self._table.positions(moment)[0]
+                if position < 0:
+                    self.awaited = f"the {self._name} table has a row"
+                    return None
+                given, doubts = self._table.row(position), self._table.staleness(position, moment)
+            else:
+                given = self._call(self._signal, self._name, data) if callable(self._signal) else rows[SIGNAL]
+            if given is None and self._name == "target":
+                return Selection((), unchanged=True)
             name, values = self._name, self._values(given, session)
             if name == "target":
                 values = dict.fromkeys(assets, 0.0) | values
@@ -118,7 +147,9 @@ class Selector:
                 a for a in assets if not math.isfinite(values.get(a, math.nan))
             )
         limits = self._constraints
-        constraints = read_constraints(limits(self._algorithm, data) if callable(limits) else limits)
+        constraints = read_constraints(
+            self._call(limits, "constraints", data) if callable(limits) else limits
+        )
         if (rows := self._rows(session, constraints)) is None:
             return None
         read = [each for constraint in (*own, *constraints) for each in constraint.reads().items()]
@@ -126,7 +157,30 @@ class Selector:
             left_out[f"no {column!r}"] = frozenset(
                 rows.index[rows[column].isna() | rows[column].isin([math.inf, -math.inf])]
             )
-        return Selection(assets, name, values, constraints, rows if read else None, left_out)
+        return Selection(
+            assets, name, values, constraints, rows if read else None, left_out, (), tuple(doubts)
+        )
+
+    def _call(self, function: Callable[..., Any], name: str, data: BarData) -> Any:
+        return call(function, f"The {name} function", context=self._algorithm, data=data)
+
+    def _moment(self, session: pd.Timestamp) -> pd.DatetimeIndex:
+        """Return the present, in the form of the table's labels. A day's row is known from its close."""
+        assert isinstance(self._signal, pd.DataFrame)
+        labels, calendar, now = (
+            self._signal.index,
+            self._algorithm.trading_calendar,
+            self._algorithm.get_datetime(),
+        )
+        zone = getattr(labels, "tz", None)
+        times = times_of(labels)
+        if times is not None and is_timed(times):
+            moment = now.tz_convert(zone or calendar.tz).tz_localize(None)
+        elif now >= last_bar(calendar, session):
+            moment = session
+        else:
+            moment = session - pd.Timedelta(1, "D")
+        return pd.DatetimeIndex([moment]).tz_localize(zone)
 
     def _rows(self, session: pd.Timestamp, constraints: Iterable[Constraint]) -> pd.DataFrame | None:
         if self._screen is None:

@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 from zipline import TradingAlgorithm
-from zipline.assets import Asset
-from zipline.protocol import BarData
+from zipline.assets import Asset, Future
 
 from drsr_zipline.console import logger
 from drsr_zipline.errors import InputError
@@ -36,7 +35,8 @@ class Sleeve:
         self.earnings.capital = (share or 0.0) * algorithm.sim_params.capital_base
         self._algorithm, self._claims = algorithm, frozenset(claims)
         self._claimed = algorithm.sim_params.first_open - pd.Timedelta(1, "D")
-        self._account: list[Sleeve] = vars(algorithm).setdefault("_drsr_sleeves", [])
+        self._account = sleeves_of(algorithm)
+        self.orders: set[str] = set()  # every one that the rule has sent
         self._join()
 
     @property
@@ -80,15 +80,16 @@ class Sleeve:
         self._claims, self._claimed = wanted, now
         return selection
 
-    def allot(self, data: BarData) -> float | None:
+    def allot(self) -> float | None:
         """The capital for a rebalance: the share of the account, as far as the rest of it leaves room."""
         if self.share is None:
             return None
         portfolio, others = self._algorithm.portfolio, self._others
-        taken = sum(other.earnings.value(data) for other in others) + sum(
+        taken = sum(other.earnings.value() for other in others) + sum(
             max(position.amount * position.last_sale_price, 0)
             for asset, position in portfolio.positions.items()
-            if not any(asset in sleeve.universe for sleeve in (self, *others))
+            if not isinstance(asset, Future)  # which takes no cash
+            and not any(asset in sleeve.universe for sleeve in (self, *others))
         )
         return min(self.share * portfolio.portfolio_value, portfolio.portfolio_value - taken)
 
@@ -99,3 +100,8 @@ class Sleeve:
                 f"{listing([asset.symbol for asset in sorted(both)])}. An asset can be in one sleeve only: "
                 "give each its own `assets`."
             )
+
+
+def sleeves_of(algorithm: TradingAlgorithm) -> list[Sleeve]:
+    """Return the place of each rule that runs in an algorithm."""
+    return vars(algorithm).setdefault("_drsr_sleeves", [])

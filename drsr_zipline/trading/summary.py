@@ -18,10 +18,11 @@ from drsr_zipline.report.results.ledger import sessions_of
 from drsr_zipline.report.results.runs import open_rule, unique
 from drsr_zipline.report.sections import limits
 from drsr_zipline.report.stats import metrics
-from drsr_zipline.risk.dates import TRADING_DAYS
 from drsr_zipline.risk.shortfall import ShortfallRisk
+from drsr_zipline.risk.spacing import TRADING_DAYS
 from drsr_zipline.trading.baselines import daily_results, replay
 from drsr_zipline.trading.parameters import switch
+from drsr_zipline.trading.sleeves import sleeves_of
 from drsr_zipline.typing import Chooser
 
 _OUTCOMES = {
@@ -32,18 +33,20 @@ _OUTCOMES = {
     "failed": "held after a failed solve",
     "warmup": "in warm-up",
     "empty": "with no asset to trade",
+    "unchanged": "left unchanged by the target",
 }
 
 
 class Finished(NamedTuple):
-    """A rule after its run: its assets, a sleeve's orders, and how to schedule the baseline of a key."""
+    """A rule after its run: its assets, its orders, and how to schedule the baseline of a key."""
 
     name: str
     algorithm: TradingAlgorithm
     title: str
     assets: set[Asset]
     risk: ShortfallRisk
-    orders: set[str] | None
+    orders: set[str]
+    is_sleeve: bool
     schedule: Callable[[str, Chooser | None], Callable[[pd.Timestamp], bool]]
 
     def replay(self, key: str, label: str, optimizer: Chooser | None = None) -> pd.DataFrame:
@@ -51,7 +54,7 @@ class Finished(NamedTuple):
 
     def daily(self, perf: pd.DataFrame, alone: bool = True) -> pd.DataFrame:
         """The daily results of an account, or of a sleeve in it."""
-        if self.orders is not None:
+        if self.is_sleeve:
             perf = perf.assign(
                 returns=perf[f"{self.name}_returns"], portfolio_value=perf[f"{self.name}_capital"]
             )
@@ -108,10 +111,11 @@ def _summarize(
     label = records.BASELINES.get(records.kind(parts) or "", "DRSR")
     label += f" ({rule.name})" * (label == "DRSR" and rule.name != "drsr")
     runs = {label: own}
+    records.store_other_orders(perf, rule.name, _other_orders(rule, perf))
     notes = [
         f"{label}: {_outcomes(perf, rule.name)}.",
         *records.warnings(perf, rule.name),
-        *_caveats(rule, perf),
+        *records.caveats(perf, rule.name),
     ]
     if switch("baselines"):
         notes += _add_baselines(rule, perf, runs, further)
@@ -195,8 +199,12 @@ def _outcomes(perf: pd.DataFrame, name: str) -> str:
     return text + (f"; largest gap {log['gap'].max():.0e}" if log["gap"].notna().any() else "")
 
 
-def _caveats(rule: Finished, perf: pd.DataFrame) -> list[str]:
-    traded = {fill["sid"] for fills in perf.get("transactions", ()) for fill in fills}
-    if rule.orders is not None or (traded <= rule.assets and len(records.rule_names(perf)) == 1):
-        return []
-    return ["The account also traded outside this rule: the first column includes that, baselines do not."]
+def _other_orders(rule: Finished, perf: pd.DataFrame) -> int:
+    """Count the filled orders that are in the rule's results, although it did not send them."""
+    fills = [fill for fills in perf.get("transactions", ()) for fill in fills]
+    if rule.is_sleeve:
+        sleeves_orders = set().union(*(sleeve.orders for sleeve in sleeves_of(rule.algorithm)))
+        fills = [
+            fill for fill in fills if fill["sid"] in rule.assets and fill["order_id"] not in sleeves_orders
+        ]
+    return len({fill["order_id"] for fill in fills} - rule.orders - {None})  # None closes a delisted position

@@ -24,7 +24,7 @@ def made_up_closes():
 
 @pytest.fixture(scope="session")
 def made_up_bundle(tmp_path_factory):
-    """ingest(closes, volume, splits, minutes) gives run(initialize, ...), which returns zipline's results.
+    """ingest(closes, volume, splits, ...) gives run(initialize, ...), which returns zipline's results.
 
     An asset is listed from its first close to its last, and NaN between them is a halt.
     """
@@ -34,7 +34,7 @@ def made_up_bundle(tmp_path_factory):
     environ = {"ZIPLINE_ROOT": str(tmp_path_factory.mktemp("zipline"))}
     registered = []
 
-    def ingest(closes, volume=1e8, splits=None, minutes=False):
+    def ingest(closes, volume=1e8, splits=None, minutes=False, dividends=None, calendar="XNYS", futures=()):
         volumes = closes.notna() * volume
         lives = [closes[t].loc[closes[t].first_valid_index() : closes[t].last_valid_index()] for t in closes]
 
@@ -48,7 +48,12 @@ def made_up_bundle(tmp_path_factory):
                     "exchange": "XNYS",
                 }
             )
-            assets.write(equities, exchanges=pd.DataFrame({"exchange": ["XNYS"], "country_code": ["US"]}))
+            contracts = equities[equities["symbol"].isin(futures)].assign(root_symbol="ES", multiplier=1)
+            assets.write(
+                equities.drop(contracts.index),
+                contracts if futures else None,
+                exchanges=pd.DataFrame({"exchange": ["XNYS"], "country_code": ["US"]}),
+            )
             fields = ["open", "high", "low", "close"]
             days.write(
                 (sid, pd.DataFrame(dict.fromkeys(fields, life.fillna(0))).assign(volume=volumes[life.name]))
@@ -66,10 +71,12 @@ def made_up_bundle(tmp_path_factory):
                     )
                     for sid, ticker in enumerate(closes)
                 )
-            adjustments.write(splits=splits)
+            adjustments.write(splits=splits, dividends=dividends)
 
         name = next(_NAMES)
-        bundles.register(name, write, start_session=closes.index[0], end_session=closes.index[-1])
+        bundles.register(
+            name, write, calendar_name=calendar, start_session=closes.index[0], end_session=closes.index[-1]
+        )
         registered.append(name)
         bundles.ingest(name, environ)
 

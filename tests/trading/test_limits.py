@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 import zipline
 from zipline import api
-from zipline.finance import commission
+from zipline.finance import commission, slippage
 
 import drsr_zipline as dz
 from drsr_zipline.report import records
 
 WEEKLY = api.date_rules.week_start()
+TRACKING = dz.MaxTrackingError(0.03, "equal", calibrated=True)
 
 
 def in_force(perf, name="drsr"):
@@ -67,3 +68,23 @@ def test_the_limit_follows_the_rule_and_not_the_account(walks, zipline_root):
         alone["drsr_returns"].dropna(), alone["returns"][alone["drsr_returns"].notna()], atol=1e-12
     )
     np.testing.assert_allclose(in_force(beside), in_force(alone), rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "optimizer", [dz.target_risk(), dz.Optimizer(constraints=TRACKING, maximize=[1, 2, 3])]
+)
+def test_saved_results_give_a_live_user_the_limit_of_the_backtest(walks, run_rule, optimizer):
+    closes = walks(days=60)
+    costly = slippage.FixedBasisPointsSlippage(20)
+    perf = run_rule(closes, dz.Rebalancer(optimizer, lookback=30), WEEKLY, fills=costly)
+    perf.index = closes.index
+    realised, saved = perf["drsr_returns"].dropna(), perf["drsr_limits"].dropna()
+
+    live = None
+    for day, before in zip(saved.index, [None, *saved], strict=False):
+        window = closes.pct_change()[:day].tail(30)
+        live = optimizer.solve(window, realised=realised[:day], previous=live).limits
+        resumed = optimizer.solve(window, realised=realised[:day], previous=before).limits
+        for name, state in saved[day].items():
+            assert [live[name].in_force, resumed[name].in_force] == pytest.approx([state["in_force"]] * 2)
+    assert state["in_force"] != state["promised"]

@@ -143,3 +143,41 @@ def test_an_asset_can_pass_from_one_sleeve_to_another(run):
     perf = run(taker, giver)
     assert sum("still in the sleeve 'giver'" in decision.note for decision in taker.log) == 1
     assert records.weights(perf, "taker").iloc[-1].to_dict() == {"AAA": 0.5, "BBB": 0.5}
+
+
+@pytest.mark.parametrize("days_to_pay", [0, 5, None], ids=["paid at once", "paid later", "never paid"])
+def test_sleeves_earn_what_the_ledger_does_through_dividends_and_splits(closes, made_up_bundle, days_to_pay):
+    prices = closes.copy()
+    prices.iloc[20:, 0] *= 0.75
+    prices.iloc[30:, 2] *= 7.3
+    paid = pd.NaT if days_to_pay is None else closes.index[20 + days_to_pay]
+    dates = dict.fromkeys(["ex_date", "record_date", "declared_date"], closes.index[20])
+    backtest = made_up_bundle(
+        prices.round(3),
+        splits=pd.DataFrame({"sid": [2], "ratio": [7.3], "effective_date": [closes.index[30]]}),
+        dividends=pd.DataFrame({"sid": [0], "amount": 30.0, "pay_date": pd.to_datetime([paid]), **dates}),
+    )
+
+    def leaves_aaa(context, data):  # before the later payment, which is still this sleeve's
+        return ["AAA", "BBB"] if context.get_datetime().date() < closes.index[21].date() else ["BBB"]
+
+    rules = sleeve("big", leaves_aaa, 0.7), sleeve("small", ["CCC"], 0.3)
+    perf = backtest(lambda context: [rule.schedule() for rule in rules])
+    profit = sum(perf[f"{name}_returns"] * perf[f"{name}_capital"].shift() for name in ("big", "small"))
+    np.testing.assert_allclose(profit[1:], perf["portfolio_value"].diff()[1:], atol=1e-4)
+
+
+def test_a_future_takes_none_of_a_sleeve_s_cash(closes, made_up_bundle):
+    rule = sleeve("stocks", ["AAA"], 0.9)
+
+    def buy_futures(context, data):
+        if not context.portfolio.positions:
+            api.order(api.sid(2), 8000)
+
+    backtest = made_up_bundle(closes, futures=["CCC"])
+    perf = backtest(lambda context: rule.schedule(WEEKLY), end=closes.index[15], handle_data=buy_futures)
+    held = {position["sid"].symbol: position["amount"] for position in perf["positions"].iloc[-1]}
+    assert held["CCC"] == 8000
+    assert held["AAA"] * closes["AAA"].iloc[15] == pytest.approx(
+        0.9 * perf["portfolio_value"].iloc[-1], rel=0.05
+    )

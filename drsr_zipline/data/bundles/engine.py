@@ -1,4 +1,4 @@
-"""Two corrections to zipline's accounts, and the checks of a bundle as a backtest starts on it.
+"""Corrections to zipline's accounts, and the checks of a bundle as a backtest starts on it.
 
 They apply to any algorithm on a bundle made here, and to one with a `Rebalancer` on any bundle.
 """
@@ -12,7 +12,7 @@ from zipline import TradingAlgorithm
 
 from drsr_zipline.console import logger
 from drsr_zipline.data.bundles import lots, registry
-from drsr_zipline.data.bundles.internals import Splits, foreign_reader, keep_digits
+from drsr_zipline.data.bundles.internals import CashFlows, Splits, foreign_reader, keep_digits, keep_sessions
 from drsr_zipline.errors import InputError
 from drsr_zipline.typing import Record
 
@@ -39,13 +39,19 @@ def prepare(algorithm: TradingAlgorithm) -> dict[str, str]:
     """Correct an algorithm's accounts and warn of its bundle, once. Return the warnings by kind."""
     if algorithm not in _prepared:
         stored = _manifest(algorithm)
-        Splits(algorithm, set(stored.get("in_lots", ())))
+        Splits(algorithm, set(stored.get("in_lots", ())), cash_flows(algorithm))
         keep_digits(algorithm)
+        keep_sessions(algorithm)
         found = {"calendar": _other_calendar(algorithm), "lots": _dear_lots(stored)}
         _prepared[algorithm] = {kind: text for kind, text in found.items() if text}
         for text in _prepared[algorithm].values():
             logger.warning(text)
     return _prepared[algorithm]
+
+
+def cash_flows(algorithm: TradingAlgorithm) -> CashFlows:
+    """Return the algorithm's one record of cash flows by asset."""
+    return vars(algorithm).setdefault("_drsr_cash_flows", CashFlows(algorithm))
 
 
 def _other_calendar(algorithm: TradingAlgorithm) -> str:

@@ -2,7 +2,9 @@
 
 import copy
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
 from datetime import UTC
 from functools import cache
 from typing import Any, NamedTuple
@@ -15,6 +17,7 @@ from zipline.assets import Asset, Equity
 from zipline.data.bar_reader import NoDataForSid, NoDataOnDate
 from zipline.data.session_bars import SessionBarReader
 from zipline.finance.position import Position
+from zipline.finance.transaction import Transaction
 from zipline.gens.sim_engine import BAR, SESSION_END, SESSION_START
 from zipline.pipeline import Classifier, Pipeline
 from zipline.pipeline.domain import Domain
@@ -24,6 +27,73 @@ from zipline.utils.math_utils import round_if_near_integer
 from drsr_zipline.typing import Record
 
 DEFAULT_DOMAINS: dict[str, Domain] = _DEFAULT_DOMAINS  # Pipeline's, by calendar
+
+
+@dataclass
+class Purse:
+    """The cash that some assets have brought in so far, and the dividends that they are owed by pay date."""
+
+    owns: Callable[[Asset], bool]
+    cash: float = 0.0
+    owed: defaultdict[pd.Timestamp, float] = field(default_factory=lambda: defaultdict(float))
+
+
+class CashFlows:
+    """Repeats each of the ledger's cash flows in the purses that own its asset."""
+
+    def __init__(self, algorithm: TradingAlgorithm) -> None:
+        self._ledger = algorithm.metrics_tracker._ledger
+        self._book = self._ledger.position_tracker
+        self._purses: list[Purse] = []
+
+    def open_purse(self, owns: Callable[[Asset], bool]) -> Purse:
+        """Return a purse for the fills, commissions, dividends and splits of the assets that it `owns`."""
+        if not self._purses:
+            _before(self._ledger, "process_transaction", self._fill)
+            _before(self._ledger, "process_commission", self._commission)
+            _before(self._book, "earn_dividends", self._earn_dividends)
+            _before(self._book, "pay_dividends", self._pay_dividends)
+        self._purses.append(Purse(owns))
+        return self._purses[-1]
+
+    def pay(self, asset: Asset, amount: float) -> None:
+        """Pay the account some cash that comes from an asset."""
+        self._ledger._cash_flow(amount)
+        self._credit(asset, amount)
+
+    def _credit(self, asset: Asset, amount: float) -> None:
+        for purse in self._purses:
+            if purse.owns(asset):
+                purse.cash += amount
+
+    def _fill(self, fill: Transaction) -> None:
+        self._credit(fill.asset, -fill.amount * fill.price)
+
+    def _commission(self, commission: Record) -> None:
+        self._credit(commission["asset"], -commission["cost"])
+
+    def _earn_dividends(self, cash_dividends: Iterable[Any], stock_dividends: object) -> None:
+        for dividend in cash_dividends:
+            for purse in self._purses:
+                if purse.owns(dividend.asset):
+                    purse.owed[dividend.pay_date] += (
+                        dividend.amount * self._book.positions[dividend.asset].amount
+                    )
+
+    def _pay_dividends(self, session: pd.Timestamp) -> None:
+        for purse in self._purses:
+            purse.cash += purse.owed.pop(session, 0.0)
+
+
+def _before(owner: object, name: str, first: Callable[..., None]) -> None:
+    """Have a method of this one object call `first` with its arguments, before it does its own work."""
+    method = getattr(owner, name)
+
+    def both(*args: object) -> object:
+        first(*args)
+        return method(*args)
+
+    setattr(owner, name, both)
 
 
 class _Part(NamedTuple):
@@ -39,14 +109,18 @@ class Splits:
 
     A part of a share is sold at the last close. A part of a lot is real shares, which a position cannot
     hold: its value goes to cash, and follows the price until the position closes or a split makes it whole.
+    An open order is rounded as the position is, so that one which was to close it still does.
     """
 
-    def __init__(self, algorithm: TradingAlgorithm, in_lots: set[int]) -> None:
+    def __init__(self, algorithm: TradingAlgorithm, in_lots: set[int], flows: CashFlows) -> None:
         tracker = algorithm.metrics_tracker
-        self._ledger, self._in_lots = tracker._ledger, in_lots
-        self._book = self._ledger.position_tracker
+        self._flows, self._in_lots = flows, in_lots
+        self._book = tracker._ledger.position_tracker
+        self._blotter = algorithm.blotter
+        self._split_orders = self._blotter.process_splits
         self._parts: dict[Equity, _Part] = {}
         self._sync = self._book.sync_last_sale_prices
+        self._blotter.process_splits = lambda splits: None  # `_split` does both, and zipline calls it next
         tracker.handle_splits, self._book.sync_last_sale_prices = self._split, self._mark
         if in_lots:
             self._send, algorithm.order = algorithm.order, self._order
@@ -64,26 +138,35 @@ class Splits:
 
     def _split(self, splits: list[tuple[Equity, float]]) -> None:
         for asset, ratio in splits:
-            if (position := self._book.positions.get(asset)) is None:
-                continue
-            held, price = position.amount, position.last_sale_price
-            part = self._parts.pop(asset).amount if asset in self._parts else 0.0
-            exact = round_if_near_integer((held + part) / ratio, 1e-9)
-            position.amount = whole = math.trunc(exact)
-            position.cost_basis *= ratio
-            position.last_sale_price *= ratio
-            self._book._dirty_stats = True
-            self._ledger._cash_flow(((exact - whole) * ratio - part) * price)
-            if asset.sid in self._in_lots and exact != whole:
-                self._parts[asset] = _Part(position, exact - whole, price * ratio)
-            elif not whole:
-                self._close(asset)
+            position = self._book.positions.get(asset)
+            orders = self._blotter.open_orders.get(asset, ())
+            closing = [order for order in orders if position and order.open_amount == -position.amount]
+            # zipline rounds an order toward 0, and 33 / 1.1 is 29.999... A hair off the ratio makes that 30.
+            self._split_orders([(asset, ratio * (1 - 1e-12))])
+            if position is not None:
+                self._split_position(position, ratio)
+                for order in closing:
+                    order.amount = order.filled - position.amount
+
+    def _split_position(self, position: Position, ratio: float) -> None:
+        asset, held, price = position.asset, position.amount, position.last_sale_price
+        part = self._parts.pop(asset).amount if asset in self._parts else 0.0
+        exact = round_if_near_integer((held + part) / ratio, 1e-9)
+        position.amount = whole = math.trunc(exact)
+        position.cost_basis *= ratio
+        position.last_sale_price *= ratio
+        self._book._dirty_stats = True
+        self._flows.pay(asset, ((exact - whole) * ratio - part) * price)
+        if asset.sid in self._in_lots and exact != whole:
+            self._parts[asset] = _Part(position, exact - whole, price * ratio)
+        elif not whole:
+            self._close(asset)
 
     def _mark(self, *args: object, **kwargs: object) -> None:
         self._sync(*args, **kwargs)
         for asset, part in list(self._parts.items()):
             price = part.position.last_sale_price
-            self._ledger._cash_flow(part.amount * (price - part.price))
+            self._flows.pay(asset, part.amount * (price - part.price))
             self._parts[asset] = part._replace(price=price)
             if self._book.positions.get(asset) is not part.position:
                 del self._parts[asset]
@@ -100,6 +183,29 @@ def keep_digits(algorithm: TradingAlgorithm) -> None:
         loader._window_blocks["close"]._cache.clear()
 
 
+def keep_sessions(algorithm: TradingAlgorithm) -> None:
+    """Make each daily price and history be that of the session it is asked for.
+
+    zipline passes a session's label, which is midnight, as if it were a minute of that session. On a half day
+    in New Zealand midnight UTC is after the close, so the next session is read. On the 24/7 and 24/5
+    calendars it is the last minute of the session before.
+    """
+    portal = algorithm.data_portal
+    if "minute_to_session" in vars(portal.trading_calendar):
+        return
+    calendar = copy.copy(portal.trading_calendar)  # the original is shared with other runs
+    labels = {session.value: session for session in calendar.sessions}
+    of_minute = calendar.minute_to_session
+
+    def session_of(moment: pd.Timestamp, *args: object, **kwargs: object) -> pd.Timestamp:
+        if moment.tz is None and moment.value in labels:  # the clock's own minutes all have a zone
+            return labels[moment.value]
+        return of_minute(moment, *args, **kwargs)
+
+    calendar.minute_to_session = session_of
+    portal.trading_calendar = calendar
+
+
 def foreign_reader(algorithm: TradingAlgorithm) -> SessionBarReader | None:
     """The bundle's reader, if its calendar has another name than the run's: zipline then wraps it."""
     return getattr(algorithm.data_portal._get_pricing_reader("daily")._readers.get(Equity), "_reader", None)
@@ -108,12 +214,6 @@ def foreign_reader(algorithm: TradingAlgorithm) -> SessionBarReader | None:
 def first_day(algorithm: TradingAlgorithm) -> pd.Timestamp | None:
     """The portal refuses windows before this day, which can be later than the first listing."""
     return algorithm.data_portal._first_trading_day
-
-
-def session_trades(algorithm: TradingAlgorithm) -> tuple[list[Record], list[Record]]:
-    """The fills of this session so far, and the orders that changed in it."""
-    ledger = algorithm.metrics_tracker._ledger
-    return ledger.transactions(), ledger.orders()
 
 
 def given_domain(pipeline: Pipeline) -> Domain:

@@ -102,7 +102,7 @@ def _benchmark(perf: pd.DataFrame) -> pd.Series | float:
 def live_days(perf: pd.DataFrame, name: str | None = None) -> pd.DatetimeIndex:
     """The rows of `perf` after the warm-up: from the day when the first full window's orders can fill."""
     status = records.rebalances(perf, name)["status"]
-    decided = status.index[~status.isin(["warmup", "empty"])]
+    decided = status.index[~status.isin(records.IDLE)]
     if decided.empty:
         return perf.index[:0]
     first = decided[0]

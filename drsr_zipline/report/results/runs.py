@@ -183,6 +183,7 @@ def _open(label: str, perf: pd.DataFrame, only: str | None = None) -> Run:
         return run
     run.year = rules[0].info.get("periods_per_year") or _round_the_clock(perf)
     notes += dict.fromkeys(note for name in names for note in records.warnings(perf, name))
+    notes += dict.fromkeys(note for name in names for note in records.caveats(perf, name))
     run.mixed = only not in sleeves and (
         len(every) > 1 or ledger.traded_outside(perf, rules[0].weights.columns)
     )
@@ -195,7 +196,7 @@ def _open(label: str, perf: pd.DataFrame, only: str | None = None) -> Run:
         if f"{owner}_baseline_{kind}_omitted" in perf:
             run.omitted[kind] = perf[f"{owner}_baseline_{kind}_omitted"].iloc[0]
     run.nominal = perf.get(f"{owner}_baseline_{records.NOMINAL}_returns")
-    if run.mixed and stored:
+    if run.mixed and stored and f"{owner}_other_orders" not in perf:  # which has its own caveat
         notes.append(f"The account also traded outside the rule {owner!r}, and its baselines did not.")
     judged = only in sleeves or any(kind.startswith(records.OWN) for kind in run.stored)
     run.kind = None if run.mixed or judged else records.kind(rules[0].parts)
@@ -218,7 +219,7 @@ def _rule(perf: pd.DataFrame, name: str, label: str) -> Rule:
     except InputError:
         risk = None
     live = ledger.live_days(perf, name)
-    first = log.index[~log["status"].isin(["warmup", "empty"])][:1]
+    first = log.index[~log["status"].isin(records.IDLE)][:1]
     delay = info["settings"].get("lag", int(not first.isin(live).any()))
     return Rule(
         label,

@@ -27,7 +27,7 @@ def solves(rules: list[Rule]) -> pd.DataFrame:
     """By rule: rebalances after the warm-up, those solved as asked, fallbacks, and the largest gap."""
     rows = [
         [
-            (rule.log["status"] != "warmup").sum(),
+            (~rule.log["status"].isin(["warmup", "unchanged"])).sum(),
             (rule.log["status"] == "optimal").sum(),
             len(fallbacks(rule)),
             rule.log["gap"].max(),

@@ -15,8 +15,9 @@ def periods(run: Run, rule: Rule) -> pd.DataFrame:
     returns, rows = run.daily["returns"], []
     if rule.info.get("horizon", 1) > 1 or rule.info.get("relative"):
         return pd.DataFrame(columns=COLUMNS)
-    firsts = rule.firsts(rule.log.index, returns.index)
-    for first, last, promise in zip(firsts, [*firsts[1:], None], _promises(rule), strict=False):
+    promises = _promises(rule)[rule.log["status"] != "unchanged"]  # the last promise stands through those
+    firsts = rule.firsts(promises.index, returns.index)
+    for first, last, promise in zip(firsts, [*firsts[1:], None], promises, strict=False):
         days = returns.iloc[first:last]
         if rule.risk and len(days) and pd.notna(promise):
             risks = (promise, rule.risk.realised(days))
