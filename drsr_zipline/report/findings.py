@@ -13,7 +13,7 @@ from drsr_zipline.report.sections import audit, certificate, verdict
 from drsr_zipline.report.sections.limits import COLUMNS as LIMIT_COLUMNS, Track, tracks
 from drsr_zipline.report.stats import metrics
 from drsr_zipline.report.stats.risk_free import RiskFree
-from drsr_zipline.typing import Labelled
+from drsr_zipline.typing import Labelled, RateUnit
 
 
 class Findings:
@@ -25,8 +25,9 @@ class Findings:
         *,
         failures: Mapping[str, str] | None = None,
         risk_free: float | Labelled = 0.0,
+        risk_free_unit: RateUnit | None = None,
     ) -> None:
-        cash = RiskFree(risk_free)
+        cash = RiskFree(risk_free, risk_free_unit)
         runs, unopened = open_runs(results)
         self.failures = {str(label): str(reason) for label, reason in (failures or {}).items()} | unopened
         if not runs:

@@ -26,7 +26,10 @@ class Report(Findings):
     failures
         By label, why a strategy gave no results.
     risk_free
-        For Sharpe and Sortino ratios and alpha: a rate a year, or a Series by date of the returns on cash.
+        For Sharpe and Sortino ratios and alpha: a rate a year, or a Series by date.
+    risk_free_unit : {"annual", "annual percent", "period", "period percent"}
+        Whether `risk_free` holds rates a year or the return on cash over each of its own rows, and whether
+        5% is 0.05 or 5. A Series with no unit gets a warning, or an error if its size leaves the unit open.
 
     Attributes
     ----------

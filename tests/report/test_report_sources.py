@@ -79,3 +79,56 @@ def test_a_reader_picks_a_line_and_reads_it(tmp_path):
         assert "2022-04" < date < "2022-07"
         assert button.locator("b").inner_text() == f"{(1 + RETURNS['AMD'][:date]).prod():.2f}"
         assert page.locator(".chart").first.locator(".wide .dim > path").count() == 8
+
+
+def sharpe(returns, **risk_free):
+    return dz.Report({"run": returns}, **risk_free).performance.loc["Sharpe ratio", "run"]
+
+
+DAYS, MONTHS = RETURNS.index, RETURNS.index.to_period("M").unique()
+
+
+@pytest.mark.parametrize(
+    ("rates", "unit", "a_year"),
+    [
+        (pd.Series(0.0002, DAYS), "annual", 0.0002),
+        (pd.Series(0.0002, DAYS), "period", 1.0002**252 - 1),
+        (pd.Series(0.018, DAYS), "period percent", 1.00018**252 - 1),
+        (pd.Series(5.3, DAYS), "annual percent", 0.053),
+        (pd.Series(0.012, MONTHS), "annual", 0.012),
+        (pd.Series(0.012, MONTHS), "period", 1.012**12 - 1),
+        (5, "annual percent", 0.05),
+    ],
+)
+def test_the_unit_of_a_risk_free_rate_can_be_stated(caplog, rates, unit, a_year):
+    excess = RETURNS["AAPL"] - ((1 + a_year) ** (1 / 252) - 1)
+    found = sharpe(RETURNS["AAPL"], risk_free=rates, risk_free_unit=unit)
+    assert found == pytest.approx(excess.mean() / excess.std() * 252**0.5) and not caplog.records
+
+
+@pytest.mark.parametrize("rates", [pd.Series(0.0006, DAYS), pd.Series(0.012, MONTHS)])
+def test_a_series_whose_unit_is_open_is_refused(rates):
+    with pytest.raises(dz.InputError, match="risk_free_unit"):
+        dz.Report(RETURNS["AAPL"], risk_free=rates)
+
+
+@pytest.mark.parametrize(("rate", "reading"), [(0.0001, "each row's return"), (0.018, "rates a year")])
+def test_a_series_with_no_unit_says_how_it_was_read(caplog, rate, reading):
+    report = dz.Report(RETURNS["AAPL"], risk_free=pd.Series(rate, DAYS))
+    assert f"taken for {reading}" in caplog.text and f"taken for {reading}" in " ".join(report.notes)
+
+
+@pytest.mark.parametrize("rate", [0.03, pd.Series(np.linspace(0.01, 0.05, len(DAYS)), DAYS)])
+def test_cash_has_no_ratio_over_a_risk_free_rate(rate):
+    table = dz.Report(0 * RETURNS["AAPL"], risk_free=rate, risk_free_unit="annual").performance
+    assert table.loc[["Sharpe ratio", "Sortino ratio"]].isna().all(axis=None)
+
+
+def test_weekly_returns_are_not_tested_against_a_daily_baseline(example_returns):
+    daily = example_returns.iloc[-400:, :3]
+    weekly = (1 + daily).resample("W-FRI").prod() - 1
+    runs = {
+        "weekly": dz.walk_forward(weekly, dz.recommended(), lookback=10, every=40),
+        "SAA": dz.walk_forward(daily, dz.Optimizer(), lookback=50, every=200),
+    }
+    assert dz.Report(runs).differences.empty

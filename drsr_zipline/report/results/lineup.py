@@ -6,8 +6,8 @@ import pandas as pd
 from drsr_zipline.report.records import BASELINES, label as label_of
 from drsr_zipline.report.results.runs import Run, unique
 from drsr_zipline.report.stats.risk_free import RiskFree
-from drsr_zipline.risk.dates import periods_per_year
 from drsr_zipline.risk.shortfall import ShortfallRisk
+from drsr_zipline.risk.spacing import periods_per_year
 
 
 def phrase(kind: str) -> str:
@@ -53,6 +53,8 @@ class Lineup:
             self.days[label] = daily.assign(risk_free=risk_free.on(daily.index, self.years[label]))
         self.risk_free = risk_free.describe(self.days[given[0].label].index, self.years[given[0].label])
         self._note_differences()
+        if risk_free.warning:
+            self.notes.append(risk_free.warning)
         self.notes += [f"{run.label}: {note}" for run in given for note in run.notes]
 
     def _align(self) -> slice:
@@ -136,6 +138,9 @@ class Lineup:
         """The most alike baseline on the page, for a run that stored none."""
         peers = [other for other in self.runs if other.kind == kind]
         peers = [other for other in peers if other.daily.index.isin(run.daily.index).any()]
+        year = periods_per_year(run.daily.index)
+        # A week's return must not meet that of its last day.
+        peers = [other for other in peers if 2 / 3 < periods_per_year(other.daily.index) / year < 3 / 2]
         if not peers:
             return None
         baseline = min(peers, key=lambda other: len(_mismatches(run, other)))

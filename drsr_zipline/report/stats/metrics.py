@@ -8,8 +8,8 @@ import empyrical
 import pandas as pd
 
 from drsr_zipline.console import filters, printable
-from drsr_zipline.risk.dates import TRADING_DAYS
 from drsr_zipline.risk.shortfall import ShortfallRisk
+from drsr_zipline.risk.spacing import TRADING_DAYS
 
 BASIS_POINTS = 1e4
 RISK = "Shortfall risk, bp over cash"
@@ -118,6 +118,8 @@ def _further(daily: pd.DataFrame, year: int) -> dict[str, float]:
 
 def _statistics(daily: pd.DataFrame, risk: ShortfallRisk, year: int) -> dict[str, float]:
     returns, excess = daily["returns"], daily["returns"] - daily.get("risk_free", 0)
+    if returns.nunique() == 1:  # cash: all that would vary is the rate that it is measured over
+        excess = excess * math.nan
     return {
         "Annual return": empyrical.annual_return(returns, annualization=year),
         "Annual volatility": empyrical.annual_volatility(returns, annualization=year),
