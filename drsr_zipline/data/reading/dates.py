@@ -53,6 +53,12 @@ def read_stamps(table: Table, column: int, job: Job) -> Stamps:
     kinds = np.array([s.kind if s else "" for s in found])
     parts = np.array([s.parts if s else (0, 0, 0) for s in found])
     days = _days(parts)
+    short = [at for at, each in enumerate(found) if each and each.short_year]
+    if len(short) > 1 and np.median(np.abs(np.diff(days[short]))) > 100:  # further apart than quarters
+        raise InputError(
+            f"{table.name}: {texts[short[0]]!r} may be a month and a year, or a day with no year. "
+            "Write the year in four digits."
+        )
     if (unsure := np.flatnonzero(kinds == "open")).size:
 
         def place(i: int) -> str:

@@ -5,7 +5,16 @@ from contextlib import suppress
 
 import numpy as np
 
-from drsr_zipline.data.reading.headers import VALUES, VENDORS, WORDS, key, meaning, names_of, vendor_of
+from drsr_zipline.data.reading.headers import (
+    VALUES,
+    VENDORS,
+    WORDS,
+    is_code,
+    key,
+    meaning,
+    names_of,
+    vendor_of,
+)
 from drsr_zipline.data.reading.job import Job, column_flag, flag, some
 from drsr_zipline.data.reading.spellings import spelling
 from drsr_zipline.data.reading.table import Table, is_date, is_number, sample
@@ -54,9 +63,33 @@ def header(table: Table, job: Job) -> tuple[list[str], list[str] | None]:
     ]
     for other in above[-1:] + below:
         found = found or _two_rows(names, other, date, bare or not table.head_line, job)
+    if not found and above and _field_score(names, job) < 1:
+        names = _ticker_row(names, above[-1], date, table, job)
     if len(table.head) > used + bool(found):
         job.note("Skipped rows above the data that are no header", table.name)
     return found or _suffixed(names, date) or _joined(names, date) or (names, None)
+
+
+def _ticker_row(names: list[str], above: list[str], date: int, table: Table, job: Job) -> list[str]:
+    """Return the header, or the row above if that has the tickers and the header only describes them."""
+    if not _are_tickers(above, date):
+        return names
+    if meaning(above[date])[0] == "ticker" or not _are_tickers(names, date):
+        return [names[date] if j == date else cell for j, cell in enumerate(above)]
+    if meaning(names[date])[0] != "ticker":
+        taken, skipped = (some(cell for j, cell in enumerate(row) if j != date) for row in (names, above))
+        job.warn(
+            "Two header rows look like tickers, so delete one", f"{table.name} ({taken}, and not {skipped})"
+        )
+    return names
+
+
+def _are_tickers(row: list[str], date: int) -> bool:
+    """Tell whether a row has a code of its own for every column, and not its exchange or currency."""
+    cells = [cell for j, cell in enumerate(row) if j != date]
+    descriptions = {*WORDS["venues"].split(), *WORDS["currencies"].split()}
+    distinct = len(set(cells)) == len(cells)
+    return distinct and all(map(is_code, cells)) and not set(cells) <= descriptions
 
 
 def _unnamed(table: Table, job: Job) -> list[str]:

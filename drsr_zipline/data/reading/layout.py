@@ -6,7 +6,16 @@ from dataclasses import dataclass
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from drsr_zipline.data.reading.headers import EXTRAS, VALUES, clean, key, meaning, names_of, vendor_of
+from drsr_zipline.data.reading.headers import (
+    EXTRAS,
+    VALUES,
+    clean,
+    is_code,
+    key,
+    meaning,
+    names_of,
+    vendor_of,
+)
 from drsr_zipline.data.reading.heading import header
 from drsr_zipline.data.reading.job import Job, column_flag, flag, some
 from drsr_zipline.data.reading.spellings import spelling
@@ -140,6 +149,8 @@ def _is_wide(
         return len(known) < 3 and not any(
             name.istitle() or key(name) in ("high", "volume") for name in spelled
         )
+    if "_" in closes[0]:  # a vendor's mnemonic, such as PX_LAST, and so are the others that no ticker is like
+        unknown = list(filter(is_code, unknown))
     alike = sum(name == name.upper() for name in unknown) if closes[0].isupper() or len(known) == 1 else 0
     if not alike or len(known) > max(alike, 2) or (alike == 1 and "close" in key(closes[0])):
         return False

@@ -2,7 +2,7 @@
 
 import calendar
 import re
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -24,6 +24,7 @@ class Spelling(NamedTuple):
     seconds: int = 0
     offset: int | None = None  # seconds east of UTC
     month: bool = False  # whether it names no day, and so stands for the last
+    short_year: bool = False  # whether it is like Jan-20, which might be a day with no year
 
 
 @lru_cache(maxsize=1 << 16)
@@ -57,6 +58,10 @@ def spelling(cell: str) -> Spelling | None:
         return _month_end(
             "fixed", int(month[1] or month[4]), int(name) if name.isdecimal() else _MONTH.get(key(name), 0)
         )
+    if len(words) == 2 and len(digits) == 1 and len(digits[0]) == 2:
+        year = int(digits[0]) + (2000 if int(digits[0]) <= date.today().year % 100 + 1 else 1900)
+        found = _month_end("fixed", year, max(_MONTH.get(key(word), 0) for word in words))
+        return found and found._replace(short_year=True)
     if len(words) != 3 or any(len(word) not in (1, 2, 4) for word in digits):
         return None
     if len(digits) == 3:
@@ -65,8 +70,8 @@ def spelling(cell: str) -> Spelling | None:
     named = next((_MONTH[key(word)] for word in words if key(word) in _MONTH), None)
     if len(digits) != 2 or named is None:
         return None
-    year, day = digits if len(digits[0]) == 4 else digits[::-1]
-    return Spelling("fixed", (int(year), named, int(day)), seconds, offset)
+    year_text, day = digits if len(digits[0]) == 4 else digits[::-1]
+    return Spelling("fixed", (int(year_text), named, int(day)), seconds, offset)
 
 
 def _month_end(kind: str, year: int, month: int) -> Spelling | None:
@@ -75,11 +80,13 @@ def _month_end(kind: str, year: int, month: int) -> Spelling | None:
 
 
 def _from_number(value: float) -> Spelling | None:
-    """20240131, 202401, a spreadsheet's serial day, or Unix time from seconds to nanoseconds."""
+    """20240131, 202401, 2024.01, a spreadsheet's serial day, or Unix time from seconds to nanoseconds."""
     if value.is_integer() and 18000101 <= value <= 21001231:
         return Spelling("number", (int(value) // 10000, int(value) // 100 % 100, int(value) % 100))
     if value.is_integer() and 1e5 < value < 1e6:
         return _month_end("number", *divmod(int(value), 100))
+    if 1800 < value < 2101 and abs(100 * value - round(100 * value)) < 1e-6:
+        return _month_end("number", *divmod(round(100 * value), 100))
     if 9000 <= value < 73000:
         stamp, offset = datetime(1899, 12, 30) + timedelta(seconds=round(value * 86400)), None
     elif unit := next((unit for unit in (1, 1e3, 1e6, 1e9) if 1e8 <= value / unit < 4e9), None):

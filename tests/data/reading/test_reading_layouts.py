@@ -254,3 +254,49 @@ def test_too_many_columns_and_too_little_memory_are_plain_errors(write, monkeypa
     monkeypatch.setattr(numbers, "_plain", lambda *_: np.empty(1 << 60, "i1"))
     with pytest.raises(dz.InputError, match="more memory"):
         dz.read_prices(write(panel(0).to_csv()))
+
+
+def read_text(tmp_path, text):
+    (tmp_path / "KO.csv").write_text(text)
+    return dz.read_prices(tmp_path / "KO.csv")
+
+
+TWO_CLOSES = "".join(f"2020-01-{day:02},{100 + day},{50 + day}\n" for day in (2, 3, 6, 7))
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        ",AAPL,MSFT\nDate,NASDAQ,NYSE",
+        ",AAPL,MSFT\nDate,USD,USD",
+        ",AAPL,MSFT\nDate,Apple Inc,Microsoft Corp",
+        "Ticker,AAPL,MSFT\nDate,TECH,SOFT",
+        ",NASDAQ,NYSE\nDate,AAPL,MSFT",
+    ],
+)
+def test_a_row_that_describes_the_tickers_is_not_the_tickers(tmp_path, header):
+    prices = read_text(tmp_path, f"{header}\n{TWO_CLOSES}")
+    assert prices.close.iloc[0].to_dict() == {"AAPL": 102, "MSFT": 52} and not prices.warnings
+
+
+def test_two_rows_of_codes_get_a_warning(tmp_path):
+    (warning,) = read_text(tmp_path, f",AAPL,MSFT\nDate,TECH,SOFT\n{TWO_CLOSES}").warnings
+    assert "TECH, SOFT, and not AAPL, MSFT" in warning
+
+
+@pytest.mark.parametrize("form", ["%b-%y", "%y-%b", "%B %y", "%Y.%m", "a number"])
+def test_months_stand_for_their_last_days(tmp_path, form):
+    months = pd.date_range("1999-06-01", periods=20, freq="ME")
+    labels = months.strftime("%Y.%m").astype(float) if form == "a number" else months.strftime(form)
+    rows = "".join(f"{label},{1900 + at / 100},{50 + at}\n" for at, label in enumerate(labels))
+    assert read_text(tmp_path, f"Date,GOLD,B\n{rows}").close.index.equals(months)
+
+
+def test_days_with_no_year_are_not_months(tmp_path):
+    with pytest.raises(dz.InputError, match="a day with no year"):
+        read_text(tmp_path, "Date,Close\nJan-02,10\nJan-03,11\nJan-06,12\n")
+
+
+def test_bloomberg_s_last_price_beside_its_quotes(tmp_path):
+    rows = "".join(f"2020-01-{day:02},{100 + day},99,120\n" for day in (2, 3, 6))
+    assert read_text(tmp_path, f"Dates,PX_LAST,PX_BID,PX_ASK\n{rows}").close["KO"].tolist() == [102, 103, 106]
