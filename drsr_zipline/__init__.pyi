@@ -3,6 +3,7 @@
 from drsr_zipline.backtest.walk_forward import walk_forward as walk_forward
 from drsr_zipline.data.bundles.ingest import ingest as ingest
 from drsr_zipline.data.example import example_prices as example_prices
+from drsr_zipline.data.holdings import read_holdings as read_holdings
 from drsr_zipline.data.prices import Prices as Prices
 from drsr_zipline.data.reading import read_prices as read_prices
 from drsr_zipline.desk.estimator import Estimator as Estimator

@@ -14,10 +14,10 @@ def window_returns(
     """Simple returns with no NaN from `closes` (dates by assets), and notes on every repair.
 
     A day with no close, or in a run of `STALE` or more repeated closes, has no return. An asset with over
-    `MAX_MISSING` of such days is left out. Otherwise each gets one of the asset's own returns, of the rank
-    that the day has for the other assets: their worst day gets its worst return. So a gap is as volatile as
-    the asset and diversifies nothing. The whole move across a gap counts on the day that it ends, as it does
-    for a holder. A day on which no asset has a return is dropped.
+    `MAX_MISSING` of such days, and more than one, is left out. Otherwise each gets one of the asset's own
+    returns, of the rank that the day has for the other assets: their worst day gets its worst return. So a
+    gap is as volatile as the asset and diversifies nothing. The whole move across a gap counts on the day
+    that it ends, as it does for a holder. A day on which no asset has a return is dropped.
 
     Repeats are real if the price moves too little to tick every day, as a bill fund's does. For one that
     never moves, only changing `volumes` can show that.
@@ -35,7 +35,7 @@ def window_returns(
     if not missing.any():
         return pd.DataFrame(returns, closes.index[1:], closes.columns), ()
 
-    kept = missing.mean(axis=0) <= MAX_MISSING
+    kept = missing.sum(axis=0) <= max(MAX_MISSING * len(missing), 1)
     days = ~missing[:, kept].all(axis=1)
     returns = np.where(missing, np.nan, returns)[np.ix_(days, kept)]
     filled = closes.columns[kept][np.isnan(returns).any(axis=0)]

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FRESH = 5  # days: a weekend between two holidays
+_PRICE_GAP = 1.3  # between a broker's price and a close: more than a few days' move, and less than a split
 
 
 @click.command()
@@ -24,7 +25,21 @@ _FRESH = 5  # days: a weekend between two holidays
     "--holdings",
     "file",
     type=click.Path(exists=True, path_type=Path),
-    help="A CSV file or workbook of tickers and shares.",
+    help="A broker's export of positions, or a CSV file or workbook of tickers and shares.",
+)
+@click.option(
+    "--account",
+    "accounts",
+    multiple=True,
+    metavar="NAME",
+    help="Which of the file's accounts, by a part of its name or number. Repeat it to add up several.",
+)
+@click.option(
+    "--ignore",
+    "ignored",
+    multiple=True,
+    metavar="NAME",
+    help="Leave out a holding that has no price: its name, a kind such as option or bond, or '*' for all.",
 )
 @click.option("--cash", default=0.0, metavar="N", help="In the currency of the prices. By default 0.")
 @click.option(
@@ -42,6 +57,8 @@ def orders(
     paths: tuple[Path, ...],
     request: Request,
     file: Path | None,
+    accounts: tuple[str, ...],
+    ignored: tuple[str, ...],
     cash: float,
     lot_size: int,
     max_turnover: float | None,
@@ -53,26 +70,43 @@ def orders(
 
     They are whole shares, valued at the last close as traded. Notes and warnings go to standard error.
     """
-    from drsr_zipline.data.holdings import read_holdings
+    import pandas as pd
+
     from drsr_zipline.report.export import csv_text
 
+    if file is None and (accounts or ignored):
+        raise InputError("--account and --ignore are about a file of holdings. Give that with --holdings.")
     optimizer = request.optimizer()
     optimizer.cost = optimizer.cost if cost is None else dz.TradingCost(cost, 21)
     prices = dz.read_prices(list(paths), **reading)
-    returns, _ = request.window(prices)
-    closes = prices.close.loc[: request.as_of]
-    shares, notes = read_holdings(file, list(closes)) if file else ({}, [])
-    for note in notes:
-        click.echo(f"In the holdings, {note}", err=True)
+    closes = prices.close.loc[: request.as_of].dropna(axis=1, how="all")
+    shares = pd.Series(dtype=float)
+    if file is not None and not closes.empty:
+        shares = dz.read_holdings(file, tickers=closes.columns, account=accounts, ignore=ignored)
+    returns, _ = request.window(prices, held=list(shares.index))
+
+    # As in a backtest, a holding with no close today cannot trade. If it has no window, it stays outside.
     last = closes.ffill().iloc[-1]
+    halted = shares.index[closes.iloc[-1][shares.index].isna()]
+    _warn_of_age(closes.index[-1], request.as_of or datetime.now())
+    _warn_of_holdings(shares, closes, halted, returns.columns)
     with quiet():
-        now = dz.orders({}, last, holdings=shares, cash=cash)
-    _warn_of_age(
-        closes[now.index.union(returns.columns)].dropna(axis=1, how="all"), request.as_of or datetime.now()
+        before = dz.orders({}, last, holdings=shares, cash=cash, frozen=halted)["before"]
+    outside = halted.difference(returns.columns)
+    capital = 1 - before[outside].sum()
+    if capital <= 1e-9:
+        raise InputError("All of the account is in holdings that have no price today. Get newer prices.")
+
+    solution = optimizer.solve(
+        returns,
+        holdings=before.drop(outside) / capital,
+        frozen=list(halted.difference(outside)),
+        universe=list(closes),
+        constraints=[] if max_turnover is None else [dz.MaxTurnover(max_turnover)],
     )
-    limits = [] if max_turnover is None else [dz.MaxTurnover(max_turnover)]
-    solution = optimizer.solve(returns, holdings=now["before"], universe=list(closes), constraints=limits)
-    table = dz.orders(solution.weights, last, holdings=shares, cash=cash, lot_size=lot_size)
+    table = dz.orders(
+        capital * solution.weights, last, holdings=shares, cash=cash, lot_size=lot_size, frozen=halted
+    )
     shown = table[table[["held", "order"]].any(axis=1) | (table["wanted"].abs() >= 5e-5)].sort_values(
         "order", kind="stable"
     )
@@ -81,19 +115,32 @@ def orders(
     echo(csv_text(shown).rstrip("\n") if form == "csv" else _text(shown, closes.index[-1]))
 
 
-def _warn_of_age(closes: "pd.DataFrame", today: datetime) -> None:
-    from drsr_zipline.risk.arguments import listing
+def _warn_of_age(last_day: datetime, today: datetime) -> None:
+    age = (today - last_day).days
+    if age > _FRESH:
+        _warn(f"the last close is {age:,} days old, from {last_day:%Y-%m-%d}. Get newer prices to trade on.")
 
-    if (age := (today - closes.index[-1]).days) > _FRESH:
-        text = f"the last close is {age:,} days old, from {closes.index[-1]:%Y-%m-%d}"
-        click.echo(f"Warning: {text}. Get newer prices before you trade.", err=True)
-    if older := [
-        f"{name} {closes[name].last_valid_index():%Y-%m-%d}"
-        for name in closes.columns[closes.iloc[-1].isna()]
-    ]:
-        click.echo(
-            f"Warning: sold at an old close, so check that it still trades: {listing(older)}.", err=True
-        )
+
+def _warn_of_holdings(
+    shares: "pd.Series", closes: "pd.DataFrame", halted: "pd.Index", modelled: "pd.Index"
+) -> None:
+    """Name the holdings that are kept or sold for want of prices, or whose price is not the broker's."""
+    for ticker in shares.index:
+        known = closes[ticker].dropna()
+        if ticker in halted:
+            _warn(f"{ticker} has no close after {known.index[-1]:%Y-%m-%d}, so it is kept as it is.")
+        elif ticker not in modelled:
+            _warn(f"{ticker} has too few prices for the window, so it is sold. Try a smaller --lookback.")
+        quoted = shares.attrs["prices"].get(ticker)
+        if quoted and not 1 / _PRICE_GAP < quoted / known.iloc[-1] < _PRICE_GAP:
+            _warn(
+                f"{ticker} is at {quoted:,.6g} in the holdings and {known.iloc[-1]:,.6g} in the prices. "
+                "Check for a split, another currency or another security."
+            )
+
+
+def _warn(text: str) -> None:
+    click.echo(f"Warning: {printable(text)}", err=True)
 
 
 def _text(table: "pd.DataFrame", day: datetime) -> str:

@@ -1,7 +1,7 @@
 """The flags and the solve that `drsr weights` and `drsr orders` share."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -101,11 +101,11 @@ class Request:
             ) from None
         return getattr(dz, name.capitalize())(value)
 
-    def window(self, prices: "dz.Prices") -> tuple["pd.DataFrame", list[str]]:
+    def window(self, prices: "dz.Prices", held: Collection[str] = ()) -> tuple["pd.DataFrame", list[str]]:
         """The returns to solve on, and the notes on them, which are printed too."""
         click.echo(prices.account(), err=True)
         usual = 250 if self.model == "recommended" else 500
-        returns, notes = _window(prices.adjusted_close.loc[: self.as_of], self.lookback, usual)
+        returns, notes = _window(prices.adjusted_close.loc[: self.as_of], self.lookback, usual, held)
         for note in notes:
             click.echo(f"In the window, {note}.", err=True)
         return returns, notes
@@ -127,8 +127,10 @@ def solving_options(command: Callable[..., None]) -> Callable[..., None]:
     return paths(gathered)
 
 
-def _window(closes: "pd.DataFrame", lookback: int | None, usual: int) -> tuple["pd.DataFrame", list[str]]:
-    """The last returns of the assets that have the whole window and still trade."""
+def _window(
+    closes: "pd.DataFrame", lookback: int | None, usual: int, held: Collection[str]
+) -> tuple["pd.DataFrame", list[str]]:
+    """The last returns of the assets that have the whole window, and still trade or are `held`."""
     from drsr_zipline.backtest.gaps import window_returns
     from drsr_zipline.risk.arguments import listing
 
@@ -138,7 +140,8 @@ def _window(closes: "pd.DataFrame", lookback: int | None, usual: int) -> tuple["
             "Give more prices, a later --as-of or a smaller --lookback."
         )
     closes, notes = closes.iloc[-(lookback or usual) - 1 :], []
-    if (ended := closes.iloc[-1].isna()).any():
+    ended = closes.iloc[-1].isna() & ~closes.columns.isin(held)
+    if ended.any():
         notes.append(
             f"left out, no price on {closes.index[-1]:%Y-%m-%d}: {listing(list(closes.columns[ended]))}"
         )

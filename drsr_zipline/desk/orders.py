@@ -1,12 +1,19 @@
 """From target weights to whole shares."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
 from drsr_zipline.console import logger
 from drsr_zipline.errors import InputError
-from drsr_zipline.risk.arguments import by_asset, by_name, listing, number
-from drsr_zipline.typing import Array, ByName
+from drsr_zipline.optimize.holdings import check_leverage
+from drsr_zipline.risk.arguments import by_asset, by_name, check_tickers, listing, number
+from drsr_zipline.typing import Array, ByName, Tickers
+
+_MOST_SHARES = 2.0**53  # beyond which a float cannot count them
+_NOTABLE = 0.02  # of the account: a weight that is missed by this much is named, as is a quarter of any
+_NEGLIGIBLE = 0.001  # of the account: one that is missed by less is not
 
 
 def orders(
@@ -16,11 +23,13 @@ def orders(
     holdings: ByName | None = None,
     cash: float = 0.0,
     lot_size: ByName = 1,
+    frozen: Tickers = (),
 ) -> pd.DataFrame:
     """The whole shares to trade, to come near the weights without borrowing cash.
 
     Each position is rounded toward 0, and then to the nearer side while the cash lasts. Costs are not
-    counted: to leave room for them, give weights that add up to a little less than 1.
+    counted: to leave room for them, give weights that add up to a little less than 1. A weight that
+    whole shares cannot come near is named in a warning.
 
     Parameters
     ----------
@@ -34,6 +43,8 @@ def orders(
         In the currency of the prices. It includes the proceeds of earlier short sales.
     lot_size
         Orders are multiples of this, unless they close a position: one number, or one for some tickers.
+    frozen
+        Tickers that cannot trade. They keep their shares, and their weights are taken as they are held.
 
     Returns
     -------
@@ -61,28 +72,64 @@ def orders(
         raise InputError(
             f"The cash and holdings are worth {value:,.2f}. Give `cash` or `holdings` to invest."
         )
-    if wanted.sum() > 1.005:
-        raise InputError(
-            f"The weights add up to {wanted.sum():.4g}, which would borrow cash. Scale them to at most 1, "
-            "and write 5% as 0.05."
-        )
+    frozen = [frozen] if isinstance(frozen, str) else list(frozen)
+    check_tickers(frozen, quotes.index, "frozen")
+    free = ~table.index.isin(frozen)
+    wanted = np.where(free, wanted, held * price / value)
+    _check_weights(wanted, value / price)
     lots = by_asset(lot_size, table.index, "lot_size", 1, quotes.index)
     if not (np.isfinite(lots) & (lots >= 1) & (lots == lots.round())).all():
         raise InputError("lot_size must be a whole number of shares, at least 1.")
-    if parts := table.index[(held % 1 != 0) & (wanted == 0)].tolist():
+    if parts := table.index[(held % 1 != 0) & (wanted == 0) & free].tolist():
         logger.warning("Orders are whole shares, so a part of a share stays in %s.", listing(parts))
 
     whole = np.trunc(held)
-    order = (
-        _positions(
-            wanted * value / price - (held - whole), whole, price, lots, cash + whole @ price, np.sign(wanted)
-        )
-        - whole
+    target = wanted * value / price - (held - whole)
+    money = cash + whole[free] @ price[free]
+    order = np.zeros(len(held), dtype=np.int64)
+    order[free] = (
+        _positions(target[free], whole[free], price[free], lots[free], money, np.sign(wanted[free]))
+        - whole[free]
     )
+
     found = table[["price", "held"]].assign(
-        order=order.astype(np.int64), before=held * price / value, wanted=wanted
+        order=order,
+        before=held * price / value,
+        wanted=wanted,
+        after=(held + order) * price / value,
+        cash_left=cash - order @ price,
     )
-    return found.assign(after=(held + order) * price / value, cash_left=cash - order @ price)
+    _warn_of_unbought(found)
+    return found
+
+
+def _check_weights(weights: Array, shares_for_all: Array) -> None:
+    """Refuse weights that would borrow cash, or need more shares than can be counted."""
+    if weights.sum() > 1.005:
+        raise InputError(
+            f"The weights add up to {weights.sum():.4g}, which would borrow cash. Scale them to at most 1, "
+            "and write 5% as 0.05."
+        )
+    if text := check_leverage(weights, "The sum of the weights' sizes"):
+        logger.warning(text)
+    most = (np.maximum(np.abs(weights), 1) * shares_for_all).max(initial=0)
+    if not most < _MOST_SHARES:
+        raise InputError(
+            f"The account is worth {most:.3g} shares, too many to count. Check the cash and the holdings."
+        )
+
+
+def _warn_of_unbought(table: pd.DataFrame) -> None:
+    size = table["wanted"].abs()
+    missed = size - table["after"].abs()
+    unbought = table[missed > (size / 4).clip(_NEGLIGIBLE, _NOTABLE)]
+    if len(unbought):
+        weights = ", ".join(
+            f"{row.Index!r} ({row.after:.1%} for {row.wanted:.1%})" for row in unbought.itertuples()
+        )
+        logger.warning(
+            "Whole shares fall short of the weight of %s. Add cash, or use a smaller lot size.", weights
+        )
 
 
 def _named(values: ByName, name: str, known: pd.Index | None) -> pd.Series:
@@ -103,13 +150,16 @@ def _positions(target: Array, held: Array, price: Array, lots: Array, money: flo
     shares = np.where(side < 0, nearer, low)
     # Keep the cash that the weights leave, unless rounding toward 0 would spend that too.
     spent = np.maximum(target @ price, np.where((side < 0) & (low < target - 1e-9), high, low) @ price)
-    while (lack := shares @ price - money) > 1e-12 * abs(money):  # whole short positions bring in less
-        less = np.clip(held + lots * (np.ceil((shares - held) / lots) - 1), floor, ceiling)
-        if not (less < shares).any():
-            raise InputError("Whole shares cannot repay the borrowed cash. Sell the parts of shares first.")
-        harm = price**2 * ((less - target) ** 2 - (shares - target) ** 2)
-        at = np.where(less < shares, harm / np.clip((shares - less) * price, 1e-12, lack), np.inf).argmin()
-        shares[at] = less[at]
+    if shares @ price - money > 1e-12 * abs(
+        money
+    ):  # whole shorts bring in less, or weights are a little over 1
+
+        def lowered(shift: float) -> Array:
+            rounded = held + lots * np.round((target - shift / price - held) / lots)
+            return np.minimum(shares, np.clip(rounded, floor, ceiling))
+
+        everything = float(np.abs(target) @ price + lots @ price + abs(money))
+        shares = lowered(_least_shift(lambda shift: float(lowered(shift) @ price) <= money, everything))
     spare = min(float(spent), money) - float(shares @ price)
     for at in np.argsort(
         price * (nearer + shares - 2 * target), kind="stable"
@@ -117,3 +167,20 @@ def _positions(target: Array, held: Array, price: Array, lots: Array, money: flo
         if 0 < (cost := (nearer[at] - shares[at]) * price[at]) <= spare:
             shares[at], spare = nearer[at], spare - cost
     return shares
+
+
+def _least_shift(affordable: Callable[[float], bool], high: float) -> float:
+    """Return the least sum of money to take off every position, by bisection.
+
+    Taking the same sum off each is what keeps the squared misses least, for a given saving.
+    """
+    if not affordable(high):
+        raise InputError("Whole shares cannot repay the borrowed cash. Sell the parts of shares first.")
+    low = 0.0
+    for _ in range(80):
+        middle = (low + high) / 2
+        if affordable(middle):
+            high = middle
+        else:
+            low = middle
+    return high

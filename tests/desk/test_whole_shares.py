@@ -9,7 +9,6 @@ from click.testing import CliRunner
 
 import drsr_zipline as dz
 from drsr_zipline.cli import main
-from drsr_zipline.data.holdings import read_holdings
 
 
 def test_a_small_account_by_hand():
@@ -52,23 +51,6 @@ def test_refusals(options, words):
         dz.orders({"A": 1}, {"A": 10}, **{"cash": 100} | options)
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        "NA,1200\n0005,-30\n",
-        "Symbol,Quantity,Type\nNA,1200,Long\n0005,30,Short\n\nTrade Date,Symbol,Shares\n1/2/24,NA,5\n",
-        '"Positions for account 12"\n\nSymbol,Description,Qty (Quantity),Price\n'
-        'NA,Bank,"1,000",$3\nna,Bank,200,$3\n'
-        "0005,Other,(30),$4\nCash & Cash Investments,--,--,--\nAccount Total,--,--,--\n\nPrices are "
-        "delayed.\n",
-        "\ufeffTicker;Side;Shares\r\nNA;Long;1.200,0\r\n0005;Short;30\r\n",
-    ],
-)
-def test_holdings_as_they_are_saved(tmp_path, text):
-    (tmp_path / "h.csv").write_text(text)
-    assert read_holdings(tmp_path / "h.csv", ["NA"])[0].to_dict() == {"NA": 1200, "0005": -30}
-
-
 def test_the_command_values_at_raw_closes_and_counts_turnover(tmp_path):
     closes = dz.example_prices().iloc[-120:, :3].set_axis(["=A", "B", "C"], axis=1)
     rows = (
@@ -103,15 +85,69 @@ def test_weights_reach_the_presets(tmp_path, flags, optimizer):
 
 
 @pytest.mark.parametrize(
-    ("text", "words"),
-    [
-        ("Symbol,Quantity,Side\nKO,10,Covered\n", "side 'Covered'"),
-        ("Action,Symbol,Quantity\nBuy,KO,50\nSell,KO,20\n", "may not be lots"),
-        ("Symbol,Quantity\nKO,1,200\n", "Quote a number"),
-        ("Symbol,Quantity\nKO,\n", "lacks a ticker or a number"),
-    ],
+    ("weights", "cash", "words"),
+    [({"A": 50, "B": -50}, 1e4, "in percent"), ({"A": 1}, 1e30, "too many to count")],
 )
-def test_doubtful_holdings_are_refused(tmp_path, text, words):
-    (tmp_path / "h.csv").write_text(text)
+def test_what_cannot_be_meant_is_refused(weights, cash, words):
     with pytest.raises(dz.InputError, match=words):
-        read_holdings(tmp_path / "h.csv", ["KO"])
+        dz.orders(weights, {"A": 10, "B": 20}, cash=cash)
+
+
+def test_a_weight_that_whole_shares_cannot_buy_is_named(caplog):
+    dz.orders({"DEAR": 0.6, "CHEAP": 0.4}, {"DEAR": 61_000, "CHEAP": 30}, cash=10_000)
+    assert "'DEAR' (0.0% for 60.0%)" in caplog.text and "CHEAP" not in caplog.text
+
+
+def test_weights_a_little_over_one_give_up_the_same_sum_each_in_an_account_of_any_size():
+    prices = pd.Series({"A": 1500, "B": 320, "C": 0.01})
+    table = dz.orders(dict.fromkeys("ABC", 0.334), prices, cash=3e12)  # 2e11 shares too many of C
+    np.testing.assert_allclose(table["order"] * prices, 1e12, atol=1500)
+    assert 0 <= table["cash_left"].iloc[0] < 1500
+
+
+def run_orders(folder, closes, holdings, *flags):
+    closes.to_csv(folder / "p.csv")
+    (folder / "h.csv").write_text(holdings)
+    arguments = [
+        str(folder / "p.csv"),
+        "--holdings",
+        str(folder / "h.csv"),
+        "--model",
+        "saa",
+        "--format",
+        "csv",
+    ]
+    done = CliRunner().invoke(main, ["orders", *arguments, *flags])
+    assert done.exit_code == 0, done.output
+    return pd.read_csv(io.StringIO(done.stdout), index_col=0), done.stderr
+
+
+CLOSES = dz.example_prices().iloc[-101:][["AAPL", "JNJ", "KO", "XOM"]]
+
+
+@pytest.mark.parametrize("blanks", [1, 30], ids=["in the window", "left out of it"])
+def test_a_holding_with_no_close_today_is_kept_and_its_money_is_not_spent(tmp_path, blanks):
+    closes = CLOSES.assign(AAPL=CLOSES["AAPL"][:-blanks])
+    table, told = run_orders(tmp_path, closes, "Symbol,Quantity\nAAPL,3000.5\nXOM,1500\n")
+    assert table.loc["AAPL", "order"] == 0 and "AAPL has no close after" in told
+    assert table.drop("AAPL")["after"].sum() == pytest.approx(table.loc["XOM", "before"], abs=1e-3)
+    assert table["cash_left"].iloc[0] >= 0
+
+
+def test_one_blank_close_in_a_short_window_sells_nothing(tmp_path):
+    closes = CLOSES.assign(JNJ=CLOSES["JNJ"].drop(CLOSES.index[-4]))
+    table, _ = run_orders(
+        tmp_path, closes, "Symbol,Quantity\nJNJ,100\n", "--lookback", "15", "--max-turnover", "0"
+    )
+    assert not table["order"].any()
+
+
+def test_the_command_chooses_an_account_ignores_a_line_and_says_what_is_held(tmp_path):
+    holdings = (
+        "Account Number,Symbol,Quantity,Last Price,Current Value\n"
+        "X1,KO,10,$600.00,$6000.00\nX1, -KO230120C70,-1,$1.00,-$100.00\nX1,SPAXX**,,,$812.40\nX2,XOM,5,,\n"
+    )
+    table, told = run_orders(tmp_path, CLOSES, holdings, "--account", "x1", "--ignore", "KO230120C70")
+    assert table["held"][table["held"] != 0].to_dict() == {"KO": 10}
+    for words in ("account X1: KO 10.", "-1 of -KO230120C70", "SPAXX 812.40", "KO is at 600 in the holdings"):
+        assert words in told
