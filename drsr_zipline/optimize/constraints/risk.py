@@ -78,11 +78,13 @@ class MaxRisk(Constraint):
 
     def promise(self, setting: Setting) -> Promise | None:
         risk, sample, budget = setting.risk, setting.sample, self._budget(setting)
-        fault = (
-            "a budget above the risk of cash, such as MaxRisk(0.005, over_cash=True)" * (budget <= 0)
-            or "scenarios one row long, as realised returns are" * (sample.origin.horizon > 1)
-            or "plain returns, and not a payoff" * (setting.measure.payoff is not None)
-        )
+        fault = ""
+        if budget <= 0:
+            fault = "a budget above the risk of cash, such as MaxRisk(0.005, over_cash=True)"
+        elif sample.origin.horizon > 1:
+            fault = "scenarios one row long, as realised returns are"
+        elif setting.measure.payoff is not None:
+            fault = "plain returns, and not a payoff"
         if fault and self.calibrated:
             raise InputError(f"{self} needs {fault}. Change that, or leave out calibrated.")
 
