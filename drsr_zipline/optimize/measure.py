@@ -53,7 +53,9 @@ class Measure(NamedTuple):
         if self.payoff is not None:
             slopes, offset = self._linear_payoff(sample, name)
             over = as_column(replace(sample, returns=slopes), (over.returns if over else 0) - offset)
-        return over.relative(Deviation(over.sample)) if over else Deviation(sample)
+        if over is None:
+            return Deviation(sample, sample.scale)
+        return over.relative(Deviation(over.sample, sample.scale))
 
     def moves_as_plain_returns(self, sample: Sample, name: str) -> bool:
         """Tell whether any payoff differs from the plain return only by the same sum in each row."""

@@ -9,6 +9,9 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.add_expr import AddExpression
+from cvxpy.atoms.affine.binary_operators import DivExpression
+from cvxpy.atoms.affine.broadcast_to import broadcast_to
+from cvxpy.atoms.affine.promote import Promote
 from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.elementwise.power import Power
 from cvxpy.constraints import PSD, SOC, Equality, Inequality, NonNeg, Zero
@@ -46,11 +49,26 @@ def concave(expression: cp.Expression, variable: cp.Variable, name: str) -> tupl
 
 def varying_part(vector: Any) -> cp.Expression:
     """Return a vector without the terms that are added alike to all its entries, as a fee is to each row."""
+    if _is_uniform(vector):
+        return cp.Constant(np.zeros(vector.shape))
     if isinstance(vector, AddExpression | NegExpression):
         return vector.copy([varying_part(term) for term in vector.args])
-    if vector.args and all(arg.size == 1 for arg in vector.args):  # a scalar, spread over the entries
-        return cp.Constant(np.zeros(vector.shape))
+    if isinstance(vector, cp.multiply | DivExpression) and any(map(_is_one_number, vector.args)):
+        return vector.copy([each if _is_one_number(each) else varying_part(each) for each in vector.args])
     return vector
+
+
+def _is_uniform(vector: Any) -> bool:
+    """Tell whether a vector's entries are surely equal to each other."""
+    if vector.is_constant():
+        return bool(np.ptp(vector.value) == 0)
+    if isinstance(vector, Promote | broadcast_to | cp.multiply | DivExpression | NegExpression):
+        return all(map(_is_uniform, vector.args))
+    return bool(vector.size == 1)
+
+
+def _is_one_number(vector: Any) -> bool:
+    return vector.is_constant() and _is_uniform(vector)
 
 
 def _scaled(constraint: cp.Constraint, variable: cp.Variable) -> cp.Constraint:

@@ -101,6 +101,7 @@ def none():
         (dz.Optimizer(maximize=none), {}, "weights, returns"),
         (dz.Optimizer(payoff=none), {}, "weights, returns"),
         (dz.Optimizer(dz.ShortfallRisk(ambiguity=dz.MomentConditions(none))), {}, "probabilities, returns"),
+        (dz.Optimizer(dz.ShortfallRisk(ambiguity=dz.Mixture(none))), {}, "index"),
         (dz.Optimizer(scenarios=dz.ForecastMeans(none)), {}, "window"),
         (none, {}, "window"),
         (dz.Optimizer(), {"alpha": none}, "window"),
@@ -127,3 +128,34 @@ def test_a_frontier_is_that_of_the_payoff():
     found = dz.frontier(WINDOW, dz.Optimizer(payoff=after_fees), 3)
     expected = dz.frontier(WINDOW - fees, dz.Optimizer(), 3)
     np.testing.assert_allclose(found[["mean", "risk"]], expected[["mean", "risk"]], atol=1e-6)
+
+
+def fee(weights):
+    return 1e-4 * cp.norm1(weights)
+
+
+LINEAR_PAYOFFS = {
+    "doubled": (2, lambda weights, rows: 2 * rows @ weights),
+    "by asset": (np.arange(1, 7), lambda weights, rows: rows * np.arange(1, 7) @ weights),
+    "row by row": (3, lambda weights, rows: cp.hstack([3 * row @ weights for row in rows])),
+    "taxed": (0.8, lambda weights, rows: 0.8 * (rows @ weights - fee(weights))),
+    "halved": (0.5, lambda weights, rows: (rows @ weights - np.ones(len(rows)) * fee(weights)) / 2),
+}
+
+
+@pytest.mark.parametrize(("slope", "payoff"), LINEAR_PAYOFFS.values(), ids=LINEAR_PAYOFFS)
+@pytest.mark.parametrize("benchmark", [0, WINDOW["AAPL"] / 10], ids=["volatility", "tracking error"])
+def test_a_limit_is_on_the_deviation_of_a_linear_payoff(slope, payoff, benchmark):
+    limit = dz.MaxTrackingError(0.05, benchmark) if np.ndim(benchmark) else dz.MaxVolatility(0.05)
+    optimizer = dz.Optimizer(
+        constraints=[CASH, limit],
+        maximize="mean",
+        payoff=lambda weights, returns: payoff(weights, returns.to_numpy()),
+    )
+    earned = slope * WINDOW @ optimizer.solve(WINDOW).weights - benchmark
+    assert earned.std(ddof=0) * 252**0.5 == pytest.approx(0.05, rel=1e-5)
+
+
+@pytest.mark.parametrize("exposure", [dz.Exposure(net=100), dz.Exposure(gross=160)], ids=repr)
+def test_an_exposure_in_percent_is_named(exposure):
+    assert "times the capital" in dz.Optimizer(constraints=exposure).solve(WINDOW).warnings["Exposure"]

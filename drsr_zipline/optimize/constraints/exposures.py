@@ -17,6 +17,8 @@ from drsr_zipline.risk.sample import Sample
 from drsr_zipline.risk.surface import Cut
 from drsr_zipline.typing import Array, ByAsset, ByName, Labelled, Returns
 
+_LIKELY_PERCENT = (50, 400)  # no broker lends this many times the capital, and a larger number means no limit
+
 
 @dataclass(frozen=True)
 class Exposure(Constraint):
@@ -50,6 +52,10 @@ class Exposure(Constraint):
             outline.gross = min(outline.gross, self.gross)
 
     def limit(self, setting: Setting) -> Limit | None:
+        largest = max(*map(abs, self._net()), self.gross or 0)
+        if _LIKELY_PERCENT[0] <= largest <= _LIKELY_PERCENT[1]:
+            text = f"Exposure allows {largest:g} times the capital. Write {largest:g}% as {largest / 100:g}."
+            setting.sample.doubt("Exposure", text)
         size = Polyhedral.distance(np.zeros(len(setting.sample.assets)))
         return None if self.gross is None else Cap(size, self.gross)
 

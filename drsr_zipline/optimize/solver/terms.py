@@ -94,10 +94,10 @@ class Length(Surface):
 
 
 class Deviation(Length):
-    """The standard deviation of the portfolio's scaled return."""
+    """The standard deviation of the portfolio's return, in units of `scale`."""
 
-    def __init__(self, sample: Sample) -> None:
-        centred = np.sqrt(sample.probabilities)[:, None] * (sample.returns - sample.mean) / sample.scale
+    def __init__(self, sample: Sample, scale: float) -> None:
+        centred = np.sqrt(sample.probabilities)[:, None] * (sample.returns - sample.mean) / scale
         self.factor = np.asarray(np.linalg.qr(centred, "r")) if len(centred) > centred.shape[1] else centred
 
     def _cut(self, direction: Array) -> Cut:

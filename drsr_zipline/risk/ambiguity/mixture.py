@@ -8,7 +8,7 @@ import pandas as pd
 
 from drsr_zipline.errors import InputError
 from drsr_zipline.risk.ambiguity.base import Ambiguity
-from drsr_zipline.risk.arguments import by_row, count
+from drsr_zipline.risk.arguments import by_row, call, count
 from drsr_zipline.risk.curves import Curve
 from drsr_zipline.risk.sample import Sample, check_size
 from drsr_zipline.risk.surface import Hull, Surface
@@ -54,7 +54,9 @@ class Mixture(Ambiguity):
         index, rows, order = sample.origin.window, sample.origin.rows, sample.origin.order
         if order is not None:  # labels go with the rows as they were given
             index, rows = index[order.argsort()], order[rows]
-        groups = self.groups(index) if callable(self.groups) else self.groups
+        groups = self.groups
+        if callable(groups):
+            groups = call(groups, "The Mixture's groups function", index=index)
         if isinstance(groups, int | np.integer):
             if groups > len(rows):
                 raise InputError(f"{len(rows)} rows cannot make {groups} groups. Use a longer window.")
