@@ -6,8 +6,7 @@ import pandas as pd
 from drsr_zipline.console import Doubt
 from drsr_zipline.errors import InputError
 from drsr_zipline.risk.dates import ends_of, last_rows, row_name, times_of
-
-_GRACE = pd.Timedelta(5, "D")  # a weekend between two holidays
+from drsr_zipline.risk.spacing import HOLIDAY_WEEKEND
 
 
 class SignalTable:
@@ -21,9 +20,9 @@ class SignalTable:
             raise InputError(f"The {name} table is empty. Give it a row for each date and a column an asset.")
         self._table, self._name = table, name
         self._times = _as_times(table.index)
-        steps = pd.Series(self._times.unique().sort_values()).diff().dropna()
         self._longest_wait = None  # a table of one row is meant to stand
-        if len(steps) and steps.dtype.kind in "iufm":
+        if self._times.dtype.kind in "iufM" and self._times.nunique() > 1:
+            steps = pd.Series(self._times.unique().sort_values()).diff().dropna()
             self._longest_wait = 2 * steps.quantile(0.9)
 
     def positions(self, decisions: pd.Index) -> np.ndarray:
@@ -38,7 +37,9 @@ class SignalTable:
         now, then = _as_times(decision)[0], self._times[position]
         if self._longest_wait is None or isinstance(now, pd.Timestamp) != isinstance(then, pd.Timestamp):
             return []
-        limit = max(self._longest_wait, _GRACE) if isinstance(now, pd.Timestamp) else self._longest_wait
+        limit = (
+            max(self._longest_wait, HOLIDAY_WEEKEND) if isinstance(now, pd.Timestamp) else self._longest_wait
+        )
         if now - then <= limit:
             return []
         last = row_name(self._table.index[position])

@@ -17,6 +17,7 @@ _TIME = re.compile(r"[ T]\d\d?:\d\d.*")
 _QUARTER = re.compile(r"(?i)(\d{4})\W?Q([1-4])")
 _QUARTER_FIRST = re.compile(r"(?i)(?:Q([1-4])|([1-4])Q)\W?(\d{4}|\d\d)")
 _WEEK = re.compile(r"\d{4}-?W\d\d")
+_SPAN = re.compile(r"\d{4}-\d\d-\d\d/\d{4}-\d\d-\d\d")  # as pandas writes a week
 # With each run of other characters as one dash. Where several forms fit, the first wins a tie.
 _FORMS = [
     form.replace("Y", year)
@@ -24,7 +25,7 @@ _FORMS = [
     for form in (
         *("%Y-%m-%d", "%m-%d-%Y", "%d-%m-%Y", "%Y-%m", "%m-%Y"),
         *(each.replace("b", name) for name in "bB" for each in ("%d-%b-%Y", "%b-%d-%Y", "%Y-%b-%d", "%b-%Y")),
-        *("%d%b%Y", "%YM%m"),
+        *("%d%b%Y", "%YM%m", "%Y-%b"),
     )
 ]
 
@@ -81,7 +82,9 @@ def ends_of(times: Times) -> pd.DatetimeIndex:
     """Return the last moment that each label covers. A value for a month, or a day, may use all of it."""
     if isinstance(times, pd.PeriodIndex):
         return times.end_time
-    return times if is_timed(times) else times.to_period("D").end_time
+    if is_intraday(times):
+        return times  # midnight is then a moment like any other
+    return times.where(times != times.normalize(), times.to_period("D").end_time)
 
 
 def last_rows(labels: pd.Index, rows: pd.Index, name: str) -> np.ndarray:
@@ -111,6 +114,8 @@ def _on_one_clock(labels: pd.Index, rows: pd.Index, name: str) -> tuple[pd.Index
         )
     if isinstance(decisions, pd.PeriodIndex):
         return ends_of(table), ends_of(decisions)
+    if is_timed(table) and not is_timed(decisions):
+        return table, decisions  # the time of the close is unknown, so a day's timed rows count from the next
     if is_timed(table) or is_intraday(decisions):
         return ends_of(table), decisions
     return ends_of(table), ends_of(decisions.normalize())  # a day's only decision is at its close
@@ -139,6 +144,8 @@ def _from_text(labels: pd.Index) -> Times | None:
         return pd.PeriodIndex(labels.str.replace(_QUARTER, r"\1Q\2", regex=True), freq="Q")
     if _WEEK.fullmatch(labels[0]):
         return pd.to_datetime(labels.str.replace("-", "") + "1", format="%GW%V%u").to_period("W")
+    if _SPAN.fullmatch(labels[0]):
+        return pd.to_datetime(labels.str.split("/").str[1], format="%Y-%m-%d")
     if re.match(r"\d{4}-\d\d-\d\d", labels[0]):
         return pd.to_datetime(labels, format="ISO8601", utc=True).tz_localize(None)
     plain = labels.str.replace(_TIME, "", regex=True).str.replace(r"[^0-9A-Za-z]+", "-", regex=True)

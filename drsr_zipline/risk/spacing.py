@@ -6,11 +6,17 @@ import numpy as np
 import pandas as pd
 
 TRADING_DAYS = 252
+HOLIDAY_WEEKEND = pd.Timedelta(5, "D")  # from close to close, with a holiday on each side
 _YEAR = 365.25
 _LONGEST_HOLIDAY = 11  # days from close to close: Golden Week in 2019, and the lunar New Year
-_USUAL_YEAR = {5: TRADING_DAYS, 6: 302, 7: 365}  # sessions, by the days of the week that have any
+_USUAL_YEAR = {4: 202, 5: TRADING_DAYS, 6: 302, 7: 365}  # sessions, by the days of the week that have any
 _FEWEST_SESSIONS = 0.95  # of the usual year. Shanghai has 0.96, so with fewer than this rows are missing.
 _CALENDAR_PERIODS = (52, 26, 12, 6, 4, 2, 1)
+_NEAR_A_PERIOD = 0.06  # so that five sessions pass for a week, and 21 for a month
+_HOLE = 1.5  # times the usual step, plus a weekend
+_MOST_HOLIDAYS = 0.12  # of the steps. No exchange has a holiday after 8% of its days.
+_HOLIDAYS_IN_A_SEASON = 7  # that a short window may have, whatever their share
+_FOUR_WEEKS = 16  # rows that show a weekday to be left out
 
 
 class Spacing(NamedTuple):
@@ -43,10 +49,10 @@ def spacing_of(dates: pd.DatetimeIndex) -> Spacing:
     if np.bincount(sessions).argmax() <= 1:
         return _daily(dates, steps, sessions)
 
-    holes = steps > 1.5 * np.median(steps) + 2  # the 2 is a weekend
+    holes = steps > _HOLE * np.median(steps) + 2
     per_year = _YEAR / steps[~holes].mean()
     nearest = min(_CALENDAR_PERIODS, key=lambda count: abs(np.log(count / per_year)))
-    if abs(np.log(nearest / per_year)) < 0.06:  # five sessions pass for a week, and 21 for a month
+    if abs(np.log(nearest / per_year)) < _NEAR_A_PERIOD:
         per_year = nearest
     out_of_line = holes | (steps < np.median(steps) / 2 - 2)
     return Spacing(max(round(per_year), 1), holes, _too_many(out_of_line))
@@ -76,17 +82,20 @@ def _daily(dates: pd.DatetimeIndex, steps: np.ndarray, sessions: np.ndarray) -> 
 def _week_length(dates: pd.DatetimeIndex) -> int:
     """Return the days of the week that the market trades on. A rare special session does not count."""
     counts = np.bincount(dates.dayofweek)
-    return max(int((counts > counts.max() / 4).sum()), 5)
+    fewest = 4 if len(dates) >= _FOUR_WEEKS else 5
+    return max(int((counts > counts.max() / 4).sum()), fewest)
 
 
 def _count_sessions(steps: np.ndarray, week: int) -> int:
     """Return the sessions a year. Five a week are 252, unless they have clearly more or fewer holidays."""
     years = steps.sum() / _YEAR
+    if not years:
+        return TRADING_DAYS
     if week == 5 and abs(len(steps) - TRADING_DAYS * years) <= 10 + years:
         return TRADING_DAYS
     return round(len(steps) / years)
 
 
 def _too_many(odd_steps: np.ndarray) -> bool:
-    """Tell whether more steps are odd than holidays explain: no exchange has them after 8% of its days."""
-    return bool(odd_steps.sum() > max(0.12 * len(odd_steps), 7))
+    """Tell whether more steps are odd than holidays explain."""
+    return bool(odd_steps.sum() > max(_MOST_HOLIDAYS * len(odd_steps), _HOLIDAYS_IN_A_SEASON))

@@ -25,6 +25,8 @@ PERIOD_LABELS = {
     "2Q21": ("Q", lambda periods: periods.strftime("%qQ%y")),
     "(2021, 2)": ("Q", lambda periods: pd.MultiIndex.from_arrays([periods.year, periods.quarter])),
     "2021-W05": ("W", lambda periods: periods.start_time.strftime("%G-W%V")),
+    "2021-Mar": ("M", lambda periods: periods.strftime("%Y-%b")),
+    "2021-01-30/2021-02-05": ("W-FRI", lambda periods: periods.astype(str)),
     "2021": ("Y", lambda periods: periods.year),
 }
 
@@ -47,11 +49,16 @@ def test_a_day_is_not_known_within_that_day():
     closes = days + pd.Timedelta(16, "h")
     assert last_rows(days, hours, "A table").tolist() == [-1, -1, 0]
     assert last_rows(days, closes, "A table").tolist() == [0, 1]
+    one_timed = days.append(pd.to_datetime(["2021-03-03 16:00"]))
+    assert last_rows(one_timed, hours, "A table").tolist() == [-1, -1, 0]
 
 
 def test_labels_that_are_no_dates_are_not_compared_as_text():
     with pytest.raises(dz.InputError, match="cannot be compared"):
         last_rows(pd.Index(["2021H1", "2021H2"]), DAYS.astype(str), "The table")
+    returns = dz.example_prices().pct_change()[-30:]
+    with pytest.raises(dz.InputError, match="cannot be compared"):
+        dz.walk_forward(returns, dz.Optimizer(), lookback=20, target=pd.DataFrame({"KO": 1}, ["H1", "H2"]))
 
 
 def test_a_month_s_forecast_is_not_used_within_that_month(example_returns):
@@ -80,6 +87,8 @@ def without(dates, first, last):
         (NYSE[::15], 17),
         (NYSE[::21], 12),
         (DAYS[DAYS.dayofweek.isin([0, 2, 4])], 157),
+        (DAYS[DAYS.dayofweek < 4], 209),
+        (pd.date_range("2020", periods=24, freq="BME").repeat(2), 252),
         (without(pd.date_range("2001", periods=200, freq="W"), 50, 150), 52),
         (without(pd.date_range("2001", periods=60, freq="ME"), 20, 40), 12),
         (pd.to_datetime(["2021-03-05", "2021-03-08"]), 252),

@@ -7,7 +7,7 @@ from drsr_zipline.report.records import BASELINES, label as label_of
 from drsr_zipline.report.results.runs import Run, unique
 from drsr_zipline.report.stats.risk_free import RiskFree
 from drsr_zipline.risk.shortfall import ShortfallRisk
-from drsr_zipline.risk.spacing import periods_per_year
+from drsr_zipline.risk.spacing import periods_per_year, spacing_of
 
 
 def phrase(kind: str) -> str:
@@ -171,7 +171,15 @@ class Lineup:
         """From its calendar, that of a run with the same sessions, or else its dates."""
         days = self.days[run.label].index
         alike = (other.year for other in [run, *self.runs] if self.days[other.label].index.equals(days))
-        return next(filter(None, alike), None) or periods_per_year(run.daily.index)
+        if stated := next(filter(None, alike), None):
+            return stated
+        spacing = spacing_of(run.daily.index)
+        if spacing.uneven and run in self.given:
+            self.notes.append(
+                f"The rows of {run.label} are unevenly spaced, and {spacing.per_year} of them were taken for "
+                "a year."
+            )
+        return spacing.per_year
 
     def _note_differences(self) -> None:
         frames = [self.days[run.label] for run in self.given]
