@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -78,8 +79,8 @@ def is_series(given: ByAsset, window: Sample) -> bool:
 def _modelled(series: Array, sample: Sample) -> Array:
     """Return the benchmark as the scenario models would have it.
 
-    It goes through each step as an asset of its own. An index of the assets must stay their sum, though. So
-    it also gets the difference between changing the assets that track it, and changing their sum as one.
+    It goes through each step as an asset of its own, but an index of the assets must stay their sum. With w
+    the portfolio of the assets R that tracks the series b best, a step f gives f(R) w + f(b) - f(R w).
     """
     stages = [*(before for _, before in sample.trail), sample]
     for (step, before), after in zip(sample.trail, stages[1:], strict=True):
@@ -123,7 +124,7 @@ def _on_window(given: ByAsset, window: Sample) -> Array:
     if not isinstance(given, pd.Series):
         rows = origin.rows if origin.order is None else origin.order[origin.rows]
         return read_sample(given).returns[rows, 0]
-    series = on_rows(given, origin.window).iloc[origin.rows]
+    series = on_rows(given, origin.window, partial(window.doubt, "benchmark rows")).iloc[origin.rows]
     holes = series.index[series.isna()]
     if holes.size:
         known = given.index[given.notna()]

@@ -25,6 +25,7 @@ from drsr_zipline.optimize.constraints.base import Constraint, Promise, Setting
 from drsr_zipline.optimize.realised import check_size, check_spacing, read_realised, row_labels
 from drsr_zipline.optimize.solver.problem import Problem
 from drsr_zipline.risk.arguments import flag, number
+from drsr_zipline.risk.dates import times_of
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.typing import Returns, Yardstick
 
@@ -148,7 +149,7 @@ def _name(promises: Mapping[int, Promise], before: Mapping[str, LimitState]) -> 
         (key, name)
         for key, promise in promises.items()
         for name in before
-        if name.rstrip(" 0123456789") == promise.what.rstrip(" 0123456789")
+        if _kind(name) == _kind(promise.what)
     ]
     names: dict[int, str] = {}
     for key, name in sorted(alike, key=distance):
@@ -160,6 +161,11 @@ def _name(promises: Mapping[int, Promise], before: Mapping[str, LimitState]) -> 
             candidates = itertools.chain([promise.what], numbered)
             names[key] = next(name for name in candidates if name not in names.values())
     return {key: names[key] for key in promises}
+
+
+def _kind(name: str) -> str:
+    """Return "volatility" for "volatility 2", the name of a second limit of that kind."""
+    return name.rstrip(" 0123456789")
 
 
 def _advance(
@@ -209,5 +215,7 @@ def _benchmark(given: Yardstick, window: Sample, rows: pd.Index) -> pd.Series:
     labels = row_labels(window)
     if isinstance(given, pd.Series) and isinstance(rows, pd.DatetimeIndex) and is_series(given, window):
         dates = labels.unique().union(rows)  # the window shows how long a row is
-        return on_rows(given, dates).set_axis(dates).reindex(rows)
+        times = times_of(window.index)
+        spans = dates.to_period(times.freq) if isinstance(times, pd.PeriodIndex) else dates
+        return on_rows(given, spans).set_axis(dates).reindex(rows)
     return pd.Series(read_benchmark(given, window).returns, labels).reindex(rows)

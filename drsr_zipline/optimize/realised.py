@@ -4,21 +4,21 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.errors import InputError
-from drsr_zipline.risk.dates import dates_of, is_intraday, row_name
+from drsr_zipline.risk.dates import Times, days_of, is_intraday, row_name, times_of
 from drsr_zipline.risk.sample import Sample, read_sample
 from drsr_zipline.typing import Returns
 
 _FEWEST = 3  # rows that show a pattern: one or two may be a crash, or a day that the window dropped
 _SLACK = 0.02  # of a row's return, for costs and for holdings that are not in the window
+_WILD = 0.25  # as a portfolio's usual return in a row
+_FAR_BEYOND = 20  # times the promised size of a row's return. In percent it would be about 70.
 _NOT_RETURNS = "realised takes one series: the portfolio's simple returns, with 1% as 0.01."
 
 
 def row_labels(window: Sample) -> pd.Index:
     """Return the window's dates. Rows that have none are numbered back from its end."""
-    dates = dates_of(window.index)
-    if dates is None:
-        return pd.RangeIndex(-len(window.index), 0)
-    return dates if is_intraday(dates) else dates.normalize()
+    days = days_of(window.index)
+    return pd.RangeIndex(-len(window.index), 0) if days is None else days
 
 
 def read_realised(realised: Returns | None, window: Sample) -> pd.Series:
@@ -29,22 +29,32 @@ def read_realised(realised: Returns | None, window: Sample) -> pd.Series:
         sample = read_sample(realised, payoffs=True).oldest_first()
     except InputError as error:
         raise InputError(f"realised: {error}") from None
-    if len(sample.assets) > 1 or (len(sample.returns) > 4 and np.median(np.abs(sample.returns)) > 0.25):
+    if len(sample.assets) > 1 or (len(sample.returns) > 4 and np.median(np.abs(sample.returns)) > _WILD):
         raise InputError(_NOT_RETURNS)
 
     returns = sample.returns[:, 0]
     rows = row_labels(window)
     if not isinstance(rows, pd.DatetimeIndex):
         return pd.Series(returns, np.arange(-len(returns), 0))
-    dates = dates_of(sample.index)
-    if dates is None:
+    times = times_of(sample.index)
+    if times is None:
         raise InputError(
             "The window has dates, so realised needs them too. Give a Series of returns by date."
         )
-    if not is_intraday(rows):
-        dates = dates.normalize()
+    dates = _labelled_like(times, times_of(window.index))
     _check_dates(dates, rows.max())
     return pd.Series(returns, dates)
+
+
+def _labelled_like(times: Times, window: Times) -> pd.DatetimeIndex:
+    """Return the label that each row would have in the window. Either may be by period, and the other not."""
+    if isinstance(window, pd.PeriodIndex):
+        periods = times if isinstance(times, pd.PeriodIndex) else times.to_period(window.freq)
+        return periods.start_time
+    if isinstance(times, pd.DatetimeIndex):
+        return times if is_intraday(window) else times.normalize()
+    last_rows = pd.Series(window).groupby(window.to_period(times.freq)).max()
+    return pd.DatetimeIndex(last_rows.reindex(times).fillna(pd.Series(times.end_time, times))).normalize()
 
 
 def check_size(realised: pd.Series, window: Sample, leverage: float, promised: float) -> None:
@@ -58,7 +68,7 @@ def check_size(realised: pd.Series, window: Sample, leverage: float, promised: f
     several = len(realised) >= _FEWEST
     if impossible and several:
         raise InputError(f"{_NOT_RETURNS} Its usual row is {typical:.3g}, more than any of the assets moved.")
-    if impossible or (several and typical > 20 * promised):
+    if impossible or (several and typical > _FAR_BEYOND * promised):
         window.doubt(
             "realised",
             f"The usual realised return is {typical:.1%} a row, which tightens a calibrated limit for long. "

@@ -26,6 +26,8 @@ LONGER_ROWS = {
     "months as text": lambda closes: closes.groupby(closes.index.strftime("%Y-%m")).last(),
     "quarters": lambda closes: closes.groupby(closes.index.to_period("Q")).last(),
     "three sessions": lambda closes: closes[::3],
+    "the 15th": lambda closes: closes.asfreq("D").ffill().loc[lambda days: days.index.day == 15],
+    "Wednesdays": lambda closes: closes.resample("W-WED").last()[:-1],
 }
 
 
@@ -34,6 +36,52 @@ def test_shorter_rows_are_compounded(sampled):
     expected = sampled(INDEX).pct_change()[1:]
     for rows in (expected, pd.concat([expected[:8], expected[-12:]]), expected[::-1]):
         np.testing.assert_allclose(on_rows(DAILY, rows.index), rows, atol=1e-12)
+
+
+def test_a_first_row_is_as_long_as_the_others_or_in_doubt():
+    third_fridays = INDEX.asfreq("D").ffill().asfreq("WOM-3FRI").pct_change()
+    for first in range(1, 13):
+        rows = third_fridays[first:]
+        np.testing.assert_allclose(on_rows(DAILY, rows.index), rows, atol=1e-12)
+    uneven = PRICES.iloc[np.random.default_rng(0).integers(4, 7, 60).cumsum()].pct_change()[1:]
+    assert "a guess" in dz.Optimizer(RISK, benchmark=DAILY).solve(uneven).warnings["benchmark rows"]
+
+
+def test_months_make_quarters_and_weeks_do_not_make_months():
+    weeks, months, quarters = (INDEX.resample(each).last().pct_change() for each in ("W-FRI", "ME", "QE"))
+    np.testing.assert_allclose(on_rows(months[3:], quarters.index[1:]), quarters[1:])
+    with pytest.raises(dz.InputError, match="within one of the benchmark's"):
+        on_rows(weeks, months.index[1:])
+
+
+@pytest.mark.parametrize("dated", ["last session of a week", "month ends"])
+def test_a_period_matches_the_date_that_closes_it(dated):
+    by_date = LONGER_ROWS[dated](INDEX).pct_change()[1:]
+    by_period = by_date.to_period("W" if "week" in dated else "M")
+    np.testing.assert_array_equal(on_rows(by_period, by_date.index), by_date)
+    np.testing.assert_array_equal(on_rows(by_date, by_period.index), by_date)
+
+
+@pytest.mark.parametrize("period", ["W-FRI", "M"])
+def test_rows_by_period_calibrate_and_report_as_rows_by_date_do(period):
+    by_period = PRICES.iloc[:, :4].groupby(PRICES.index.to_period(period)).last().pct_change()[-50:]
+    by_date = by_period.set_axis(by_period.index.end_time.normalize())
+    limit = dz.MaxTrackingError(0.15, DAILY, calibrated=True)
+    optimizer = dz.Optimizer(constraints=[dz.Exposure(net=(0, 1)), limit], maximize="mean")
+    expected, found = (
+        dz.walk_forward(each, optimizer, lookback=30, every=4) for each in (by_date, by_period)
+    )
+    np.testing.assert_allclose(found.weights, expected.weights, atol=1e-8)
+    realised = [dz.Report(run).limits["realised"].iloc[0] for run in (found, expected)]
+    assert realised[0] == pytest.approx(realised[1])
+
+    windows, earned = (by_date, by_period), (expected.returns, found.returns)
+    in_force = [
+        optimizer.solve(window, realised=each).limits["tracking error"].in_force
+        for window in windows
+        for each in earned
+    ]
+    assert in_force == pytest.approx([in_force[0]] * 4) and in_force[0] != 0.15
 
 
 def test_a_weekend_of_the_benchmark_counts_on_monday():
