@@ -15,7 +15,7 @@ from drsr_zipline.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-_FRESH = 5  # days: a weekend between two holidays
+_ROUNDING = 0.01  # of the account: what whole shares may add to the turnover without a warning
 _PRICE_GAP = 1.3  # between a broker's price and a close: more than a few days' move, and less than a split
 
 
@@ -32,7 +32,8 @@ _PRICE_GAP = 1.3  # between a broker's price and a close: more than a few days' 
     "accounts",
     multiple=True,
     metavar="NAME",
-    help="Which of the file's accounts, by a part of its name or number. Repeat it to add up several.",
+    help="Which of the file's accounts, by a part of its name or number. Repeat it to add up several, or "
+    "give '*' for all.",
 )
 @click.option(
     "--ignore",
@@ -107,6 +108,9 @@ def orders(
     table = dz.orders(
         capital * solution.weights, last, holdings=shares, cash=cash, lot_size=lot_size, frozen=halted
     )
+    turnover = (table["after"] - table["before"]).abs().sum()
+    if max_turnover is not None and len(shares) and turnover > max_turnover + _ROUNDING:
+        _warn(f"in whole lots, the orders turn over {turnover:.1%}, which is more than --max-turnover.")
     shown = table[table[["held", "order"]].any(axis=1) | (table["wanted"].abs() >= 5e-5)].sort_values(
         "order", kind="stable"
     )
@@ -116,8 +120,10 @@ def orders(
 
 
 def _warn_of_age(last_day: datetime, today: datetime) -> None:
+    from drsr_zipline.risk.spacing import HOLIDAY_WEEKEND
+
     age = (today - last_day).days
-    if age > _FRESH:
+    if age > HOLIDAY_WEEKEND.days:
         _warn(f"the last close is {age:,} days old, from {last_day:%Y-%m-%d}. Get newer prices to trade on.")
 
 

@@ -7,13 +7,14 @@ import pandas as pd
 
 from drsr_zipline.console import logger
 from drsr_zipline.errors import InputError
-from drsr_zipline.optimize.holdings import check_leverage
+from drsr_zipline.optimize.leverage import doubt_of_leverage
 from drsr_zipline.risk.arguments import by_asset, by_name, check_tickers, listing, number
 from drsr_zipline.typing import Array, ByName, Tickers
 
 _MOST_SHARES = 2.0**53  # beyond which a float cannot count them
-_NOTABLE = 0.02  # of the account: a weight that is missed by this much is named, as is a quarter of any
-_NEGLIGIBLE = 0.001  # of the account: one that is missed by less is not
+# A weight is named if it is missed by a quarter of itself, kept between these shares of the account.
+_LEAST_MISS, _MOST_MISS = 0.001, 0.02
+_HALVINGS = 80  # which take any sum of money to well under a cent
 
 
 def orders(
@@ -76,7 +77,8 @@ def orders(
     check_tickers(frozen, quotes.index, "frozen")
     free = ~table.index.isin(frozen)
     wanted = np.where(free, wanted, held * price / value)
-    _check_weights(wanted, value / price)
+    _check_weights(wanted, wanted[~free].sum())
+    _check_countable(np.maximum(np.abs(wanted), 1) * value / price)
     lots = by_asset(lot_size, table.index, "lot_size", 1, quotes.index)
     if not (np.isfinite(lots) & (lots >= 1) & (lots == lots.round())).all():
         raise InputError("lot_size must be a whole number of shares, at least 1.")
@@ -103,16 +105,20 @@ def orders(
     return found
 
 
-def _check_weights(weights: Array, shares_for_all: Array) -> None:
-    """Refuse weights that would borrow cash, or need more shares than can be counted."""
+def _check_weights(weights: Array, frozen_weight: float) -> None:
+    """Refuse weights that would borrow cash, or are in percent."""
     if weights.sum() > 1.005:
+        frozen = f", with {frozen_weight:.4g} in frozen holdings" if frozen_weight else ""
         raise InputError(
-            f"The weights add up to {weights.sum():.4g}, which would borrow cash. Scale them to at most 1, "
-            "and write 5% as 0.05."
+            f"The weights add up to {weights.sum():.4g}{frozen}, which would borrow cash. Scale them to at "
+            "most 1, and write 5% as 0.05."
         )
-    if text := check_leverage(weights, "The sum of the weights' sizes"):
+    if text := doubt_of_leverage(weights, "The sum of the weights' sizes"):
         logger.warning(text)
-    most = (np.maximum(np.abs(weights), 1) * shares_for_all).max(initial=0)
+
+
+def _check_countable(shares: Array) -> None:
+    most = shares.max(initial=0)
     if not most < _MOST_SHARES:
         raise InputError(
             f"The account is worth {most:.3g} shares, too many to count. Check the cash and the holdings."
@@ -122,7 +128,7 @@ def _check_weights(weights: Array, shares_for_all: Array) -> None:
 def _warn_of_unbought(table: pd.DataFrame) -> None:
     size = table["wanted"].abs()
     missed = size - table["after"].abs()
-    unbought = table[missed > (size / 4).clip(_NEGLIGIBLE, _NOTABLE)]
+    unbought = table[missed > (size / 4).clip(_LEAST_MISS, _MOST_MISS)]
     if len(unbought):
         weights = ", ".join(
             f"{row.Index!r} ({row.after:.1%} for {row.wanted:.1%})" for row in unbought.itertuples()
@@ -150,9 +156,10 @@ def _positions(target: Array, held: Array, price: Array, lots: Array, money: flo
     shares = np.where(side < 0, nearer, low)
     # Keep the cash that the weights leave, unless rounding toward 0 would spend that too.
     spent = np.maximum(target @ price, np.where((side < 0) & (low < target - 1e-9), high, low) @ price)
-    if shares @ price - money > 1e-12 * abs(
-        money
-    ):  # whole shorts bring in less, or weights are a little over 1
+    dust = 1e-12 * float(np.abs(target) @ price + abs(money))
+
+    # Whole shorts bring in less than their weights, and the weights may add up to a little over 1.
+    if shares @ price > money + dust:
 
         def lowered(shift: float) -> Array:
             rounded = held + lots * np.round((target - shift / price - held) / lots)
@@ -160,12 +167,17 @@ def _positions(target: Array, held: Array, price: Array, lots: Array, money: flo
 
         everything = float(np.abs(target) @ price + lots @ price + abs(money))
         shares = lowered(_least_shift(lambda shift: float(lowered(shift) @ price) <= money, everything))
-    spare = min(float(spent), money) - float(shares @ price)
-    for at in np.argsort(
-        price * (nearer + shares - 2 * target), kind="stable"
-    ):  # the most gain for its cost first
-        if 0 < (cost := (nearer[at] - shares[at]) * price[at]) <= spare:
-            shares[at], spare = nearer[at], spare - cost
+
+    # Round up while the cash lasts, the most gain for its cost first. A position that is best left as it is
+    # comes before those, and may use the cash that the weights leave: no trade needs none for its costs.
+    untraded = nearer == held
+    total = float(shares @ price)
+    for at in np.lexsort((price * (nearer + shares - 2 * target), ~untraded)):
+        cost = (nearer[at] - shares[at]) * price[at]
+        budget = money if untraded[at] else min(float(spent), money)
+        if cost > 0 and total + cost <= budget + dust:
+            shares[at] = nearer[at]
+            total += cost
     return shares
 
 
@@ -177,7 +189,7 @@ def _least_shift(affordable: Callable[[float], bool], high: float) -> float:
     if not affordable(high):
         raise InputError("Whole shares cannot repay the borrowed cash. Sell the parts of shares first.")
     low = 0.0
-    for _ in range(80):
+    for _ in range(_HALVINGS):
         middle = (low + high) / 2
         if affordable(middle):
             high = middle

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.errors import InputError, WeightsError
-from drsr_zipline.optimize.holdings import Holdings, check_leverage, read_holdings, read_weights
+from drsr_zipline.optimize.holdings import Holdings, read_holdings, read_weights
+from drsr_zipline.optimize.leverage import doubt_of_leverage
 from drsr_zipline.optimize.solution import Solution
 from drsr_zipline.risk.ambiguity.empirical import Empirical
 from drsr_zipline.risk.arguments import call, listing
@@ -105,6 +106,6 @@ class Function(Allocation):
             weights = read_weights(given, sample, name)
         except InputError as error:
             raise WeightsError(str(error)) from None
-        if text := check_leverage(weights, name):
+        if text := doubt_of_leverage(weights, name):
             sample.doubt("leverage", text)
         return weights

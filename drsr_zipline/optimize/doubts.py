@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from drsr_zipline.optimize.constraints.base import Constraint, Setting
-from drsr_zipline.optimize.holdings import check_leverage
+from drsr_zipline.optimize.leverage import doubt_of_leverage
 from drsr_zipline.optimize.measure import Measure
 from drsr_zipline.optimize.solution import Solution
 from drsr_zipline.optimize.solver.problem import Problem
@@ -64,7 +64,7 @@ def review_solution(solution: Solution, setting: Setting, constraints: Iterable[
 
 def review_target(target: Array, constraints: Sequence[Constraint], setting: Setting) -> None:
     """A target may break the defaults, long-only and fully invested, which nobody wrote down."""
-    if text := check_leverage(target, "The target", setting.region.leverage):
+    if text := doubt_of_leverage(target, "The target", setting.region.leverage):
         setting.sample.doubt("target size", text)
     outline = Outline(setting.sample.assets)
     for constraint in constraints:

@@ -4,12 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drsr_zipline.errors import InputError, WeightsError
+from drsr_zipline.errors import InputError
 from drsr_zipline.risk.arguments import by_asset, by_name, check_tickers, listing, spelling
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.typing import Array, ByAsset, Tickers
-
-_MARGIN_LEVERAGE = 2.0  # what a margin account allows, taken where no constraint says more
 
 
 class Holdings(NamedTuple):
@@ -53,15 +51,3 @@ def read_weights(given: ByAsset, sample: Sample, name: str) -> Array:
     if lost := [ticker for ticker, weight in named.items() if weight and ticker not in sample.assets]:
         sample.doubt("lost", f"{name} asks for {listing(lost)}, left out of this window: none is held.", lost)
     return weights
-
-
-def check_leverage(weights: Array, name: str, allowed: float = _MARGIN_LEVERAGE) -> str:
-    """Refuse weights that can only be percentages or sums of money. Return a warning if they may be.
-
-    Their sizes then add up to many times the leverage that is `allowed`.
-    """
-    gross = float(np.abs(weights).sum())
-    text = f"{name} comes to {gross:,.6g} times the capital. If it is in percent, divide it by 100."
-    if gross > 15 * allowed:
-        raise WeightsError(f"{text} Weights are shares of the capital, with 5% as 0.05.")
-    return text if gross > 3 * allowed else ""

@@ -151,3 +151,10 @@ def test_the_command_chooses_an_account_ignores_a_line_and_says_what_is_held(tmp
     assert table["held"][table["held"] != 0].to_dict() == {"KO": 10}
     for words in ("account X1: KO 10.", "-1 of -KO230120C70", "SPAXX 812.40", "KO is at 600 in the holdings"):
         assert words in told
+
+
+@pytest.mark.parametrize("weights", [[0.49, 0.5], [0.5 - 1e-8, 0.5 + 1e-8]])
+def test_a_position_that_is_nearest_as_it_is_is_not_traded(weights):
+    held = pd.Series(100, ["A", "B"])
+    table = dz.orders(pd.Series(weights, held.index), {"A": 99.9, "B": 99.9}, holdings=held, lot_size=100)
+    assert not table["order"].any()

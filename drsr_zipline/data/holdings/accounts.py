@@ -14,12 +14,14 @@ def choose_accounts(lines: Sequence[Line], wanted: Sequence[str], path: Path) ->
     present = list(
         dict.fromkeys(line.account for line in lines if line.role not in (Role.REMARK, Role.TOTAL))
     )
+    if "*" in wanted:
+        return present
     if wanted:
         return list(dict.fromkeys(_find(name, present, path) for name in wanted))
     if len(present) > 1:
         raise InputError(
             f"{path} holds several accounts: {_listed(present)}. A sale in one cannot pay for a purchase in "
-            f"another, so choose with {flag('account', 'NAME')}."
+            f"another, so choose with {flag('account', 'NAME')}. If they are one account, give '*'."
         )
     if present and TITLES["pooled"].fullmatch(present[0]):
         raise InputError(

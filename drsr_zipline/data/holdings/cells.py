@@ -3,13 +3,13 @@
 import csv
 import io
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from drsr_zipline.data.holdings.words import columns_of
+from drsr_zipline.data.holdings.words import columns_of, has_holdings
 from drsr_zipline.data.reading.headers import NULLS, WORDS, clean
-from drsr_zipline.data.reading.job import Job
+from drsr_zipline.data.reading.job import Job, some
 from drsr_zipline.data.reading.text import utf8
 from drsr_zipline.data.reading.workbooks import read_sheets
 from drsr_zipline.errors import InputError
@@ -43,25 +43,19 @@ def read_grid(path: Path) -> Grid:
         raise InputError(f"Cannot read {path}: {cause}. Give a CSV file or a workbook.") from None
 
 
-def heads_holdings(row: list[str]) -> bool:
-    """Tell whether a row names a column of quantities, and one of what they are of."""
-    columns = columns_of(row)
-    return "quantity" in columns and ("ticker" in columns or "description" in columns)
-
-
 def is_null(cell: str) -> bool:
     return _MONEY.sub("", cell).strip().lower() in NULLS
 
 
 def is_money(cell: str) -> bool:
-    return bool(_MONEY.search(cell)) and is_number(cell)
+    return bool(_MONEY.search(cell)) and is_figure(cell)
 
 
-def is_number(cell: str) -> bool:
-    return any(number(cell, mark) is not None for mark in _NUMBERS)
+def is_figure(cell: str) -> bool:
+    return any(read_figure(cell, mark) is not None for mark in _NUMBERS)
 
 
-def number(cell: str, mark: str) -> float | None:
+def read_figure(cell: str, mark: str) -> float | None:
     """Return a cell's number under this decimal mark, or None. In brackets it is negative."""
     text = _MONEY.sub("", cell).replace("\u2212", "-").replace("\u2019", "'").strip().lstrip("'")
     text = re.sub(r"^\( ?(.*?) ?\)$|^(.*)-$", r"-\1\2", text)
@@ -73,11 +67,28 @@ def number(cell: str, mark: str) -> float | None:
     return float(re.sub(rf"[^-\d{mark}]", "", text).replace(",", "."))
 
 
-def proven_mark(cells: Iterable[str]) -> str | None:
+def decimal_mark(
+    *, quantities: Sequence[str], figures: Sequence[str], others: Sequence[str], separator: str, path: Path
+) -> tuple[str, str]:
+    """Return a file's decimal mark, and in words a quantity that rests on an assumption, if any does."""
+    mark = _proven_mark([*quantities, *figures]) or _proven_mark(others)
+    unsure = [cell for cell in quantities if read_figure(cell, ".") != read_figure(cell, ",")]
+    if mark or not unsure:
+        return mark or ".", ""
+    # Where the comma is the decimal mark, cells are seldom parted by commas and usually by semicolons.
+    if separator == "," or (separator != ";" and all("," in cell for cell in unsure)):
+        return ".", f"{unsure[0]} as {read_figure(unsure[0], '.') or 0:.10g}"
+    raise InputError(
+        f"{path}: the mark in {unsure[0]!r} may be a decimal or a thousands mark. Write thousands with no "
+        "mark, and a fraction with four decimals."
+    )
+
+
+def _proven_mark(cells: Iterable[str]) -> str | None:
     """Return the decimal mark that more of the cells need, or None if they leave it open."""
     votes = dict.fromkeys(_NUMBERS, 0)
     for cell in cells:
-        fitting = [mark for mark in _NUMBERS if number(cell, mark) is not None]
+        fitting = [mark for mark in _NUMBERS if read_figure(cell, mark) is not None]
         if len(fitting) == 1:
             votes[fitting[0]] += 1
     return None if votes["."] == votes[","] else max(votes, key=votes.__getitem__)
@@ -85,22 +96,23 @@ def proven_mark(cells: Iterable[str]) -> str | None:
 
 def _from_workbook(data: bytes, path: Path) -> Grid:
     sheets, _ = read_sheets(data, str(path), Job())
-    grids = [_tidy(sheet) for sheet in sheets.values() if sheet]
-    headed = [rows for rows in grids if any(map(heads_holdings, rows))]
-    positions = [
-        rows
-        for rows in headed
-        if any(heads_holdings(row) and "history" not in columns_of(row) for row in rows)
-    ]
+    grids = {name: _tidy(sheet) for name, sheet in sheets.items() if sheet}
+    headed = {name: rows for name, rows in grids.items() if _has_table(rows)}
+    positions = {name: rows for name, rows in headed.items() if _has_table(rows, but_no="history")}
     if len(positions) > 1:
-        raise InputError(f"{path} has positions on several sheets. Save the one that you mean as a file.")
-    rows = next(iter(positions or headed or grids), [])
+        raise InputError(f"{path} has positions on the sheets {some(positions)}. Save one of them as a file.")
+    rows = next(iter((positions or headed or grids).values()), [])
     return _unwrapped(Grid(rows, ""))
+
+
+def _has_table(rows: list[list[str]], but_no: str = "") -> bool:
+    """Tell whether some row heads tickers and quantities, and no column of the role `but_no`."""
+    return any(has_holdings(columns) and but_no not in columns for columns in map(columns_of, rows))
 
 
 def _from_text(text: str) -> Grid:
     def fit(grid: Grid) -> tuple[bool, bool]:
-        return any(map(heads_holdings, grid.rows)), any(len(row) > 1 for row in grid.rows)
+        return _has_table(grid.rows), any(len(row) > 1 for row in grid.rows)
 
     grids = [Grid(_split(text, separator), separator) for separator in "\t;|"]
     grids.append(_with_commas(text))
@@ -118,10 +130,10 @@ def _with_commas(text: str) -> Grid:
 
 def _unwrapped(grid: Grid) -> Grid:
     """Split at commas too, if a spreadsheet that expected semicolons has put each line in one cell."""
-    if any(map(heads_holdings, grid.rows)):
+    if _has_table(grid.rows):
         return grid
     unwrapped = _with_commas("\n".join(";".join(row) for row in grid.rows))
-    return unwrapped if any(map(heads_holdings, unwrapped.rows)) else grid
+    return unwrapped if _has_table(unwrapped.rows) else grid
 
 
 def _split(text: str, separator: str) -> list[list[str]]:

@@ -6,17 +6,32 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from drsr_zipline.data.holdings.lines import Line, Role
+from drsr_zipline.data.reading.job import some
 from drsr_zipline.errors import InputError
 
 _QUOTE_DRIFT = 0.01  # a price and a value may come from quotes that are moments apart
-_TOTAL_DRIFT = 0.002
+_TOTAL_DRIFT = 0.002  # a total may include accrued interest, or a later quote
 _HALF_CENT = 0.005  # a price may be shown to the cent, and a value to the dollar
 
 
-def check_value(line: Line, path: Path) -> bool:
-    """Refuse shares whose quantity times price is not their value. Tell whether the line has all three."""
-    if line.quantity is None or line.value is None:
-        return False
+def check_figures(held: Sequence[Line], lines: Sequence[Line], every_line: Sequence[Line], path: Path) -> str:
+    """Refuse an account's `lines` if their dates, values or totals disagree. Return what was checked."""
+    dates = dict.fromkeys(line.row["as_of"].split(" ")[0] for line in held)
+    if len(dates.keys() - {""}) > 1:
+        raise InputError(f"{path} has the positions of several dates: {some(dates)}. Keep those of the last.")
+    valued = [line for line in held if line.value is not None]
+    for line in valued:
+        _check_value(line, path)
+    totals = [line for line in lines if line.role is Role.TOTAL and _can_be_checked(line, every_line)]
+    for total in totals:
+        _check_total(total, every_line, path)
+    values = sum(line.price is not None for line in valued)
+    return f"values {values:,}, totals {len(totals):,}" if values or totals else ""
+
+
+def _check_value(line: Line, path: Path) -> None:
+    """Refuse shares whose quantity times price is not their value."""
+    assert line.value is not None
     where = f"{path}, line {line.row.number}"
     if line.value < 0 < line.quantity:
         raise InputError(
@@ -24,7 +39,7 @@ def check_value(line: Line, path: Path) -> bool:
             "quantity negative."
         )
     if line.price is None:
-        return False
+        return
     in_pence = re.search(r"(?i)pence|\(p\)|gbx", line.section.header[line.section.columns["price"]])
     expected = abs(line.quantity * line.price) / (100 if in_pence else 1)
     rounding = _HALF_CENT * (abs(line.quantity) + abs(line.price)) + 0.5
@@ -34,28 +49,36 @@ def check_value(line: Line, path: Path) -> bool:
             f"and its value is given as {line.value:,.2f}. Correct the line. If the value is in another "
             "currency than the price, delete its column."
         )
-    return True
 
 
-def check_total(total: Line, lines: Sequence[Line], path: Path) -> bool:
-    """Refuse a total that the `lines` above it do not add up to. Tell whether it could be checked.
+def _nearest(total: Line, lines: Sequence[Line]) -> list[Line]:
+    """Return the lines of worth between a total and the one before, or else all those of its table."""
+    above = [line for line in lines if line.row.number < total.row.number and line.section is total.section]
+    last_total = max((line.row.number for line in above if line.role is Role.TOTAL), default=0)
+    table = [line for line in above if _has_worth(line)]
+    return [line for line in table if line.row.number > last_total] or table
 
-    It may be of the rows since the last total, of one asset class, of its table, of its account or of the
+
+def _can_be_checked(total: Line, lines: Sequence[Line]) -> bool:
+    """Tell whether a total and its lines all have values, in one currency."""
+    together = [total, *_nearest(total, lines)]
+    currencies = {line.row["currency"] for line in together} - {""}
+    return len(currencies) <= 1 and all(line.value is not None for line in together)
+
+
+def _check_total(total: Line, lines: Sequence[Line], path: Path) -> None:
+    """Refuse a total that the lines above it do not add up to.
+
+    It may be of the rows since the last total, of one asset class, of its section, of its account or of the
     file, and with or without cash.
     """
-    above = [line for line in lines if line.row.number < total.row.number]
-    last_total = max((line.row.number for line in above if line.role is Role.TOTAL), default=0)
-    valued = [line for line in above if _has_worth(line)]
-    table = [line for line in valued if line.section is total.section]
-    nearest = [line for line in table if line.row.number > last_total] or table
-    currencies = {line.row["currency"] for line in nearest} | {total.row["currency"]}
-    if total.value is None or len(currencies - {""}) > 1 or any(line.value is None for line in nearest):
-        return False
-
+    assert total.value is not None
+    nearest = _nearest(total, lines)
+    valued = [line for line in lines if line.row.number < total.row.number and _has_worth(line)]
     groups = [
         nearest,
         [line for line in nearest if line.row["asset_class"] == total.row["asset_class"]],
-        table,
+        [line for line in valued if line.section is total.section],
         [line for line in valued if line.account == total.account],
         valued,
     ]
@@ -67,27 +90,6 @@ def check_total(total: Line, lines: Sequence[Line], path: Path) -> bool:
             f"come to {sums[0]:,.2f}, so one is missing or misread. Export the file again, or if you have "
             "edited it, delete the total."
         )
-    return True
-
-
-def check_lots(lots: Sequence[Line], path: Path) -> None:
-    """Refuse several rows of one ticker that may not be lots, and so must not be added up."""
-    first, last = lots[0], lots[-1]
-    where = f"{path}, lines {first.row.number} to {last.row.number}: the rows of {first.name}"
-    remedy = "Keep only the rows that add up to what you hold."
-    for role, what in (("date", "date"), ("currency", "currency"), ("level", "detail")):
-        if len({lot.row[role] for lot in lots}) > 1:
-            raise InputError(f"{where} differ in {what}, so they may not be lots. {remedy}")
-    sides = {(lot.account, (lot.quantity or 0) > 0) for lot in lots}
-    if len({(lot.account, lot.section) for lot in lots}) > len(sides):
-        raise InputError(f"{where} are in two tables, and one may repeat the other. {remedy}")
-    for suspect in (first, last) if len(lots) > 2 else ():
-        others = [lot for lot in lots if lot is not suspect]
-        is_their_sum = math.isclose(suspect.quantity or 0, sum(lot.quantity or 0 for lot in others))
-        if is_their_sum and len(suspect.row.filled) != len(others[0].row.filled):
-            raise InputError(
-                f"{where} include one that is the sum of the others, so it may be a total. {remedy}"
-            )
 
 
 def _has_worth(line: Line) -> bool:

@@ -6,17 +6,14 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 from pathlib import Path
 
-from drsr_zipline.data.holdings.cells import is_money, is_null, number
-from drsr_zipline.data.holdings.sections import Row, Section, account_named
+from drsr_zipline.data.holdings.cells import is_money, is_null, read_figure
+from drsr_zipline.data.holdings.nesting import rows_that_count
+from drsr_zipline.data.holdings.sections import Row, Section
+from drsr_zipline.data.holdings.sides import Side, signed
 from drsr_zipline.data.holdings.tickers import Tickers
-from drsr_zipline.data.holdings.words import CELLS, ROWS, TITLES, kind_named
-from drsr_zipline.data.reading.headers import WORDS
+from drsr_zipline.data.holdings.words import CELLS, ROWS, TICKER, kind_named
 from drsr_zipline.data.reading.table import is_date
 from drsr_zipline.errors import InputError
-
-_TICKER = re.compile(r"[A-Z\d.^/-]{1,7}|[A-Z\d]+[./-][A-Z\d./-]+")  # a longer word in capitals is a heading
-_UNSPLIT = re.compile(r"[A-Z][A-Z./-]{0,6}[ ,;|]+[-+(]?\d")  # a ticker and a number
-_CURRENCIES = WORDS["currencies"].split()
 
 
 class Role(Enum):
@@ -36,247 +33,150 @@ class Line:
     name: str
     row: Row
     section: Section
-    account: str = ""
-    quantity: float | None = None
-    price: float | None = None
-    value: float | None = None
+    account: str
+    price: float | None
+    value: float | None
+    quantity: float = 0.0
     kind: str = ""
 
 
 class TableReader:
-    """Reads one table's rows in order: an account, or a heading of shorts, holds for the rows below it."""
+    """Reads one table's rows in order, since an account that is named on one row holds for those below."""
 
-    def __init__(self, section: Section, mark: str, tickers: Tickers, path: Path) -> None:
+    def __init__(self, section: Section, side: Side, mark: str, tickers: Tickers) -> None:
         self._section = section
+        self._side = side
         self._mark = mark
         self._tickers = tickers
-        self._path = path
         self._account = section.account
-        self._heading = section.title  # or a later one, within the table
-        self._short = section.short
 
-    def lines(self) -> Iterator[Line]:
-        for row in self._rows():
-            self._follow_headings(row)
-            line = self._line(row)
-            if line.role in (Role.SHARES, Role.OTHER, Role.SUBTOTAL):
-                line = replace(line, quantity=self._signed_quantity(row))
+    def lines(self, path: Path) -> Iterator[Line]:
+        for row in rows_that_count(self._section):
+            self._follow_account(row)
+            try:
+                line = self._line(row)
+            except InputError as error:
+                raise InputError(f"{path}, line {row.number}: {error}") from None
+            if line.role is Role.TOTAL and self._side is Side.SHORT and not self._section.labelled:
+                self._side = Side.IN_DOUBT  # the shorts may have ended with their total
             yield line
 
-    def _rows(self) -> list[Row]:
-        """Return the rows that count: a lot does not, where its whole position has a row too."""
-        rows = self._section.rows
-        if self._section.labelled:
-            rows = [
-                row
-                for row in rows
-                if ROWS["data"].fullmatch(row.cell(1)) or ROWS["total"].fullmatch(row.cell(1))
-            ]
-        if "nested" in self._section.columns:
-            rows = _unnested(rows)
-        whole = {(row["account"], row["ticker"]) for row in rows if not CELLS["lot"].fullmatch(row["level"])}
-        counted: list[Row] = []
-        for row in rows:
-            marked_lot = CELLS["lot"].fullmatch(row["level"]) and (row["account"], row["ticker"]) in whole
-            if not (marked_lot or (counted and _is_lot_of(row, counted[-1]))):
-                counted.append(row)
-        return counted
-
-    def _follow_headings(self, row: Row) -> None:
-        has_numbers = not (is_null(row["quantity"]) and is_null(row["value"]))
-        if has_numbers and len(row.filled) > 1:
-            names = [row[role] for role in ("account", "account_name") if not is_null(row[role])]
-            if names and not any(CELLS["total_label"].fullmatch(name) for name in names):
-                self._account = " ".join(names)
-        elif account_named(row.filled):
-            self._account = account_named(row.filled)
-        elif len(row.filled) == 1 and _is_heading(row.filled[0]):
-            self._heading = row.filled[0]
-            if TITLES["short"].fullmatch(self._heading) or TITLES["long"].fullmatch(self._heading):
-                self._short = bool(TITLES["short"].fullmatch(self._heading))
-        elif len(row.filled) == 1 and TITLES["perhaps_short"].fullmatch(row.filled[0]):
-            self._heading = row.filled[0]
+    def _follow_account(self, row: Row) -> None:
+        names = [row[role] for role in ("account", "account_name", "holder") if not is_null(row[role])]
+        has_figures = not (is_null(row["quantity"]) and is_null(row["value"]))
+        if names and has_figures and not any(map(CELLS["total_label"].fullmatch, names)):
+            self._account = " ".join(names)
 
     def _line(self, row: Row) -> Line:
-        ticker = row.ticker
-        name = ticker or row["description"] or row.filled[0]
-        line = Line(
-            role=Role.REMARK,
-            name=name,
-            row=row,
-            section=self._section,
-            account=self._account,
-            price=number(row["price"], self._mark),
-            value=number(row["value"], self._mark),
-        )
-        counted = not (
-            is_null(row["quantity"]) or (is_money(row["quantity"]) and ticker not in self._tickers)
-        )
-        if self._is_total(row, ticker, line.price):
+        name = row.ticker or row["description"] or row.filled[0]
+        price = read_figure(row["price"], self._mark)
+        value = read_figure(row["value"], self._mark)
+        line = Line(Role.REMARK, name, row, self._section, self._account, price, value)
+        if self._is_total(line):
             return replace(line, role=Role.TOTAL)
-        if self._is_cash(line, counted):
-            return replace(line, role=Role.CASH, name=name.rstrip("*"), value=self._amount(line))
-        if CELLS["remark"].fullmatch(name) or (len(row.filled) == 1 and _is_heading(name)):
+        if self._is_cash(line):
+            return replace(line, role=Role.CASH, name=name.rstrip("*"), value=self._amount(row))
+        if self._is_remark(line):
             return line
-        if not counted and _UNSPLIT.match(name):
-            raise self._fault(row, f"{name[:40]!r} is one cell. Part its cells as those of the header are")
-        if not counted and not (_TICKER.fullmatch(ticker) or ticker in self._tickers):
-            return line
-        if len(row.cells) > len(self._section.header):
-            raise self._fault(row, "there are more cells than headers. Quote a number that holds a comma")
-        if not counted or not (ticker or row["description"]) or is_date(name):
-            raise self._fault(row, "it lacks a ticker or a number of shares. Give both, or delete it")
 
-        kind = self._kind(row, ticker)
+        line = replace(line, quantity=signed(self._quantity(line), row, self._section.header, self._side))
+        kind = self._kind(line)
         if kind:
-            return replace(line, role=Role.OTHER, name=self._contract_name(row, name), kind=kind)
-        subtotal = any(CELLS["total"].fullmatch(cell) for cell in row.cells if cell != ticker)
-        return replace(line, role=Role.SUBTOTAL if subtotal else Role.SHARES)
+            return replace(line, role=Role.OTHER, name=self._contract_name(line), kind=kind)
+        is_subtotal = any(CELLS["total"].fullmatch(cell) for cell in row.cells if cell != row.ticker)
+        return replace(line, role=Role.SUBTOTAL if is_subtotal else Role.SHARES)
 
-    def _is_total(self, row: Row, ticker: str, price: float | None) -> bool:
+    def _is_total(self, line: Line) -> bool:
+        row = line.row
         if self._section.labelled and ROWS["total"].fullmatch(row.cell(1)):
             return True
-        if ticker:
-            return ticker not in self._tickers and bool(
-                CELLS["total"].fullmatch(ticker) or CELLS["total_label"].fullmatch(ticker)
-            )
-        # "Total Bond Market Fund" has a price, and a total has none.
-        pattern = CELLS["total_label"] if price is None else CELLS["total"]
-        return any(map(pattern.fullmatch, row.filled))
+        if row.ticker in self._tickers:
+            return False
+        texts = [row.ticker] if row.ticker else row.filled
+        if any(map(CELLS["total"].fullmatch, texts)):
+            return True
+        is_fund = not row.ticker and line.price is not None  # "Total Bond Market Fund" has a price
+        return not is_fund and any(map(CELLS["total_label"].fullmatch, texts))
 
-    def _is_cash(self, line: Line, counted: bool) -> bool:
+    def _is_cash(self, line: Line) -> bool:
         """Tell whether a row is cash or a money fund. CASH and USD are also tickers, with real prices."""
         row = line.row
-        if counted and line.price not in (None, 1) and line.name not in _CURRENCIES:
-            return False
-        if CELLS["cash_class"].fullmatch(row["asset_class"]):
+        classed_as_cash = bool(CELLS["cash_class"].fullmatch(row["asset_class"]))
+        is_currency = line.name == row["currency"] or bool(CELLS["currency"].fullmatch(line.name))
+        if is_currency and classed_as_cash:  # its price is a rate of exchange
             return True
-        if counted and (line.name in self._tickers or line.price not in (None, 1)):
+        has_quantity = not (is_null(row["quantity"]) or is_money(row["quantity"]))
+        if has_quantity and (line.price not in (None, 1) or line.name in self._tickers):
             return False
-        by_name = CELLS["cash"].fullmatch(line.name) or CELLS["money_fund_ticker"].fullmatch(line.name)
-        by_description = (
-            CELLS["money_fund"].fullmatch(row["description"]) or row["description"].lower() == "cash"
-        )
-        return len(row.filled) > 1 and bool(by_name or by_description or line.name in _CURRENCIES)
+        if (
+            is_currency
+            or CELLS["cash"].fullmatch(line.name)
+            or CELLS["money_fund_ticker"].fullmatch(line.name)
+        ):
+            return True
+        if has_quantity and line.price is None and row.ticker:  # a fund of bills may be classed as cash too
+            return False
+        return classed_as_cash or bool(CELLS["money_fund"].fullmatch(row["description"]))
 
-    def _amount(self, line: Line) -> float | None:
-        """Return a sum of cash, which may stand under the value, the quantity, or any other header."""
+    def _is_remark(self, line: Line) -> bool:
+        """Tell whether a row is of words, or of a sum such as the buying power, and not of a holding."""
         row = line.row
-        cells = [row["value"], row["quantity"], *filter(is_money, row.cells)]
-        amounts = (number(cell, self._mark) for cell in cells)
-        return next((amount for amount in amounts if amount is not None), None)
-
-    def _kind(self, row: Row, ticker: str) -> str:
-        """Return what a holding is, or nothing for shares. An option may stand under its stock's ticker."""
-        if number(row["strike"], self._mark):
-            return "option"
-        for text in (row["asset_class"], row["type"], self._heading):
-            kind = kind_named(text, "class")
-            if kind and not (kind == "bond" and self._is_fund(ticker)):
-                return kind
-        if number(row["multiplier"], self._mark) not in (None, 1):
-            return "contract"
-        if ticker in self._tickers:
-            return ""
-        return kind_named(ticker, "symbol") if ticker else "unlisted"
-
-    def _is_fund(self, ticker: str) -> bool:
-        """Tell a bond fund, which is shares, from a bond: both are classed as fixed income."""
-        return ticker in self._tickers or bool(re.fullmatch("[A-Z]{1,5}", ticker))
-
-    def _contract_name(self, row: Row, name: str) -> str:
-        """Return a name that no stock has, for a contract that is listed under the ticker of one."""
-        if not (re.fullmatch(r"[A-Z.]{1,6}", name) or name.startswith("#")):
-            return name
-        terms = [row[role] for role in ("expiry", "strike", "type") if not is_null(row[role])]
-        return row["contract"] or " ".join(
-            [name, *(terms or [row["description"] or row["asset_class"] or self._heading])]
+        if CELLS["remark"].fullmatch(line.name):
+            return True
+        if (
+            len(row.filled) == 1
+        ):  # any title has been taken off, so it is a bare subtotal or a broken position
+            return read_figure(line.name, self._mark) is not None and not row["quantity"]
+        is_ticker = bool(TICKER.fullmatch(row.ticker)) or row.ticker in self._tickers
+        return not is_ticker and (
+            is_null(row["quantity"]) or (is_money(row["quantity"]) and " " in line.name)
         )
 
-    def _signed_quantity(self, row: Row) -> float:
-        quantity = number(row["quantity"], self._mark)
-        if quantity is None:
-            raise self._fault(row, f"{row['quantity'][:40]!r} is not a number of shares. Correct it")
-        side = "" if is_null(row["side"]) else row["side"]
-        if side and not (CELLS["long"].fullmatch(side) or CELLS["short"].fullmatch(side)):
-            raise self._fault(row, f"the side {side!r} is unknown. Write long or short")
-        if quantity < 0 and CELLS["long"].fullmatch(side):
-            raise self._fault(row, "a long position has a negative quantity. Correct one of the two")
-        if quantity <= 0 or side:
-            return -abs(quantity) if CELLS["short"].fullmatch(side) else quantity
-        if self._short or self._is_typed_short(row):
-            return -quantity
-        if TITLES["perhaps_short"].fullmatch(self._heading) and not account_named([self._heading]):
-            raise self._fault(
-                row, f"under {self._heading[:40]!r} it may be short. Add a column Side, to say so"
+    def _quantity(self, line: Line) -> float:
+        row = line.row
+        cell = row["quantity"]
+        if len(row.cells) > len(self._section.header):
+            raise InputError("there are more cells than headers. Quote a number that holds a comma.")
+        if not cell or not (row.ticker or row["description"]) or is_date(line.name):
+            raise InputError(
+                f"{line.name[:40]!r} lacks a ticker or a number of shares. Give each its own cell."
             )
+        quantity = None if is_money(cell) else read_figure(cell, self._mark)
+        if quantity is None:
+            raise InputError(f"{cell[:40]!r} is not a number of shares. Correct it.")
         return quantity
 
-    def _is_typed_short(self, row: Row) -> bool:
-        """Tell whether the word "short" in another column than a side's means a short position."""
-        columns = self._section.columns
-        harmless = {
-            columns.get(role) for role in ("term", "ticker", "description", "account", "account_name")
-        }
-        for position, cell in enumerate(row.cells):
-            if cell.lower() != "short" or position in harmless:
-                continue
-            if position == columns.get("type") and "acquired" not in columns:
-                return True
-            raise self._fault(
-                row,
-                f"{cell!r} under {self._section.header[position]!r} may be a side or a tax term. "
-                "Head that column Side or Term",
-            )
-        return False
+    def _amount(self, row: Row) -> float | None:
+        """Return a sum of cash, which may stand under the value, the quantity, or any other header."""
+        cells = [row["value"], row["quantity"], *filter(is_money, row.cells)]
+        amounts = (read_figure(cell, self._mark) for cell in cells)
+        return next((amount for amount in amounts if amount is not None), None)
 
-    def _fault(self, row: Row, text: str) -> InputError:
-        return InputError(f"{self._path}, line {row.number}: {text}.")
+    def _kind(self, line: Line) -> str:
+        """Return what a holding is, or nothing for shares. An option may stand under its stock's ticker."""
+        row = line.row
+        is_priced = row.ticker in self._tickers
+        if read_figure(row["strike"], self._mark):
+            return "option"
+        for text in (row["asset_class"], row["type"], self._section.title):
+            kind = kind_named(text, "class")
+            is_bond_fund = kind == "bond" and (is_priced or re.fullmatch("[A-Z]{1,5}", row.ticker))
+            if kind and not is_bond_fund:
+                return kind
+        if read_figure(row["multiplier"], self._mark) not in (None, 1):
+            return "contract"
+        if is_priced and line.price is not None and line.value is not None:
+            return ""  # its value is checked, and would not be that of a contract or a bond
+        described = kind_named(row["description"], "description")
+        if described or is_priced:
+            return described
+        return kind_named(row.ticker, "symbol") if row.ticker else "unlisted"
 
-
-def _is_heading(text: str) -> bool:
-    """Tell whether a cell names the side or the kind of the rows below it."""
-    return any(TITLES[name].fullmatch(text) for name in ("long", "short", "shares")) or bool(
-        kind_named(text, "class")
-    )
-
-
-def _is_lot_of(row: Row, position: Row) -> bool:
-    """Tell whether a row is a lot under that position: it has a date, or a dash, in place of the ticker."""
-    if is_null(position["quantity"]) or not position.ticker or is_null(row["quantity"]):
-        return False
-    if row["ticker"]:
-        dashed = set(row["ticker"]) == {"-"} and row["price"] == position["price"] and not row["description"]
-        return dashed or (is_date(row["ticker"]) and not row["ticker"].isdigit())
-    return bool(row["acquired"]) and row["description"] in ("", position["description"])
-
-
-def _unnested(rows: list[Row]) -> list[Row]:
-    """Join each ticker's row to the next, which has the company's name and the shares. Name its options."""
-    joined: list[Row] = []
-    ticker = ""
-    awaits_name = False
-    for row in rows:
-        label = row["ticker"]
-        if kind_named(label, "symbol") == "option":
-            joined.append(_relabelled(row, f"{ticker} {label}"))
-            awaits_name = False
-        elif awaits_name and row["price"] and not _is_next_ticker(row, joined[-1]):
-            joined[-1] = _relabelled(row, ticker)
-            awaits_name = False
-        else:
-            joined.append(row)
-            ticker = label
-            awaits_name = bool(_TICKER.fullmatch(label))
-    return joined
-
-
-def _is_next_ticker(row: Row, above: Row) -> bool:
-    """Tell whether a row is the next ticker's, where the names were folded away before the export."""
-    return bool(_TICKER.fullmatch(row["ticker"]) and above["price"] and row["price"] != above["price"])
-
-
-def _relabelled(row: Row, ticker: str) -> Row:
-    cells = list(row.cells)
-    cells[row.columns["ticker"]] = ticker
-    return replace(row, cells=cells)
+    def _contract_name(self, line: Line) -> str:
+        """Return a name that no stock has, for a contract that is listed under the ticker of one."""
+        row = line.row
+        if not re.fullmatch(r"[A-Z.]{1,6}|#.*", line.name):  # a spreadsheet makes #NAME? of -KO270115C70
+            return line.name
+        terms = " ".join(row[role] for role in ("expiry", "strike", "type") if not is_null(row[role]))
+        details = terms if row["strike"] else row["description"] or row["asset_class"] or terms
+        return row["contract"] or f"{line.name} {details or self._section.title}"

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable
 
+from drsr_zipline.data.holdings.words import CELLS
 from drsr_zipline.errors import InputError
 
 
@@ -37,7 +38,8 @@ class Tickers:
 def _spellings(ticker: str) -> list[str]:
     """Return a ticker in ever looser forms. Two that share one are the same security."""
     capitals = ticker.upper()
-    dotted = re.sub(r"[\s./_'-]+", ".", capitals)
+    bare = CELLS["us_listing"].sub("", capitals)  # NASDAQ:AAPL, or AAPL NASDAQ.NMS
+    dotted = re.sub(r"[\s./_'-]+", ".", bare)
     dotted = re.sub(r"\.PR?\.?([A-Z])$", r".P\1", dotted)  # a preferred share: BAC-PL, BAC PRL or BAC.PR.L
     # Fidelity writes BRKB. Only a class is joined: BP.L is in London, and BPL is another company.
     joined = re.sub(r"\.([ABC])$", r"\1", dotted).lstrip("0")  # a spreadsheet drops the zeros of 0005

@@ -106,7 +106,15 @@ def read(tmp_path):
         "Symbol,Quantity,Acquired,Term / NA,1000,2020-01-02,Long / NA,200,2022-09-01,Short / 5,-30,,",
         "Symbol,Description,Quantity / NA,Lot 1,1000 / NA,Lot 2,200 / NA,Total,1200 / 0005,Total,-30",
         "Symbol,Quantity / NA,1000 / NA,200 / NA Total,1200 / 0005,-30 / 0005 Total,-30 / Grand Total,1170",
-        "Symbol,Quantity,Acquired / NA,1200, / ,1000,2020-01-02 / ,200,2021-01-04 / 0005,-30,",
+        "Symbol,Quantity,Acquired / NA,300,2020-01-02 / NA,300,2021-01-04 / NA,600,2022-01-03 / 0005,-30,",
+        "Symbol,Shares / NA,1200 /  / Short Positions,As of 3/31/25 / Symbol,Shares / 0005,30",
+        "Symbol,Shares,Value / NA,1200,9 / Short Positions,,2000 / 0005,30,2000",
+        "Symbol,Shares / Short positions / 0005,-30 / Mutual funds / NA,1200",
+        "Symbol,Shares,Type / NA,1200,Stock / 0005,30,Short Sale",
+        'Symbol,Shares Owned,Position / NA,1200,"$10,000" / 0005,-30,$9',
+        "Position,Symbol,Qty Owned / 1,NYSE:NA,1200 / 2,0005,-30",
+        "Symbol,Shares / NA NASDAQ.NMS,1200 / 0005,-30 /  / Closed positions / Symbol,Shares / XOM,30",
+        "Symbol,Trade Date,Purchase Price,Quantity / NA,20230201,3.5,1000 / NA,20230301,4,200 / 0005,,,-30",
         "Long Positions / Symbol,Shares / NA,1200 /  / Short Positions / Stocks / Symbol,Shares / 0005,30",
         "Symbol,Shares / LONG / NA,1200 / SHORT / Stocks / 0005,30",
         "Symbol,Shares / NA,1000 / Symbol,Shares / NA,200 / 0005,-30",
@@ -127,7 +135,31 @@ def test_a_table_of_one_s_own(read, text):
         ("Symbol,What,Quantity / KO,Bought,50 / KO,Sold,20", "history of trades"),
         ("Symbol,Description,Quantity / KO,Sold 50 KO @ 60,50", "history of trades"),
         ("Order History / Symbol,Quantity / KO,50", "history of trades"),
-        ("Date,Symbol,Quantity / 2024-01-02,KO,50 / 2024-01-03,KO,50", "differ in date"),
+        ("Date,Symbol,Quantity / 2024-01-02,KO,50 / 2024-01-03,KO,50", "differ under 'Date'"),
+        ("Month,Symbol,Quantity / May,KO,40 / June,KO,50", "differ under 'Month'"),
+        ("Time,Symbol,Side,Qty / 10:00,KO,Buy,50 / 10:05,PG,Sell,20", "history of trades"),
+        ("Symbol,Type,Qty / KO,B,50 / KO,S,20", "history of trades"),
+        ("Symbol,Qty,Status / KO,50,Filled", "history of trades"),
+        (
+            "Symbol,Trade Date,Purchase Price,Quantity,Transaction Type / KO,20230201,3,5,SELL",
+            "history of trades",
+        ),
+        ("Symbol,Qty,Status / KO,50,Closed", "status is 'Closed'"),
+        ("Symbol,Qty,Sell Date / KO,50,3/4/2023", "still hold"),
+        ("Symbol,Quantity,Short Quantity / KO,0,100", "a minus"),
+        ("Symbol,Shares,Current Shares / KO,80,100", "'Shares' or 'Current Shares'"),
+        ("Symbol,Shares,,Symbol,Shares / KO,5,,PG,10", "two columns"),
+        ("Symbol,Position / KO,$5000", "not a number of shares"),
+        ("Symbol,Purchase Date,Shares / KO,1/2/2020,60 / ,1/2/2021,40", "lacks a ticker"),
+        ("Symbol,Shares / KO,100 / KO,50 / KO,150", "may be a total"),
+        ("Symbol,Acquired,Shares / KO,Various,100 / KO,1/2/2020,60 / KO,1/2/2021,40", "may be a total"),
+        ("Symbol,Acquired,Shares / KO,,100 / KO,1/2/2020,100", "may be a total"),
+        ("Symbol,Shares / Roth IRA, / KO,50 / Taxable, / PG,100", "'Roth IRA', 'Taxable'"),
+        ("Broker,Symbol,Shares / One,KO,50 / Two,PG,100", "'One', 'Two'"),
+        ("Short Positions / Stocks / Symbol,Shares / KO,5 / ETFs / Symbol,Shares / SPY,5", "short or long"),
+        ("Symbol,Shares / Shorts / KO,5 / Total short,5 / PG,5", "short or long"),
+        ("Symbol,Description,Quantity / KO,Coca-Cola,100 / KO,Jan 15 2027 70 Call,-1", "line 3, option"),
+        ("Symbol,Description,Quantity / T,US Treasury Note 4.25% 11/15/34,10000", "line 2, bond"),
         ("As Of,Symbol,Quantity / 2024-01-02,PG,50 / 2024-01-03,KO,50", "several dates"),
         ("Symbol,Quantity / KO,50 /  / Symbol,Quantity,Cost / KO,50,10", "two tables"),
         ("Joint / Symbol,Quantity / KO,50 /  / Pension / Symbol,Quantity / PG,5", "'Joint', 'Pension'"),
@@ -146,11 +178,14 @@ def test_a_table_of_one_s_own(read, text):
         ("Symbol,Quantity / KO,1,200", "Quote a number"),
         ("Symbol,Quantity / KO,", "lacks a ticker or a number"),
         ("Symbol,Quantity / KO,ten", "not a number"),
-        ("Symbol,Quantity / KO,5 / PG;10", "is one cell"),
+        ("Symbol,Quantity / KO,5 / PG;10", "its own cell"),
         ("Symbol,Quantity / nothing here", "no line under the header"),
         ("Symbol\tAnzahl / KO\t1.200", "decimal or a thousands mark"),
         ("Symbol;Anzahl / KO;1,200", "decimal or a thousands mark"),
         ("Symbol,Quantity,Strike / KO,1,60", "no price for 'KO 60'"),
+        ("Symbol,Currency,Quantity / T,USD,100 / T,CAD,200", "two currencies"),
+        ("Symbol,Quantity,Notes / KO,5,SOLD 3/4/23", "its note"),
+        ("KO,0.6 / PG,0.4", "as weights do"),
         ("", "no table of positions"),
     ],
 )
@@ -176,6 +211,15 @@ def test_a_stock_that_is_called_like_cash_is_a_stock(read):
         "Symbol,Description,Quantity,Price,Value / CASH,Bank,10,70,700 / COWS,Cash Cows,2,50,100 / CASH,,,,55"
     )
     assert read(text, tickers=["CASH", "COWS"]) == read(text) == {"CASH": 10, "COWS": 2}
+
+
+def test_a_quantity_with_no_price_is_cash_only_if_it_surely_is(read):
+    text = "Symbol,Asset Class,Quantity / NOK,,500 / SGOV,Cash,100 / USD,Cash,7 / VZZXX,,9"
+    assert read(text) == {"NOK": 500, "SGOV": 100}
+
+
+def test_a_pattern_never_reaches_shares_that_may_have_a_price(read):
+    assert read("Symbol,Quantity / KO,3 / PG,4 / KO270115C70,1", ignore=["*", "PG"]) == {"KO": 3}
 
 
 def test_a_priced_holding_cannot_be_ignored(read):
