@@ -144,7 +144,7 @@ def _fit(
 
 
 class Choice(NamedTuple):
-    """A chosen radius: for which risk, the last window that used it, how many more may, and on what."""
+    """A radius that was chosen for `risk` on these `assets`. After the window `last`, it has `uses` left."""
 
     radius: float
     risk: ShortfallRisk
@@ -173,7 +173,7 @@ def choice_for(choices: Sequence[Choice], window: Sample) -> tuple[Choice | None
     assets = frozenset(window.assets)
     found = None
     for choice in choices:
-        if len(assets & choice.assets) >= _SAME_ASSETS * len(assets | choice.assets):
+        if len(assets & choice.assets) >= _SAME_ASSETS * max(len(assets), len(choice.assets)):
             found = choice
             break
     others = [choice for choice in choices if choice is not found and choice.uses]
