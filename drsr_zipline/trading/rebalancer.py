@@ -251,16 +251,16 @@ class Rebalancer:
         self._trader.cancel()
         earnings.select(selection.assets)
         window = build_window(data, selection, algorithm.trading_calendar.sessions, session, self.lookback)
-        unmodelled = {
+        no_window = {
             asset: weight for asset, weight in selection.target.items() if asset not in window.assets
         }
-        if not isinstance(self.optimizer, Untouched):  # which alone needs no window to hold an asset
-            if self._replay is None:
-                doubts += [*selection.doubts, *target_left_out([asset.symbol for asset in unmodelled])]
-            unmodelled = {}
+        # The "Target" baseline solves nothing, so it alone can hold an asset that has no window.
+        held_as_given = no_window if isinstance(self.optimizer, Untouched) else {}
+        if self._replay is None and not isinstance(self.optimizer, Untouched):
+            doubts += [*selection.doubts, *target_left_out([asset.symbol for asset in no_window])]
 
         allotted = self._sleeve.allot()
-        book = read_book(algorithm, data, self._universe, [*window.assets, *unmodelled], allotted)
+        book = read_book(algorithm, data, self._universe, [*window.assets, *held_as_given], allotted)
         if not self._following:
             earnings.begin()
         earnings.fund(book.capital if allotted is None else allotted)
@@ -274,9 +274,9 @@ class Rebalancer:
             )
             if self._keeps_baselines and window.assets:
                 self._history.keep(algorithm.get_datetime(), self.optimizer, window.returns)
-        if unmodelled and book.capital > 0:
+        if held_as_given and book.capital > 0:
             weights = (weights or {}) | {
-                asset: weight for asset, weight in unmodelled.items() if asset in book.quotes
+                asset: weight for asset, weight in held_as_given.items() if asset in book.quotes
             }
         if weights is None:  # the rest is kept, but what is left out is still sold
             self._trader.close(book, self._universe.selected if outcome.status == "empty" else window.assets)
@@ -383,7 +383,9 @@ class Rebalancer:
 
     def _warmup_note(self, session: pd.Timestamp) -> str:
         if self._ready is not None and session >= self._ready:
-            return f"in cash until {self._selector.awaited or 'the rule that it replays has started'}"
+            if self._replay is not None:
+                return "in cash until the rule that it replays has started"
+            return f"in cash until {self._selector.awaited(session)}"
         waiting = f"in cash until there are {self.lookback} daily returns"
         if self._ready is None or self._ready > self.algorithm.sim_params.end_session:
             return f"{waiting}, which is after this run ends: lower lookback, or end later"

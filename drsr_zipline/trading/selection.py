@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -102,24 +102,32 @@ class Selector:
         target: Alpha,
         constraints: Limits,
     ) -> None:
-        self._algorithm, self._universe = algorithm, universe
-        self._assets, self._constraints = assets, constraints
-        self._name, self._signal = ("alpha", alpha) if target is None else ("target", target)
-        self._screened, scored = isinstance(assets, Filter | Pipeline), isinstance(self._signal, Factor | str)
-        self._screen = Screen(algorithm, assets, self._signal) if self._screened or scored else None
-        self._table = (
-            SignalTable(self._signal, self._name) if isinstance(self._signal, pd.DataFrame) else None
-        )
-        self.awaited = ""  # why the last call of `select` gave nothing
+        self._algorithm = algorithm
+        self._universe = universe
+        self._assets = assets
+        self._constraints = constraints
+        self._name = "alpha" if target is None else "target"
+        self._signal = alpha if target is None else target
+        self._screened = isinstance(assets, Filter | Pipeline)
+        needs_pipeline = self._screened or isinstance(self._signal, Factor | str)
+        self._screen = Screen(algorithm, assets, self._signal) if needs_pipeline else None
+        self._table = None
+        if isinstance(self._signal, pd.DataFrame):
+            self._table = SignalTable(self._signal, self._name)
+
+    def awaited(self, session: pd.Timestamp) -> str:
+        """Say what `select` is waiting for, when it has given None."""
+        if self._table is not None and self._table.positions(self._moment(session))[0] < 0:
+            return f"the {self._name} table has a row"
+        return "the Pipeline's longest window lies within the data"
 
     def select(self, data: BarData, session: pd.Timestamp, own: Iterable[Constraint]) -> Selection | None:
-        """The selection, or None while the Pipeline or the table has nothing to give yet.
+        """Return the selection, or None while the Pipeline or the table has nothing to give yet.
 
         `own` are the optimizer's constraints, which may name columns too.
         """
         if session > self._universe.last_session:
             return Selection(())
-        self.awaited = "the Pipeline's longest window lies within the data"
         if (rows := self._rows(session, own)) is None:
             return None
         assets = self._universe.assets
@@ -127,39 +135,44 @@ class Selector:
             assets = tuple(sorted(rows.index))
         elif callable(self._assets):
             assets = self._called(self._call(self._assets, "assets", data), session)
-        name, values, left_out, doubts = "", {}, {}, []
-        if self._signal is not None:
-            if self._table is not None:
-                moment = self._moment(session)
-                position = self._table.positions(moment)[0]
-                if position < 0:
-                    self.awaited = f"the {self._name} table has a row"
-                    return None
-                given, doubts = self._table.row(position), self._table.staleness(position, moment)
-            else:
-                given = self._call(self._signal, self._name, data) if callable(self._signal) else rows[SIGNAL]
-            if given is None and self._name == "target":
-                return Selection((), unchanged=True)
-            name, values = self._name, self._values(given, session)
-            if name == "target":
-                values = dict.fromkeys(assets, 0.0) | values
-            left_out[f"no {name}"] = frozenset(
-                a for a in assets if not math.isfinite(values.get(a, math.nan))
-            )
-        limits = self._constraints
-        constraints = read_constraints(
-            self._call(limits, "constraints", data) if callable(limits) else limits
-        )
+        if self._signal is None:
+            return self._constrained(Selection(assets), data, session, own)
+
+        doubts = []
+        if self._table is not None:
+            moment = self._moment(session)
+            position = self._table.positions(moment)[0]
+            if position < 0:
+                return None
+            given = self._table.row(position)
+            doubts = self._table.staleness(position, moment)
+        else:
+            given = self._call(self._signal, self._name, data) if callable(self._signal) else rows[SIGNAL]
+        if given is None and self._name == "target":
+            return Selection((), unchanged=True)
+
+        values = self._values(given, session)
+        if self._name == "target":
+            values = dict.fromkeys(assets, 0.0) | values
+        lacking = frozenset(asset for asset in assets if not math.isfinite(values.get(asset, math.nan)))
+        left_out = {f"no {self._name}": lacking}
+        selection = Selection(assets, self._name, values, left_out=left_out, doubts=tuple(doubts))
+        return self._constrained(selection, data, session, own)
+
+    def _constrained(
+        self, selection: Selection, data: BarData, session: pd.Timestamp, own: Iterable[Constraint]
+    ) -> Selection | None:
+        """Add today's constraints, and the Pipeline's columns that they read, once it has those."""
+        given = self._constraints
+        constraints = read_constraints(self._call(given, "constraints", data) if callable(given) else given)
         if (rows := self._rows(session, constraints)) is None:
             return None
         read = [each for constraint in (*own, *constraints) for each in constraint.reads().items()]
+        left_out = dict(selection.left_out)
         for column in (column for column, needed in read if needed and column in rows):
-            left_out[f"no {column!r}"] = frozenset(
-                rows.index[rows[column].isna() | rows[column].isin([math.inf, -math.inf])]
-            )
-        return Selection(
-            assets, name, values, constraints, rows if read else None, left_out, (), tuple(doubts)
-        )
+            lacking = rows[column].isna() | rows[column].isin([math.inf, -math.inf])
+            left_out[f"no {column!r}"] = frozenset(rows.index[lacking])
+        return replace(selection, constraints=constraints, columns=rows if read else None, left_out=left_out)
 
     def _call(self, function: Callable[..., Any], name: str, data: BarData) -> Any:
         return call(function, f"The {name} function", context=self._algorithm, data=data)
@@ -167,11 +180,9 @@ class Selector:
     def _moment(self, session: pd.Timestamp) -> pd.DatetimeIndex:
         """Return the present, in the form of the table's labels. A day's row is known from its close."""
         assert isinstance(self._signal, pd.DataFrame)
-        labels, calendar, now = (
-            self._signal.index,
-            self._algorithm.trading_calendar,
-            self._algorithm.get_datetime(),
-        )
+        labels = self._signal.index
+        calendar = self._algorithm.trading_calendar
+        now = self._algorithm.get_datetime()
         zone = getattr(labels, "tz", None)
         times = times_of(labels)
         if times is not None and is_timed(times):

@@ -103,5 +103,5 @@ class Sleeve:
 
 
 def sleeves_of(algorithm: TradingAlgorithm) -> list[Sleeve]:
-    """Return the place of each rule that runs in an algorithm."""
+    """Return the sleeves of all the rules in an algorithm, as a list that a new rule adds itself to."""
     return vars(algorithm).setdefault("_drsr_sleeves", [])

@@ -149,7 +149,7 @@ def _is_wide(
         return len(known) < 3 and not any(
             name.istitle() or key(name) in ("high", "volume") for name in spelled
         )
-    if "_" in closes[0]:  # a vendor's mnemonic, such as PX_LAST, and so are the others that no ticker is like
+    if "_" in closes[0]:  # beside PX_LAST, PX_BID is a field too: only names shaped like tickers are in doubt
         unknown = list(filter(is_code, unknown))
     alike = sum(name == name.upper() for name in unknown) if closes[0].isupper() or len(known) == 1 else 0
     if not alike or len(known) > max(alike, 2) or (alike == 1 and "close" in key(closes[0])):

@@ -25,10 +25,8 @@ class Interior(Method):
     def leads(self, problem: Problem, guess: Guess) -> bool:
         """The others are quick when few assets are free to move, or from a near answer."""
         free = np.count_nonzero(problem.region.lower < problem.region.upper)
-        if (
-            len(guess.x) > WIDE and free < len(guess.x) / 2
-        ):  # it alone leaves the fixed assets out of its work
-            return True
+        if len(guess.x) > WIDE and free < len(guess.x) / 2:
+            return True  # no other method leaves the fixed assets out of its work
         if len(guess.x) < 40 and problem.goal.reweighting:
             return False
         caps = [limit.cap.surface for limit in problem.limits if limit.cap]
