@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.errors import InputError
-from drsr_zipline.risk.dates import Times, days_of, ends_of, is_intraday, row_name, times_of
+from drsr_zipline.risk.dates import Times, days_of, ends_of, is_intraday, is_timed, row_name, times_of
 from drsr_zipline.risk.spacing import spacing_of
 
 _PERIODS = {52: "W", 12: "M", 4: "Q", 1: "Y"}  # pandas' names, by the rows in a year
@@ -40,7 +40,7 @@ def on_rows(benchmark: pd.Series, rows: pd.Index, warn: Callable[[str], None] = 
 
 def _ends(times: Times) -> pd.DatetimeIndex:
     """Return the last moment of each row. A day's only row stands for the whole day."""
-    if isinstance(times, pd.DatetimeIndex) and not is_intraday(times):
+    if isinstance(times, pd.DatetimeIndex) and is_timed(times) and not is_intraday(times):
         times = times.normalize()
     return ends_of(times)
 

@@ -57,6 +57,8 @@ def is_series(given: ByAsset, window: Sample) -> bool:
     if isinstance(given, pd.DataFrame):
         raise InputError("A benchmark is one Series of returns, or weights by ticker. Pick one column.")
     if isinstance(given, pd.Series):
+        if isinstance(given.index, pd.DatetimeIndex) and not isinstance(window.assets, pd.DatetimeIndex):
+            return True
         labels = set(given.index)
         fits_assets = labels <= set(window.known)
         fits_rows = labels >= set(window.origin.window)

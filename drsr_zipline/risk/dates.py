@@ -12,6 +12,7 @@ from drsr_zipline.errors import InputError
 
 Times: TypeAlias = pd.DatetimeIndex | pd.PeriodIndex
 
+_REST_OF_THE_DAY = np.timedelta64(1, "D") - np.timedelta64(1, "ns")
 _DATE = re.compile(r"(?=(.*\d){2})(.{6,}|\d{4})")
 _TIME = re.compile(r"[ T]\d\d?:\d\d.*")
 _QUARTER = re.compile(r"(?i)(\d{4})\W?Q([1-4])")
@@ -84,7 +85,9 @@ def ends_of(times: Times) -> pd.DatetimeIndex:
         return times.end_time
     if is_intraday(times):
         return times  # midnight is then a moment like any other
-    return times.where(times != times.normalize(), times.to_period("D").end_time)
+    moments = times.to_numpy("datetime64[ns]")
+    at_midnight = moments == moments.astype("datetime64[D]")
+    return pd.DatetimeIndex(np.where(at_midnight, moments + _REST_OF_THE_DAY, moments))
 
 
 def last_rows(labels: pd.Index, rows: pd.Index, name: str) -> np.ndarray:
