@@ -12,7 +12,7 @@ from drsr_zipline.errors import InputError
 
 Times: TypeAlias = pd.DatetimeIndex | pd.PeriodIndex
 
-_REST_OF_THE_DAY = np.timedelta64(1, "D") - np.timedelta64(1, "ns")
+_REST_OF_THE_DAY = pd.Timedelta("23:59:59.999999999").to_timedelta64()
 _DATE = re.compile(r"(?=(.*\d){2})(.{6,}|\d{4})")
 _TIME = re.compile(r"[ T]\d\d?:\d\d.*")
 _QUARTER = re.compile(r"(?i)(\d{4})\W?Q([1-4])")
