@@ -5,7 +5,7 @@ import pandas as pd
 
 from drsr_zipline.console import Doubt
 from drsr_zipline.errors import InputError
-from drsr_zipline.risk.dates import ends_of, last_rows, row_name, times_of
+from drsr_zipline.risk.dates import ends_of, is_timed, last_rows, row_name, times_of
 from drsr_zipline.risk.spacing import HOLIDAY_WEEKEND
 
 
@@ -19,11 +19,16 @@ class SignalTable:
         if table.empty:
             raise InputError(f"The {name} table is empty. Give it a row for each date and a column an asset.")
         self._table, self._name = table, name
+        times = times_of(table.index)
+        self.timed = times is not None and is_timed(times)
+        self.zone = getattr(table.index, "tz", None)
         self._times = _as_times(table.index)
         self._longest_wait = None  # a table of one row is meant to stand
         if self._times.dtype.kind in "iufM" and self._times.nunique() > 1:
             steps = pd.Series(self._times.unique().sort_values()).diff().dropna()
             self._longest_wait = 2 * steps.quantile(0.9)
+            if self._times.dtype.kind == "M":
+                self._longest_wait = max(self._longest_wait, HOLIDAY_WEEKEND)
 
     def positions(self, decisions: pd.Index) -> np.ndarray:
         """Return the position of the row that counts at each decision, or -1 if there is none yet."""
@@ -37,10 +42,7 @@ class SignalTable:
         now, then = _as_times(decision)[0], self._times[position]
         if self._longest_wait is None or isinstance(now, pd.Timestamp) != isinstance(then, pd.Timestamp):
             return []
-        limit = (
-            max(self._longest_wait, HOLIDAY_WEEKEND) if isinstance(now, pd.Timestamp) else self._longest_wait
-        )
-        if now - then <= limit:
+        if now - then <= self._longest_wait:
             return []
         last = row_name(self._table.index[position])
         text = f"the {self._name} table is stale: its row of {last} still counts. Add newer rows."

@@ -34,8 +34,8 @@ def on_rows(benchmark: pd.Series, rows: pd.Index, warn: Callable[[str], None] = 
     if _has_shorter_rows(by_end.index, distinct):
         _check_nested(by_end.index, distinct)
         return _compounded(by_end, distinct, warn).reindex(row_ends).set_axis(days)
-    matched = benchmark.set_axis(_named_like(labels, row_times)).reindex(_named_like(days, own_times))
-    return matched.set_axis(days)
+    relabelled = benchmark.set_axis(_as_periods_of(row_times, labels))
+    return relabelled.reindex(_as_periods_of(own_times, days)).set_axis(days)
 
 
 def _ends(times: Times) -> pd.DatetimeIndex:
@@ -45,8 +45,11 @@ def _ends(times: Times) -> pd.DatetimeIndex:
     return ends_of(times)
 
 
-def _named_like(dates: pd.DatetimeIndex, others: Times) -> pd.DatetimeIndex:
-    """Put dates that each close one of the `others`' periods on its first day, where `days_of` has it."""
+def _as_periods_of(others: Times, dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Move dates that close periods to those periods' first days, if the `others` are labelled by period.
+
+    `days_of` gives a period as its first day, so this is what lets 2020-03-31 match "2020-03".
+    """
     if not isinstance(others, pd.PeriodIndex):
         return dates
     periods = dates.to_period(others.freq)
@@ -57,6 +60,11 @@ def _named_like(dates: pd.DatetimeIndex, others: Times) -> pd.DatetimeIndex:
 def _weekdays_between(first: pd.DatetimeIndex, last: pd.DatetimeIndex) -> np.ndarray:
     """Count the weekdays after each of `first`, up to and with each of `last`."""
     return np.busday_count(first.to_numpy("datetime64[D]") + 1, last.to_numpy("datetime64[D]") + 1)
+
+
+def _within(dates: pd.DatetimeIndex, ends: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Return the `ends` that lie between the first and the last of `dates`."""
+    return ends[(ends >= dates[0]) & (ends <= dates[-1])]
 
 
 def _has_shorter_rows(dates: pd.DatetimeIndex, ends: pd.DatetimeIndex) -> bool:
@@ -73,7 +81,7 @@ def _check_nested(dates: pd.DatetimeIndex, ends: pd.DatetimeIndex) -> None:
     """Refuse a benchmark whose rows reach over the ends of the window's, as weeks do over months."""
     if np.median(_weekdays_between(dates[:-1], dates[1:])) <= 1:
         return  # what a daily benchmark lacks at the end of a row is a holiday
-    covered = ends[(ends >= dates[0]) & (ends <= dates[-1])]
+    covered = _within(dates, ends)
     last_dates = dates[dates.searchsorted(covered, side="right") - 1]
     straddled = covered[_weekdays_between(last_dates, covered) > 1]
     if straddled.size:
@@ -86,12 +94,12 @@ def _check_nested(dates: pd.DatetimeIndex, ends: pd.DatetimeIndex) -> None:
 def _compounded(benchmark: pd.Series, ends: pd.DatetimeIndex, warn: Callable[[str], None]) -> pd.Series:
     """Compound the benchmark from the end of each row to the end of the next."""
     dates = benchmark.index
-    stops = dates.searchsorted(ends, side="right")
+    stops = dates.searchsorted(ends, side="right")  # a row takes the benchmark's returns [start:stop]
     spacing = spacing_of(ends)
     follows_a_row = np.append(False, ~spacing.holes)
-    usual_starts = _starts_of_periods(dates, ends, _PERIODS.get(spacing.per_year))
+    usual_starts = _starts_of_periods(dates, ends, stops, _PERIODS.get(spacing.per_year))
     if usual_starts is None:
-        usual_starts = _starts_by_rule(dates, ends, follows_a_row, warn)
+        usual_starts = _starts_by_rule(dates, ends, stops, follows_a_row, warn)
     starts = np.where(follows_a_row, np.roll(stops, 1), usual_starts)
 
     growth = 1 + benchmark.to_numpy(float, na_value=np.nan)
@@ -101,22 +109,22 @@ def _compounded(benchmark: pd.Series, ends: pd.DatetimeIndex, warn: Callable[[st
         for start, stop in zip(starts, stops, strict=True)
     ]
     # A label such as a month's last day may be no session. If every other label is one, the last must be too.
-    on_sessions = ends[(ends >= dates[0]) & (ends <= dates[-1])].isin(dates).all()
+    on_sessions = _within(dates, ends).isin(dates).all()
     covered_until = dates[-1] if on_sessions else dates[-1] + _LONG_WEEKEND
     return pd.Series(compounded, ends).where(ends <= covered_until)
 
 
 def _starts_of_periods(
-    dates: pd.DatetimeIndex, ends: pd.DatetimeIndex, period: str | None
+    dates: pd.DatetimeIndex, ends: pd.DatetimeIndex, stops: np.ndarray, period: str | None
 ) -> np.ndarray | None:
     """Return where each row starts among `dates`, or -1 if before them, if the rows are calendar periods."""
     if period is None:
         return None
-    stops = dates.searchsorted(ends, side="right")
     periods = ends.to_period(period)
     firsts = dates.searchsorted(periods.start_time)
     if (stops == dates.searchsorted(periods.end_time, side="right")).all():
-        covered = ends_of(periods - 1) + max(_LONG_WEEKEND, np.median(np.diff(dates))) >= dates[0].normalize()
+        longest_step = max(_LONG_WEEKEND, np.median(np.diff(dates)))  # up to a period's first return
+        covered = ends_of(periods - 1) + longest_step >= dates[0].normalize()
         return np.where(covered, firsts, -1)
     if (stops <= firsts + 1).all():
         raise InputError(
@@ -127,13 +135,16 @@ def _starts_of_periods(
 
 
 def _starts_by_rule(
-    dates: pd.DatetimeIndex, ends: pd.DatetimeIndex, follows_a_row: np.ndarray, warn: Callable[[str], None]
+    dates: pd.DatetimeIndex,
+    ends: pd.DatetimeIndex,
+    stops: np.ndarray,
+    follows_a_row: np.ndarray,
+    warn: Callable[[str], None],
 ) -> np.ndarray:
     """Return where each row starts among `dates`, by the rule that best fits those that follow another row.
 
     A row may be so many of the benchmark's long, so many days or months, or run between third Fridays.
     """
-    stops = dates.searchsorted(ends, side="right")
     counts = np.diff(stops)
     rules = [stops - int(np.median(counts[counts > 0]))]
 
@@ -146,7 +157,8 @@ def _starts_by_rule(
         covered = before + _LONG_WEEKEND >= dates[0]
         rules.append(np.where(covered, dates.searchsorted(before, side="right"), -1))
 
-    fits = [np.mean((starts == np.roll(stops, 1))[follows_a_row]) for starts in rules]
+    known_starts = np.roll(stops, 1)[follows_a_row]
+    fits = [np.mean(starts[follows_a_row] == known_starts) for starts in rules]
     if max(fits) < _REGULAR:
         warn(
             "The rows are uneven, so the benchmark was compounded over a guess at the length of the first. "

@@ -54,7 +54,8 @@ def _labelled_like(times: Times, window: Times) -> pd.DatetimeIndex:
     if isinstance(times, pd.DatetimeIndex):
         return times if is_intraday(window) else times.normalize()
     last_rows = pd.Series(window).groupby(window.to_period(times.freq)).max()
-    return pd.DatetimeIndex(last_rows.reindex(times).fillna(pd.Series(times.end_time, times))).normalize()
+    period_ends = pd.Series(times.end_time, times)  # for the periods before the window
+    return pd.DatetimeIndex(last_rows.reindex(times).fillna(period_ends)).normalize()
 
 
 def check_size(realised: pd.Series, window: Sample, leverage: float, promised: float) -> None:
@@ -62,7 +63,8 @@ def check_size(realised: pd.Series, window: Sample, leverage: float, promised: f
     if realised.empty:
         return
     largest_moves = pd.Series(np.abs(window.returns).max(axis=1), row_labels(window)).groupby(level=0).max()
-    possible = leverage * largest_moves.reindex(realised.index).fillna(largest_moves.median()).median()
+    on_realised_rows = largest_moves.reindex(realised.index).fillna(largest_moves.median())
+    possible = leverage * on_realised_rows.median()
     typical = realised.abs().median()
     impossible = typical > 2 * possible + _SLACK
     several = len(realised) >= _FEWEST

@@ -94,7 +94,8 @@ def last_rows(labels: pd.Index, rows: pd.Index, name: str) -> np.ndarray:
     """For each of `rows`, return the position of the last of a table's `labels` that is known then, or -1."""
     if pd.api.types.is_numeric_dtype(labels) and not labels.is_monotonic_increasing and not labels.hasnans:
         order = labels.argsort()  # numbers pass for dates only in order
-        return np.append(order, -1)[last_rows(labels[order], rows, name)]
+        among_sorted = last_rows(labels[order], rows, name)
+        return np.where(among_sorted < 0, -1, order[among_sorted])
 
     known, now = _on_one_clock(labels, rows, name)
     order = known.argsort(kind="stable")
@@ -107,9 +108,9 @@ def _on_one_clock(labels: pd.Index, rows: pd.Index, name: str) -> tuple[pd.Index
     zones = getattr(labels, "tz", None), getattr(rows, "tz", None)
     table = times_of(labels.tz_convert(zones[1]) if all(zones) else labels)
     decisions = times_of(rows)
-    kinds = {each.dtype.kind.replace("f", "i") for each in (labels, rows)}
+    kinds = {each.dtype.kind.replace("f", "i") for each in (labels, rows)}  # floats compare with integers
     if decisions is None and len(kinds) == 1:
-        return labels, rows
+        return labels, rows  # rows with no dates go by their labels
     if table is None or decisions is None or any(zones) != all(zones):
         raise InputError(
             f"{name} has labels that cannot be compared with the returns' {rows[-1]!r}. "
@@ -129,7 +130,7 @@ def _from_levels(labels: pd.MultiIndex) -> Times | None:
     times = times_of(pd.Index(["-".join(map(str, label)) for label in labels]))
     if isinstance(times, pd.PeriodIndex) and times.freqstr == "M":
         named = any("quarter" in str(name).lower() for name in labels.names)
-        if times.month.max() <= 4 and (named or times.year.nunique() > 1):
+        if times.month.max() <= 4 and (named or times.year.nunique() > 1):  # years with no May have quarters
             return pd.PeriodIndex([f"{each.year}Q{each.month}" for each in times], freq="Q")
     levels = map(times_of, map(labels.get_level_values, range(labels.nlevels)))
     return next((found for found in (times, *levels) if found is not None), None)
@@ -146,7 +147,8 @@ def _from_text(labels: pd.Index) -> Times | None:
     if _QUARTER.fullmatch(labels[0]):
         return pd.PeriodIndex(labels.str.replace(_QUARTER, r"\1Q\2", regex=True), freq="Q")
     if _WEEK.fullmatch(labels[0]):
-        return pd.to_datetime(labels.str.replace("-", "") + "1", format="%GW%V%u").to_period("W")
+        mondays = labels.str.replace("-", "") + "1"
+        return pd.to_datetime(mondays, format="%GW%V%u").to_period("W")
     if _SPAN.fullmatch(labels[0]):
         return pd.to_datetime(labels.str.split("/").str[1], format="%Y-%m-%d")
     if re.match(r"\d{4}-\d\d-\d\d", labels[0]):

@@ -13,6 +13,7 @@ _USUAL_YEAR = {4: 202, 5: TRADING_DAYS, 6: 302, 7: 365}  # sessions, by the days
 _FEWEST_SESSIONS = 0.95  # of the usual year. Shanghai has 0.96, so with fewer than this rows are missing.
 _CALENDAR_PERIODS = (52, 26, 12, 6, 4, 2, 1)
 _NEAR_A_PERIOD = 0.06  # so that five sessions pass for a week, and 21 for a month
+_WEEKEND = 2  # days
 _HOLE = 1.5  # times the usual step, plus a weekend
 _MOST_HOLIDAYS = 0.12  # of the steps. No exchange has a holiday after 8% of its days.
 _HOLIDAYS_IN_A_SEASON = 7  # that a short window may have, whatever their share
@@ -46,15 +47,16 @@ def spacing_of(dates: pd.DatetimeIndex) -> Spacing:
 
     weekdays_only = np.is_busday(days).all()
     sessions = np.busday_count(days[:-1], days[1:]) if weekdays_only else steps
-    if np.bincount(sessions).argmax() <= 1:
+    commonest_step = np.bincount(sessions).argmax()
+    if commonest_step <= 1:
         return _daily(dates, steps, sessions)
 
-    holes = steps > _HOLE * np.median(steps) + 2
+    holes = steps > _HOLE * np.median(steps) + _WEEKEND
     per_year = _YEAR / steps[~holes].mean()
     nearest = min(_CALENDAR_PERIODS, key=lambda count: abs(np.log(count / per_year)))
     if abs(np.log(nearest / per_year)) < _NEAR_A_PERIOD:
         per_year = nearest
-    out_of_line = holes | (steps < np.median(steps) / 2 - 2)
+    out_of_line = holes | (steps < np.median(steps) / 2 - _WEEKEND)
     return Spacing(max(round(per_year), 1), holes, _too_many(out_of_line))
 
 

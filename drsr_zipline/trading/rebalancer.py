@@ -350,7 +350,9 @@ class Rebalancer:
         """At a session's last bar, record what the rule has earned in it."""
         calendar, now = self.algorithm.trading_calendar, self.algorithm.get_datetime()
         session, earnings = calendar.minute_to_session(now), self._sleeve.earnings
-        earned = earnings.close(session, self._following) if now == last_bar(calendar, session) else None
+        if now != last_bar(calendar, session):
+            return
+        earned = earnings.close(session, self._following)
         if earned is None:
             return
         # The day of the first fill is spent in cash, so a limit learns nothing from it. The saved returns

@@ -17,7 +17,6 @@ from drsr_zipline.console import Doubt
 from drsr_zipline.errors import InputError
 from drsr_zipline.optimize.constraints.base import Constraint, read_constraints
 from drsr_zipline.risk.arguments import call
-from drsr_zipline.risk.dates import is_timed, times_of
 from drsr_zipline.trading.schedule import last_bar
 from drsr_zipline.trading.screen import SIGNAL, Screen
 from drsr_zipline.trading.universe import Universe
@@ -117,7 +116,7 @@ class Selector:
 
     def awaited(self, session: pd.Timestamp) -> str:
         """Say what `select` is waiting for, when it has given None."""
-        if self._table is not None and self._table.positions(self._moment(session))[0] < 0:
+        if self._table is not None and self._table.positions(self._moment(self._table, session))[0] < 0:
             return f"the {self._name} table has a row"
         return "the Pipeline's longest window lies within the data"
 
@@ -140,7 +139,7 @@ class Selector:
 
         doubts = []
         if self._table is not None:
-            moment = self._moment(session)
+            moment = self._moment(self._table, session)
             position = self._table.positions(moment)[0]
             if position < 0:
                 return None
@@ -177,21 +176,17 @@ class Selector:
     def _call(self, function: Callable[..., Any], name: str, data: BarData) -> Any:
         return call(function, f"The {name} function", context=self._algorithm, data=data)
 
-    def _moment(self, session: pd.Timestamp) -> pd.DatetimeIndex:
+    def _moment(self, table: SignalTable, session: pd.Timestamp) -> pd.DatetimeIndex:
         """Return the present, in the form of the table's labels. A day's row is known from its close."""
-        assert isinstance(self._signal, pd.DataFrame)
-        labels = self._signal.index
         calendar = self._algorithm.trading_calendar
         now = self._algorithm.get_datetime()
-        zone = getattr(labels, "tz", None)
-        times = times_of(labels)
-        if times is not None and is_timed(times):
-            moment = now.tz_convert(zone or calendar.tz).tz_localize(None)
+        if table.timed:
+            moment = now.tz_convert(table.zone or calendar.tz).tz_localize(None)
         elif now >= last_bar(calendar, session):
             moment = session
         else:
             moment = session - pd.Timedelta(1, "D")
-        return pd.DatetimeIndex([moment]).tz_localize(zone)
+        return pd.DatetimeIndex([moment]).tz_localize(table.zone)
 
     def _rows(self, session: pd.Timestamp, constraints: Iterable[Constraint]) -> pd.DataFrame | None:
         if self._screen is None:

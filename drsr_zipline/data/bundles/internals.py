@@ -76,9 +76,8 @@ class CashFlows:
         for dividend in cash_dividends:
             for purse in self._purses:
                 if purse.owns(dividend.asset):
-                    purse.owed[dividend.pay_date] += (
-                        dividend.amount * self._book.positions[dividend.asset].amount
-                    )
+                    shares = self._book.positions[dividend.asset].amount
+                    purse.owed[dividend.pay_date] += dividend.amount * shares
 
     def _pay_dividends(self, session: pd.Timestamp) -> None:
         for purse in self._purses:
@@ -191,7 +190,7 @@ def keep_sessions(algorithm: TradingAlgorithm) -> None:
     calendars it is the last minute of the session before.
     """
     portal = algorithm.data_portal
-    if "minute_to_session" in vars(portal.trading_calendar):
+    if "minute_to_session" in vars(portal.trading_calendar):  # an earlier run on this portal has done it
         return
     calendar = copy.copy(portal.trading_calendar)  # the original is shared with other runs
     labels = {session.value: session for session in calendar.sessions}

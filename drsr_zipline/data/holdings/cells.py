@@ -114,9 +114,9 @@ def _from_text(text: str) -> Grid:
     def fit(grid: Grid) -> tuple[bool, bool]:
         return _has_table(grid.rows), any(len(row) > 1 for row in grid.rows)
 
-    grids = [Grid(_split(text, separator), separator) for separator in "\t;|"]
-    grids.append(_with_commas(text))
-    return max([*grids, _unwrapped(grids[1]), Grid(_split(text, " "), " ")], key=fit)
+    tabs, semicolons, bars, spaces = (Grid(_split(text, separator), separator) for separator in "\t;| ")
+    # Of those that fit alike, the first wins.
+    return max([tabs, semicolons, bars, _with_commas(text), _unwrapped(semicolons), spaces], key=fit)
 
 
 def _with_commas(text: str) -> Grid:

@@ -123,14 +123,12 @@ class TableReader:
         row = line.row
         if CELLS["remark"].fullmatch(line.name):
             return True
-        if (
-            len(row.filled) == 1
-        ):  # any title has been taken off, so it is a bare subtotal or a broken position
+        if len(row.filled) == 1:
+            # Any title has been taken off, so it is a bare subtotal or a broken position.
             return read_figure(line.name, self._mark) is not None and not row["quantity"]
         is_ticker = bool(TICKER.fullmatch(row.ticker)) or row.ticker in self._tickers
-        return not is_ticker and (
-            is_null(row["quantity"]) or (is_money(row["quantity"]) and " " in line.name)
-        )
+        is_named_sum = is_money(row["quantity"]) and " " in line.name
+        return not is_ticker and (is_null(row["quantity"]) or is_named_sum)
 
     def _quantity(self, line: Line) -> float:
         row = line.row

@@ -57,9 +57,9 @@ def _lists_trades(section: Section, rows: list[Row]) -> bool:
     for row in rows:
         if any(CELLS["trade"].fullmatch(row[role]) for role in ("side", "type")):
             return True
-        if CELLS["trade_description"].fullmatch(row["description"]) or CELLS["order"].fullmatch(
-            row["status"]
-        ):
+        if CELLS["trade_description"].fullmatch(row["description"]):
+            return True
+        if CELLS["order"].fullmatch(row["status"]):
             return True
         for position, cell in enumerate(row.cells):
             if CELLS["trade"].fullmatch(cell):
@@ -75,12 +75,14 @@ def _check_columns(section: Section, path: Path) -> None:
     corroborated = {"price", "value"} <= set(section.columns)  # the quantity is then checked against those
     unread = [at for at in range(len(section.header)) if at not in section.columns.values()]
     for row in section.rows:
+        if not row.ticker:
+            continue
         where = f"{path}, line {row.number}"
-        if row.ticker and not (is_null(row["status"]) or CELLS["held"].fullmatch(row["status"])):
+        if not (is_null(row["status"]) or CELLS["held"].fullmatch(row["status"])):
             raise InputError(f"{where}: its status is {row['status']!r}. Keep only the rows that you hold.")
-        if row.ticker and CELLS["no_longer_held"].fullmatch(row["notes"]):
+        if CELLS["no_longer_held"].fullmatch(row["notes"]):
             raise InputError(f"{where}: its note is {row['notes']!r}. Keep only the rows that you hold.")
-        for at in unread if row.ticker else ():
+        for at in unread:
             header, cell = section.header[at], row.cell(at)
             if is_null(cell) or CELLS["no"].fullmatch(cell):
                 continue

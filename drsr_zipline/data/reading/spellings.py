@@ -59,7 +59,8 @@ def spelling(cell: str) -> Spelling | None:
             "fixed", int(month[1] or month[4]), int(name) if name.isdecimal() else _MONTH.get(key(name), 0)
         )
     if len(words) == 2 and len(digits) == 1 and len(digits[0]) == 2:
-        year = int(digits[0]) + (2000 if int(digits[0]) <= date.today().year % 100 + 1 else 1900)
+        next_year = date.today().year % 100 + 1  # prices end by then, so a later year is of the last century
+        year = int(digits[0]) + (2000 if int(digits[0]) <= next_year else 1900)
         found = _month_end("fixed", year, max(_MONTH.get(key(word), 0) for word in words))
         return found and found._replace(short_year=True)
     if len(words) != 3 or any(len(word) not in (1, 2, 4) for word in digits):
