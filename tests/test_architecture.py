@@ -9,13 +9,14 @@ import pytest
 import drsr_zipline as dz
 
 PACKAGE = Path(dz.__file__).parent
-SOLVING = {"risk", "optimize"}
+SOLVING = {"inputs", "risk", "optimize"}
 MAY_IMPORT = {
-    "risk": set(),
-    "optimize": {"risk"},
+    "inputs": set(),
+    "risk": {"inputs"},
+    "optimize": {"inputs", "risk"},
     "backtest": SOLVING,
-    "data": set(),
-    "data.bundles": {"data", "zipline"},
+    "data": {"inputs"},
+    "data.bundles": {"inputs", "data", "zipline"},
     "report": {*SOLVING, "backtest", "data"},
     "desk": SOLVING,
     "trading": {*SOLVING, "backtest", "data", "data.bundles", "report", "zipline"},

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.optimize.staleness import MAX_MISSING, TICK, stale, ticks_slowly
-from drsr_zipline.risk.arguments import listing
 from drsr_zipline.typing import Array
+from drsr_zipline.wording import listing
 
 
 def window_returns(

@@ -10,10 +10,12 @@ import pandas as pd
 from drsr_zipline.backtest.signal_table import SignalTable
 from drsr_zipline.console import Doubt
 from drsr_zipline.errors import InputError
+from drsr_zipline.inputs.by_ticker import by_name, check_tickers
+from drsr_zipline.inputs.callbacks import call_user_function
+from drsr_zipline.inputs.dates import row_name
 from drsr_zipline.optimize.constraints.base import Constraint, read_constraints
-from drsr_zipline.risk.arguments import by_name, call, check_tickers, listing
-from drsr_zipline.risk.dates import row_name
 from drsr_zipline.typing import ByAsset, Labelled
+from drsr_zipline.wording import listing
 
 Signal: TypeAlias = Callable[[pd.DataFrame], ByAsset | None] | Labelled | Mapping[str, float] | None
 Constraints: TypeAlias = Constraint | Iterable[Constraint]
@@ -50,7 +52,7 @@ class Mandate:
         if self._table is not None:
             given = self._table.row(self._positions[window.index[-1]])
         elif callable(given):
-            given = call(given, f"The {self.name} function", window=window.copy())
+            given = call_user_function(given, f"The {self.name} function", window=window.copy())
         if given is None and self.name == "target":
             return None
         try:
@@ -68,7 +70,9 @@ class Mandate:
     def constraints(self, window: pd.DataFrame) -> tuple[Constraint, ...]:
         given = self._constraints
         if callable(given):
-            return read_constraints(call(given, "The constraints function", window=window.copy()))
+            return read_constraints(
+                call_user_function(given, "The constraints function", window=window.copy())
+            )
         return given
 
 

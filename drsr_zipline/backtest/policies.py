@@ -12,10 +12,10 @@ import pandas as pd
 from drsr_zipline.backtest.track_record import TrackRecord
 from drsr_zipline.console import logger, quiet
 from drsr_zipline.errors import InfeasibleError, InputError, SolverError, WeightsError, WindowError
+from drsr_zipline.inputs.dates import row_name
 from drsr_zipline.optimize.allocation import Allocation, Function
 from drsr_zipline.optimize.objectives import ALPHA_OR_TARGET
 from drsr_zipline.optimize.snapshots import remembering
-from drsr_zipline.risk.dates import row_name
 from drsr_zipline.risk.shortfall import ShortfallRisk
 from drsr_zipline.typing import OnFailure, OnInfeasible, OptimizerLike, Record, SolutionLike, Status
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from drsr_zipline.inputs.dates import dates_of, row_name
+from drsr_zipline.inputs.spacing import TRADING_DAYS, periods_per_year
 from drsr_zipline.notebook import card
 from drsr_zipline.optimize.calibration import LimitState
-from drsr_zipline.risk.dates import dates_of, row_name
 from drsr_zipline.risk.shortfall import ShortfallRisk
-from drsr_zipline.risk.spacing import TRADING_DAYS, periods_per_year
 from drsr_zipline.typing import Record
 
 

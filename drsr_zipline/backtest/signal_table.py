@@ -5,8 +5,8 @@ import pandas as pd
 
 from drsr_zipline.console import Doubt
 from drsr_zipline.errors import InputError
-from drsr_zipline.risk.dates import ends_of, is_timed, last_rows, row_name, times_of
-from drsr_zipline.risk.spacing import HOLIDAY_WEEKEND
+from drsr_zipline.inputs.dates import ends_of, is_timed, last_rows, row_name, times_of
+from drsr_zipline.inputs.spacing import HOLIDAY_WEEKEND
 
 
 class SignalTable:

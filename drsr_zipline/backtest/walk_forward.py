@@ -19,12 +19,13 @@ from drsr_zipline.backtest.result import WalkForward
 from drsr_zipline.backtest.track_record import TrackRecord
 from drsr_zipline.console import Doubt, logger, progress, warn_once
 from drsr_zipline.errors import InputError
+from drsr_zipline.inputs.dates import dates_of, row_name
+from drsr_zipline.inputs.numbers import check_count, check_number
 from drsr_zipline.optimize.calibration import LimitState
 from drsr_zipline.risk.ambiguity.empirical import Empirical
-from drsr_zipline.risk.arguments import count, listing, number
-from drsr_zipline.risk.dates import dates_of, row_name
 from drsr_zipline.risk.sample import ACROSS, MAX_VALUES, read_sample
 from drsr_zipline.typing import Array, Chooser, OnFailure, OnInfeasible, OptimizerLike, Record, Returns
+from drsr_zipline.wording import listing
 
 
 class _Entry(NamedTuple):
@@ -93,7 +94,11 @@ def walk_forward(
         )
     check_mandate(solver, alpha, target, constraints)
     policies = Policies(on_infeasible, on_failure)
-    lookback, lag, cost = count(lookback, "lookback", 2), count(lag, "lag", 0), number(cost, "cost", 0, 0.5)
+    lookback, lag, cost = (
+        check_count(lookback, "lookback", 2),
+        check_count(lag, "lag", 0),
+        check_number(cost, "cost", 0, 0.5),
+    )
     frame, missing = _read(returns, on_missing)
     due = _schedule(every, frame.index, lookback)
     first = min((row for row in due if row >= lookback - 1), default=len(frame)) + lag
@@ -270,7 +275,7 @@ def _in_order(frame: pd.DataFrame) -> pd.DataFrame:
 def _schedule(every: int | Iterable[Hashable], index: pd.Index, lookback: int) -> set[int]:
     """The rows of the decisions."""
     if isinstance(every, str) or not isinstance(every, Iterable):
-        step = count(every, "every, unless it is a list of dates,")
+        step = check_count(every, "every, unless it is a list of dates,")
         return set(range(lookback - 1, len(index), step))
     dates = list(every)
     rows = index.get_indexer(dates)

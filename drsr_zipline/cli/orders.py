@@ -120,7 +120,7 @@ def orders(
 
 
 def _warn_of_age(last_day: datetime, today: datetime) -> None:
-    from drsr_zipline.risk.spacing import HOLIDAY_WEEKEND
+    from drsr_zipline.inputs.spacing import HOLIDAY_WEEKEND
 
     age = (today - last_day).days
     if age > HOLIDAY_WEEKEND.days:

@@ -132,7 +132,7 @@ def _window(
 ) -> tuple["pd.DataFrame", list[str]]:
     """The last returns of the assets that have the whole window, and still trade or are `held`."""
     from drsr_zipline.backtest.gaps import window_returns
-    from drsr_zipline.risk.arguments import listing
+    from drsr_zipline.wording import listing
 
     if len(closes) <= (lookback or _FEWEST):
         raise InputError(

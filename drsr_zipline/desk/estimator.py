@@ -13,10 +13,10 @@ import pandas as pd
 from drsr_zipline.errors import InputError
 from drsr_zipline.optimize.measure import Measure
 from drsr_zipline.optimize.optimizer import Optimizer
-from drsr_zipline.risk.arguments import listing
 from drsr_zipline.risk.sample import read_sample
 from drsr_zipline.risk.shortfall import ShortfallRisk
 from drsr_zipline.typing import Array, Record, Returns
+from drsr_zipline.wording import listing
 
 try:
     from sklearn.base import BaseEstimator

@@ -7,9 +7,11 @@ import pandas as pd
 
 from drsr_zipline.console import logger
 from drsr_zipline.errors import InputError
+from drsr_zipline.inputs.by_ticker import by_asset, by_name, check_tickers
+from drsr_zipline.inputs.numbers import check_number
 from drsr_zipline.optimize.leverage import doubt_of_leverage
-from drsr_zipline.risk.arguments import by_asset, by_name, check_tickers, listing, number
 from drsr_zipline.typing import Array, ByName, Tickers
+from drsr_zipline.wording import listing
 
 _MOST_SHARES = 2.0**53  # beyond which a float cannot count them
 # A weight is named if it is missed by a quarter of itself, kept between these shares of the account.
@@ -68,7 +70,7 @@ def orders(
         )
     table = table.dropna()
     wanted, held, price = table.to_numpy().T
-    cash = number(cash, "cash")
+    cash = check_number(cash, "cash")
     if (value := cash + held @ price) <= 0:
         raise InputError(
             f"The cash and holdings are worth {value:,.2f}. Give `cash` or `holdings` to invest."

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.errors import InputError
-from drsr_zipline.risk.dates import Times, days_of, ends_of, is_intraday, is_timed, row_name, times_of
-from drsr_zipline.risk.spacing import spacing_of
+from drsr_zipline.inputs.dates import Times, days_of, ends_of, is_intraday, is_timed, row_name, times_of
+from drsr_zipline.inputs.spacing import spacing_of
 
 _PERIODS = {52: "W", 12: "M", 4: "Q", 1: "Y"}  # pandas' names, by the rows in a year
 _LONG_WEEKEND = pd.Timedelta(4, "D")

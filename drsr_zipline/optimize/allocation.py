@@ -9,14 +9,15 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.errors import InputError, WeightsError
+from drsr_zipline.inputs.callbacks import call_user_function
 from drsr_zipline.optimize.holdings import Holdings, read_holdings, read_weights
 from drsr_zipline.optimize.leverage import doubt_of_leverage
 from drsr_zipline.optimize.solution import Solution
 from drsr_zipline.risk.ambiguity.empirical import Empirical
-from drsr_zipline.risk.arguments import call, listing
 from drsr_zipline.risk.sample import Sample, read_sample
 from drsr_zipline.risk.shortfall import ShortfallRisk
 from drsr_zipline.typing import Array, ByAsset, Probabilities, Returns, Tickers
+from drsr_zipline.wording import listing
 
 
 class Allocation(ABC):
@@ -89,7 +90,7 @@ class Function(Allocation):
         return f"the function {getattr(self.function, '__name__', type(self.function).__name__)}"
 
     def weights(self, sample: Sample, held: Holdings, target: ByAsset | None) -> Array:
-        given = call(self.function, "An optimizer's function", window=sample.frame())
+        given = call_user_function(self.function, "An optimizer's function", window=sample.frame())
         name = f"The result of {self!r}"
         if isinstance(given, pd.DataFrame) and given.shape[1] == 1:
             given = given.iloc[:, 0]

@@ -9,13 +9,15 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.errors import InputError, WindowError
+from drsr_zipline.inputs.by_ticker import by_asset, by_name
+from drsr_zipline.inputs.dates import dates_of, row_name
+from drsr_zipline.inputs.numbers import check_floats
 from drsr_zipline.optimize.alignment import on_rows
 from drsr_zipline.optimize.solver.relative import Relative
-from drsr_zipline.risk.arguments import by_asset, by_name, floats, listing
-from drsr_zipline.risk.dates import dates_of, row_name
 from drsr_zipline.risk.sample import Sample, read_sample
 from drsr_zipline.risk.surface import Surface
 from drsr_zipline.typing import Array, ByAsset, Yardstick
+from drsr_zipline.wording import listing
 
 
 class Benchmark(NamedTuple):
@@ -70,7 +72,7 @@ def is_series(given: ByAsset, window: Sample) -> bool:
         fits_rows = shape == (len(window.origin.window),)
     else:
         return False
-    if fits_rows and fits_assets and abs(floats(given, "The benchmark").sum() - 1) > 0.01:
+    if fits_rows and fits_assets and abs(check_floats(given, "The benchmark").sum() - 1) > 0.01:
         raise InputError(
             "The benchmark may be a return for each row or a weight for each asset, and it does not add up "
             "to 1. Give weights as a dict, or label the rows and the benchmark with dates."

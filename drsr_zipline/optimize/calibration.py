@@ -19,13 +19,13 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.errors import InputError
+from drsr_zipline.inputs.dates import times_of
+from drsr_zipline.inputs.numbers import check_flag, check_number
 from drsr_zipline.optimize.alignment import on_rows
 from drsr_zipline.optimize.benchmark import is_series, read_benchmark
 from drsr_zipline.optimize.constraints.base import Constraint, Promise, Setting
 from drsr_zipline.optimize.realised import check_size, check_spacing, read_realised, row_labels
 from drsr_zipline.optimize.solver.problem import Problem
-from drsr_zipline.risk.arguments import flag, number
-from drsr_zipline.risk.dates import times_of
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.typing import Returns, Yardstick
 
@@ -126,10 +126,10 @@ def _read_previous(previous: object) -> dict[str, LimitState]:
 def _restored(saved: Any) -> LimitState:
     state = LimitState(**saved) if isinstance(saved, Mapping) else LimitState(*saved)
     return LimitState(
-        promised=number(state.promised, "promised"),
-        in_force=number(state.in_force, "in_force"),
-        calibrated=flag(state.calibrated, "calibrated"),
-        theta=number(state.theta, "theta"),
+        promised=check_number(state.promised, "promised"),
+        in_force=check_number(state.in_force, "in_force"),
+        calibrated=check_flag(state.calibrated, "calibrated"),
+        theta=check_number(state.theta, "theta"),
         through=None if state.through is None else pd.Timestamp(state.through),
     )
 

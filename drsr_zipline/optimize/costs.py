@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from drsr_zipline.errors import InputError
+from drsr_zipline.inputs.by_ticker import every_value, look_up
+from drsr_zipline.inputs.numbers import check_number
 from drsr_zipline.optimize.solver.terms import Polyhedral
-from drsr_zipline.risk.arguments import every_value, look_up, number
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.typing import Array, ByAsset
 
@@ -32,7 +33,7 @@ class TradingCost:
     holding_period: float
 
     def __post_init__(self) -> None:
-        number(self.holding_period, "holding_period", 0, strict=True)
+        check_number(self.holding_period, "holding_period", 0, strict=True)
         rates = every_value(self.rate, "rate")
         if (wrong := rates[(rates < 0) | (rates > _MAX_RATE)]).size:
             raise InputError(

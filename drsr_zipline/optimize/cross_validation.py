@@ -9,6 +9,8 @@ import pandas as pd
 
 from drsr_zipline.console import progress
 from drsr_zipline.errors import InfiniteRiskError, InputError
+from drsr_zipline.inputs.dates import dates_of
+from drsr_zipline.inputs.numbers import check_count, check_floats, check_number
 from drsr_zipline.optimize.constraints.base import Constraint, Setting
 from drsr_zipline.optimize.formulation import Start, certify, formulate, guess
 from drsr_zipline.optimize.holdings import read_holdings
@@ -18,8 +20,6 @@ from drsr_zipline.optimize.scenarios.base import ScenarioModel, model, outcomes
 from drsr_zipline.optimize.solution import Solution
 from drsr_zipline.optimize.solver.feasibility import Search, prove
 from drsr_zipline.risk.ambiguity.base import RadiusRule, RiskLike
-from drsr_zipline.risk.arguments import count, floats, number
-from drsr_zipline.risk.dates import dates_of
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.risk.shortfall import ShortfallRisk
 from drsr_zipline.typing import Array
@@ -60,17 +60,17 @@ class CrossValidated(RadiusRule):
     every: int = 1
 
     def __post_init__(self) -> None:
-        count(self.folds, "folds", 2)
-        count(self.every, "every")
+        check_count(self.folds, "folds", 2)
+        check_count(self.every, "every")
         if self.holdout is not None:
-            number(self.holdout, "holdout", 0, 1, strict=True)
+            check_number(self.holdout, "holdout", 0, 1, strict=True)
         if isinstance(self.grid, int | np.integer):
-            count(self.grid, "grid", 2)
+            check_count(self.grid, "grid", 2)
         elif isinstance(self.grid, str):
             if self.grid != "paper":
                 raise InputError(f'grid must be a count, a list of radii or "paper", not {self.grid!r}.')
         else:
-            radii = floats(self.grid, "grid")
+            radii = check_floats(self.grid, "grid")
             if radii.ndim != 1 or not radii.size or radii.min() < 0 or np.isinf(radii).any():
                 raise InputError(
                     f"grid must be a count, or a list of radii of at least 0, not {self.grid!r}."

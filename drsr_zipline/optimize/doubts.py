@@ -13,10 +13,10 @@ from drsr_zipline.optimize.solver.problem import Problem
 from drsr_zipline.optimize.solver.region import Outline
 from drsr_zipline.optimize.solver.written import UserGoal
 from drsr_zipline.optimize.staleness import MAX_MISSING, stale, ticks_slowly
-from drsr_zipline.risk.arguments import listing
 from drsr_zipline.risk.curves import Curve
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.typing import Array
+from drsr_zipline.wording import listing
 
 _FEWEST = 10  # flat rows that can show a pattern
 _CASH = re.compile(r"(?i).*(cash|risk.?free|money).*|rf|usd|eur|gbp|jpy|chf")

@@ -9,11 +9,11 @@ import pandas as pd
 
 from drsr_zipline.console import progress
 from drsr_zipline.errors import InputError
+from drsr_zipline.inputs.numbers import check_count
 from drsr_zipline.optimize.constraints.base import Constraint, Setting
 from drsr_zipline.optimize.optimizer import Optimizer
 from drsr_zipline.optimize.scenarios.base import model, require_means
 from drsr_zipline.optimize.solver.limits import Cap
-from drsr_zipline.risk.arguments import count
 from drsr_zipline.risk.sample import read_sample
 from drsr_zipline.typing import ByAsset, Probabilities, Returns, Tickers
 
@@ -66,7 +66,7 @@ def frontier(
             f"frontier takes the returns and then an Optimizer, not a {type(optimizer).__name__}. "
             "Call frontier(returns, Optimizer(risk))."
         )
-    count(points, "points", 2)
+    check_count(points, "points", 2)
     if solve_options.get("alpha") is not None or solve_options.get("relax"):
         raise InputError(
             "A frontier trades the mean against the risk under one set of constraints. "

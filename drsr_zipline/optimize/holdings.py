@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from drsr_zipline.errors import InputError
-from drsr_zipline.risk.arguments import by_asset, by_name, check_tickers, listing, spelling
+from drsr_zipline.inputs.by_ticker import by_asset, by_name, check_tickers, spelling
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.typing import Array, ByAsset, Tickers
+from drsr_zipline.wording import listing
 
 
 class Holdings(NamedTuple):

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.errors import InfeasibleError, InputError
+from drsr_zipline.inputs.by_ticker import by_asset
 from drsr_zipline.optimize.benchmark import read_benchmark
 from drsr_zipline.optimize.constraints.base import Setting
 from drsr_zipline.optimize.scenarios.base import require_means
@@ -21,7 +22,6 @@ from drsr_zipline.optimize.solver.proof import Guess, Proof
 from drsr_zipline.optimize.solver.relative import Relative
 from drsr_zipline.optimize.solver.terms import Length, Polyhedral, Sum
 from drsr_zipline.optimize.solver.written import UserGoal, build, frozen
-from drsr_zipline.risk.arguments import by_asset
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.risk.surface import Surface
 from drsr_zipline.typing import Array, Build, ByAsset

@@ -12,6 +12,7 @@ import pandas as pd
 
 from drsr_zipline.console import warn_once
 from drsr_zipline.errors import InputError
+from drsr_zipline.inputs.numbers import check_number
 from drsr_zipline.optimize.calibration import Calibration, LimitState
 from drsr_zipline.optimize.constraints.base import Constraint, Setting, read_constraints
 from drsr_zipline.optimize.costs import TradingCost
@@ -32,7 +33,6 @@ from drsr_zipline.optimize.solution import Solution
 from drsr_zipline.optimize.solver.feasibility import Search
 from drsr_zipline.risk.ambiguity.base import RadiusRule
 from drsr_zipline.risk.ambiguity.empirical import Empirical
-from drsr_zipline.risk.arguments import number
 from drsr_zipline.risk.sample import Sample, read_sample
 from drsr_zipline.risk.shortfall import ShortfallRisk
 from drsr_zipline.typing import Build, ByAsset, Probabilities, Record, Returns, Tickers, Yardstick
@@ -104,9 +104,11 @@ class Optimizer:
             )
         if not isinstance(cost, TradingCost | None):
             raise InputError(f"cost must be like TradingCost(0.001, holding_period=21), not {cost!r}.")
-        self.risk_aversion = None if risk_aversion is None else number(risk_aversion, "risk_aversion", 0)
+        self.risk_aversion = (
+            None if risk_aversion is None else check_number(risk_aversion, "risk_aversion", 0)
+        )
         self.benchmark, self.payoff = benchmark, payoff
-        self.time_limit = math.inf if time_limit == math.inf else number(time_limit, "time_limit", 0)
+        self.time_limit = math.inf if time_limit == math.inf else check_number(time_limit, "time_limit", 0)
         read_objective(maximize, None if maximize is None else risk_aversion)
         if not (payoff is None or callable(payoff)):
             raise InputError(f"payoff must be a function of (weights, returns), not {payoff!r}.")

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.errors import InputError
-from drsr_zipline.risk.dates import Times, days_of, is_intraday, row_name, times_of
+from drsr_zipline.inputs.dates import Times, days_of, is_intraday, row_name, times_of
 from drsr_zipline.risk.sample import Sample, read_sample
 from drsr_zipline.typing import Returns
 

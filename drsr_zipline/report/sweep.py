@@ -8,6 +8,7 @@ import pandas as pd
 
 from drsr_zipline.console import printable
 from drsr_zipline.errors import InputError
+from drsr_zipline.inputs.spacing import periods_per_year
 from drsr_zipline.report import records
 from drsr_zipline.report.export import csv_text
 from drsr_zipline.report.results.lineup import period
@@ -17,7 +18,6 @@ from drsr_zipline.report.stats import metrics
 from drsr_zipline.report.stats.deflated import deflated_sharpe
 from drsr_zipline.report.stats.risk_free import RiskFree
 from drsr_zipline.risk.shortfall import ShortfallRisk
-from drsr_zipline.risk.spacing import periods_per_year
 from drsr_zipline.typing import Record
 
 SHARPE, DEFLATED = "Sharpe ratio", "Deflated Sharpe ratio"

@@ -10,8 +10,8 @@ from collections.abc import Iterable
 from scipy.special import chdtri
 
 from drsr_zipline.errors import InputError
+from drsr_zipline.inputs.numbers import check_count, check_number
 from drsr_zipline.risk.ambiguity.phi import KINDS
-from drsr_zipline.risk.arguments import count, number
 from drsr_zipline.typing import DivergenceKind
 
 __all__ = [
@@ -44,7 +44,11 @@ def divergence_radius(kind: DivergenceKind, *, coverage: float, observations: fl
             "The confidence radius (3.34) needs phi''(1), and the variation distance has a kink there. "
             "Give its radius as a number, or use another divergence."
         )
-    delta, n, m = significance(coverage), number(observations, "observations", 1), count(cells, "cells")
+    delta, n, m = (
+        significance(coverage),
+        check_number(observations, "observations", 1),
+        check_count(cells, "cells"),
+    )
     return curvature / (2 * n) * float(chdtri(m - 1, delta)) if m > 1 else 0.0
 
 
@@ -62,12 +66,12 @@ def kantorovich_radius(
     tail
         An a > 1 with E exp(||returns|| ** a) finite (3.37). Needed only where the radius exceeds 1.
     """
-    delta, n = significance(coverage), number(observations, "observations", 1)
-    if count(assets, "assets") == 2:
+    delta, n = significance(coverage), check_number(observations, "observations", 1)
+    if check_count(assets, "assets") == 2:
         raise InputError("The bound (3.38) does not hold for exactly 2 assets. Give the radius as a number.")
     if tail is not None:
-        number(tail, "tail", 1, strict=True)
-    least = math.log(number(c1, "c1", 1) / delta) / number(c2, "c2", 0, strict=True)
+        check_number(tail, "tail", 1, strict=True)
+    least = math.log(check_number(c1, "c1", 1) / delta) / check_number(c2, "c2", 0, strict=True)
     if n >= least:
         return (least / n) ** (1 / max(assets, 2))
     if tail is None:
@@ -94,10 +98,14 @@ def moment_gammas(*, coverage: float, observations: float, assets: int, growth: 
     InputError
         If there are too few observations. The message says how many it takes.
     """
-    delta, n, k = significance(coverage), number(observations, "observations", 1), count(assets, "assets")
+    delta, n, k = (
+        significance(coverage),
+        check_number(observations, "observations", 1),
+        check_count(assets, "assets"),
+    )
     if delta >= 2 * math.exp(-3):
         raise InputError(f"The gammas (3.16) need a coverage above 0.9005, such as 0.95, not {coverage:g}.")
-    if (s := number(growth, "growth")) < k / 2:
+    if (s := check_number(growth, "growth")) < k / 2:
         raise InputError(
             f"No distribution of {k} assets meets (3.15) with growth {s:g}: at q = 2 it needs at least "
             f"{k / 2:g}. For normal returns, use {k}."
@@ -130,8 +138,8 @@ def divergence_distance(
     cell_radius
         The farthest that a point of the support is from a centre (3.22); 0 if the centres are the support.
     """
-    r = number(radius, "radius", 0)
-    moved = number(diameter, "diameter", 0) / 2 * max(2 * math.sqrt(r), r)
+    r = check_number(radius, "radius", 0)
+    moved = check_number(diameter, "diameter", 0) / 2 * max(2 * math.sqrt(r), r)
     return moved + _cell_error(coverage, observations, cells, diameter, cell_radius)
 
 
@@ -150,7 +158,7 @@ def kantorovich_distance(
     For a ball of any radius around cell centres, give all the arguments of `divergence_distance`: that
     is (3.43), with the factor diameter / 2 of (3.45).
     """
-    r = number(radius, "radius", 0)
+    r = check_number(radius, "radius", 0)
     partition = (coverage, observations, cells, diameter, cell_radius)
     if all(value is None for value in partition):
         return 2 * r
@@ -214,13 +222,15 @@ def risk_interval(
         By how much the true expected loss is below the level at some such pair (2.7).
     """
     error, widths = _loss_error(distance, max_slope, kappa), []
-    if number(min_slope, "min_slope", 0, max_slope) > 0:
+    if check_number(min_slope, "min_slope", 0, max_slope) > 0:
         widths.append(error / min_slope)
     if diameter is not None or slack is not None:
-        widths.append(2 * number(diameter, "diameter", 0) * error / number(slack, "slack", 0, strict=True))
+        widths.append(
+            2 * check_number(diameter, "diameter", 0) * error / check_number(slack, "slack", 0, strict=True)
+        )
     if not widths:
         raise InputError("Give the loss's min_slope if it is above 0, or else diameter and slack.")
-    return number(risk, "risk") - min(widths), float(risk) + min(widths)
+    return check_number(risk, "risk") - min(widths), float(risk) + min(widths)
 
 
 def objective_interval(
@@ -250,10 +260,10 @@ def objective_interval(
         By how much the worst expected loss at t = budget is below the level, for some allowed weights, on
         the sample or in truth. The loss's least slope times (budget - least risk) will do.
     """
-    share = _loss_error(distance, max_slope, kappa) / number(slack, "slack", 0, strict=True)
-    span = number(modulus, "modulus", 0) * number(diameter, "diameter", 0)
+    share = _loss_error(distance, max_slope, kappa) / check_number(slack, "slack", 0, strict=True)
+    span = check_number(modulus, "modulus", 0) * check_number(diameter, "diameter", 0)
     width = span * share if share <= 1 else math.inf
-    return number(value, "value") - width, float(value) + width
+    return check_number(value, "value") - width, float(value) + width
 
 
 def weights_distance(
@@ -279,16 +289,16 @@ def weights_distance(
         The alpha of the second-order growth condition: the true objective is worse than its optimum by at
         least alpha times the squared distance from the best weights.
     """
-    share = _loss_error(distance, max_slope, kappa) / number(slack, "slack", 0, strict=True)
-    constant = number(diameter, "diameter", 0) * max_slope * kappa / slack
-    ratio = number(modulus, "modulus", 0) / number(growth, "growth", 0, strict=True)
+    share = _loss_error(distance, max_slope, kappa) / check_number(slack, "slack", 0, strict=True)
+    constant = check_number(diameter, "diameter", 0) * max_slope * kappa / slack
+    ratio = check_number(modulus, "modulus", 0) / check_number(growth, "growth", 0, strict=True)
     bound = max(2 * constant, math.sqrt(8 * constant * ratio)) * math.sqrt(distance)
     return bound if share <= 1 and distance <= 1 else math.inf
 
 
 def significance(given: object) -> float:
     """The paper's delta. A coverage of a half or less is refused, as it is most likely a delta itself."""
-    if not 0.5 < (coverage := number(given, "coverage")) < 1:
+    if not 0.5 < (coverage := check_number(given, "coverage")) < 1:
         meant = 1 - coverage if 0 < coverage < 0.5 else coverage / 100 if 50 < coverage < 100 else 0.95
         raise InputError(
             f"coverage is the probability that the guarantee holds, above 0.5 and below 1, not {coverage:g}. "
@@ -301,13 +311,13 @@ def _cell_error(
     coverage: object, observations: object, cells: object, diameter: object, cell_radius: object
 ) -> float:
     """beta_M + D Delta / 2: how far the sample's cell frequencies can be from the true distribution."""
-    m, n = count(cells, "cells"), number(observations, "observations", 1)
+    m, n = check_count(cells, "cells"), check_number(observations, "observations", 1)
     each = (2 + math.sqrt(2 * math.log(m / significance(coverage)))) / math.sqrt(n)
-    counting = number(diameter, "diameter", 0) / 2 * min(m * each, 4 + each)
-    return number(cell_radius, "cell_radius", 0) + counting
+    counting = check_number(diameter, "diameter", 0) / 2 * min(m * each, 4 + each)
+    return check_number(cell_radius, "cell_radius", 0) + counting
 
 
 def _loss_error(distance: float, max_slope: float, kappa: float) -> float:
     """How far the worst expected loss can be off (4.55)."""
-    slope = number(max_slope, "max_slope", 0, strict=True)
-    return slope * number(kappa, "kappa", 0) * number(distance, "distance", 0)
+    slope = check_number(max_slope, "max_slope", 0, strict=True)
+    return slope * check_number(kappa, "kappa", 0) * check_number(distance, "distance", 0)

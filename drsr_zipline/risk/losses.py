@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from drsr_zipline.errors import InputError
-from drsr_zipline.risk.arguments import count, floats, number
+from drsr_zipline.inputs.numbers import check_count, check_floats, check_number
 from drsr_zipline.risk.curves import Curve, Exp, Pieces, Pow
 from drsr_zipline.typing import Array
 
@@ -71,7 +71,7 @@ class PiecewiseLinear(_Lines):
     intercepts: Sequence[float] = (1.0, 0.1, 2.0)
 
     def __post_init__(self) -> None:
-        a, b = floats(self.slopes, "slopes"), floats(self.intercepts, "intercepts")
+        a, b = check_floats(self.slopes, "slopes"), check_floats(self.intercepts, "intercepts")
         if a.ndim != 1 or a.shape != b.shape or not a.size or not np.isfinite([a, b]).all():
             raise InputError("slopes and intercepts must be two lists of finite numbers, of equal length.")
         if a.min() < 0 or a.max() == 0:
@@ -109,7 +109,7 @@ class Expectile(_Lines):
     default_level: ClassVar[float] = 0.0
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "tau", number(self.tau, "tau"))
+        object.__setattr__(self, "tau", check_number(self.tau, "tau"))
         if not 0.5 <= self.tau < 1:
             raise InputError(f"tau must be at least 0.5 and below 1, such as 0.95, not {self.tau:g}.")
 
@@ -131,7 +131,7 @@ class _Smooth(Loss):
         Beyond each end it follows the tangent there, as `outer` does, which makes two more lines. The
         bound is for the loss continued in that way.
         """
-        z = self._grid(lower, upper, count(pieces, "pieces") + 1)
+        z = self._grid(lower, upper, check_count(pieces, "pieces") + 1)
         slopes = np.diff(self(z)) / np.diff(z)
         slopes = np.concatenate([self._derivative(z[:1]), slopes, self._derivative(z[-1:])])
         z = np.append(z[0], z)
@@ -139,12 +139,14 @@ class _Smooth(Loss):
 
     def outer(self, lower: float, upper: float, pieces: int) -> PiecewiseLinear:
         """Tangents at equal steps of [lower, upper]. They lie below the loss, so the risk is no more."""
-        z = self._grid(lower, upper, count(pieces, "pieces", 2))
+        z = self._grid(lower, upper, check_count(pieces, "pieces", 2))
         slopes = self._derivative(z)
         return PiecewiseLinear(slopes.tolist(), (self(z) - slopes * z).tolist())
 
     def _grid(self, lower: float, upper: float, points: int) -> Array:
-        z = np.linspace(number(lower, "lower"), number(upper, "upper", lower, strict=True), points)
+        z = np.linspace(
+            check_number(lower, "lower"), check_number(upper, "upper", lower, strict=True), points
+        )
         with np.errstate(over="ignore"):
             if self(upper) > 1e100:
                 raise InputError(f"{self!r} overflows at {upper:g}. Use an interval the size of the returns.")
@@ -158,7 +160,7 @@ class Exponential(_Smooth):
     beta: float = 1.0
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "beta", number(self.beta, "beta", 0, strict=True))
+        object.__setattr__(self, "beta", check_number(self.beta, "beta", 0, strict=True))
 
     def __call__(self, z: ArrayLike) -> Array:
         return np.exp(self.beta * np.asarray(z, dtype=float))
@@ -183,7 +185,7 @@ class Power(_Smooth):
     exponent: float
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "exponent", number(self.exponent, "exponent", 1))
+        object.__setattr__(self, "exponent", check_number(self.exponent, "exponent", 1))
 
     def __call__(self, z: ArrayLike) -> Array:
         return np.maximum(np.asarray(z, dtype=float), 0) ** self.exponent

@@ -4,10 +4,10 @@ import math
 from dataclasses import KW_ONLY, dataclass, replace
 
 from drsr_zipline.errors import InputError
+from drsr_zipline.inputs.numbers import check_number
 from drsr_zipline.risk.ambiguity.base import RadiusRule, RiskLike
 from drsr_zipline.risk.ambiguity.divergence import Divergence
 from drsr_zipline.risk.ambiguity.kantorovich import Kantorovich
-from drsr_zipline.risk.arguments import number
 from drsr_zipline.risk.curves import LINEAR
 from drsr_zipline.risk.guarantees import divergence_radius, kantorovich_radius, significance
 from drsr_zipline.risk.sample import Sample
@@ -48,7 +48,7 @@ class Confidence(RadiusRule):
             ("tail", 1, True),
         ):
             if (value := getattr(self, name)) is not None:
-                number(value, name, low, strict=strict)
+                check_number(value, name, low, strict=strict)
 
     def choose(self, risk: RiskLike, sample: Sample) -> float:
         ball = risk.ambiguity
@@ -88,7 +88,7 @@ class NoiseRadius(RadiusRule):
     factor: float = 0.1
 
     def __post_init__(self) -> None:
-        number(self.factor, "factor", 0)
+        check_number(self.factor, "factor", 0)
 
     def choose(self, risk: RiskLike, sample: Sample) -> float:
         ball = risk.ambiguity

@@ -10,10 +10,12 @@ import pandas as pd
 
 from drsr_zipline.console import Doubt
 from drsr_zipline.errors import InputError
-from drsr_zipline.risk.arguments import by_name, by_row, floats, listing
-from drsr_zipline.risk.dates import dates_of
-from drsr_zipline.risk.spacing import periods_per_year
+from drsr_zipline.inputs.by_ticker import by_name, by_row
+from drsr_zipline.inputs.dates import dates_of
+from drsr_zipline.inputs.numbers import check_floats
+from drsr_zipline.inputs.spacing import periods_per_year
 from drsr_zipline.typing import Array, Tickers
+from drsr_zipline.wording import listing
 
 MAX_ASSETS = 5_000
 MAX_VALUES = 20_000_000
@@ -210,7 +212,7 @@ def _probabilities(given: object, index: pd.Index) -> Array:
         return np.full(len(index), 1 / len(index))
     if isinstance(given, pd.Series):
         given = by_row(given, index)
-    mass = floats(given, "probabilities")
+    mass = check_floats(given, "probabilities")
     if mass.shape != (len(index),):
         raise InputError(f"probabilities has shape {mass.shape}. Give one for each of the {len(index)} rows.")
     if mass.min() < 0 or abs(mass.sum() - 1) > 1e-6:

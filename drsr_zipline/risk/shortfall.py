@@ -7,9 +7,10 @@ import numpy as np
 
 from drsr_zipline.console import warn_once
 from drsr_zipline.errors import InfiniteRiskError, InputError
+from drsr_zipline.inputs.by_ticker import by_asset
+from drsr_zipline.inputs.numbers import check_number
 from drsr_zipline.risk.ambiguity.base import Ambiguity, RadiusRule
 from drsr_zipline.risk.ambiguity.empirical import Empirical
-from drsr_zipline.risk.arguments import by_asset, number
 from drsr_zipline.risk.losses import Loss, PiecewiseLinear
 from drsr_zipline.risk.sample import Sample, check_size, read_sample
 from drsr_zipline.risk.surface import Surface
@@ -41,7 +42,7 @@ class ShortfallRisk:
             )
         if not isinstance(self.ambiguity, Ambiguity):
             raise InputError(f"ambiguity must be a set such as Kantorovich(0.001), not {self.ambiguity!r}.")
-        level = self.loss.default_level if self.level is None else number(self.level, "level")
+        level = self.loss.default_level if self.level is None else check_number(self.level, "level")
         if level <= self.loss.floor:
             raise InputError(
                 f"The level {level:g} is outside the range of {self.loss!r}. "

@@ -6,7 +6,7 @@ from drsr_zipline.console import logger
 from drsr_zipline.data.bundles.engine import ingestion, prepare
 from drsr_zipline.data.bundles.internals import has_minutes
 from drsr_zipline.errors import InputError
-from drsr_zipline.risk.spacing import sessions_per_year
+from drsr_zipline.inputs.spacing import sessions_per_year
 from drsr_zipline.trading.parameters import command_line_parameters
 from drsr_zipline.trading.universe import Universe
 from drsr_zipline.typing import Record

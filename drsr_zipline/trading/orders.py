@@ -7,9 +7,9 @@ from zipline.assets import Asset
 from zipline.protocol import BarData
 
 from drsr_zipline.console import Doubt
-from drsr_zipline.risk.arguments import listing
 from drsr_zipline.trading.book import Book, read_book
 from drsr_zipline.trading.sleeves import Sleeve
+from drsr_zipline.wording import listing
 
 OVERDRAFT = 0.005  # borrowed cash, as a share of the portfolio, that is not worth a round of orders
 NOTABLE = 0.01  # a share of capital that is worth a warning when it cannot be invested as the weights say

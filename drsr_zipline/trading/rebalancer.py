@@ -19,12 +19,12 @@ from drsr_zipline.backtest.track_record import TrackRecord
 from drsr_zipline.console import Doubt, warn_once
 from drsr_zipline.data.bundles.internals import read_ahead
 from drsr_zipline.errors import InputError
+from drsr_zipline.inputs.numbers import check_number
 from drsr_zipline.optimize.allocation import Untouched
 from drsr_zipline.optimize.constraints.base import Constraint, read_constraints
 from drsr_zipline.optimize.equal_weight import EqualWeight
 from drsr_zipline.optimize.snapshots import remembering
 from drsr_zipline.report import records
-from drsr_zipline.risk.arguments import number
 from drsr_zipline.trading import progress
 from drsr_zipline.trading.book import read_book
 from drsr_zipline.trading.checks import check_run, describe_run
@@ -119,7 +119,7 @@ class Rebalancer:
                 )
         if not isinstance(name, str) or not name:
             raise InputError(f"name must be some text to start the recorded columns with, not {name!r}.")
-        if capital is not None and not 0 < number(capital, "capital") <= 1:
+        if capital is not None and not 0 < check_number(capital, "capital") <= 1:
             raise InputError(
                 f"capital is a share of the account, above 0 and at most 1, such as 0.7, not {capital:g}."
             )

@@ -15,8 +15,8 @@ from drsr_zipline.backtest.mandate import Constraints
 from drsr_zipline.backtest.signal_table import SignalTable
 from drsr_zipline.console import Doubt
 from drsr_zipline.errors import InputError
+from drsr_zipline.inputs.callbacks import call_user_function
 from drsr_zipline.optimize.constraints.base import Constraint, read_constraints
-from drsr_zipline.risk.arguments import call
 from drsr_zipline.trading.schedule import last_bar
 from drsr_zipline.trading.screen import SIGNAL, Screen
 from drsr_zipline.trading.universe import Universe
@@ -174,7 +174,7 @@ class Selector:
         return replace(selection, constraints=constraints, columns=rows if read else None, left_out=left_out)
 
     def _call(self, function: Callable[..., Any], name: str, data: BarData) -> Any:
-        return call(function, f"The {name} function", context=self._algorithm, data=data)
+        return call_user_function(function, f"The {name} function", context=self._algorithm, data=data)
 
     def _moment(self, table: SignalTable, session: pd.Timestamp) -> pd.DatetimeIndex:
         """Return the present, in the form of the table's labels. A day's row is known from its close."""

@@ -11,6 +11,7 @@ from zipline.assets import Asset
 
 from drsr_zipline.console import echo, printable
 from drsr_zipline.errors import InputError, reason
+from drsr_zipline.inputs.spacing import TRADING_DAYS
 from drsr_zipline.optimize.optimizer import Optimizer
 from drsr_zipline.report import records
 from drsr_zipline.report.results import ledger
@@ -19,7 +20,6 @@ from drsr_zipline.report.results.runs import open_rule, unique
 from drsr_zipline.report.sections import limits
 from drsr_zipline.report.stats import metrics
 from drsr_zipline.risk.shortfall import ShortfallRisk
-from drsr_zipline.risk.spacing import TRADING_DAYS
 from drsr_zipline.trading.baselines import daily_results, replay
 from drsr_zipline.trading.parameters import switch
 from drsr_zipline.trading.sleeves import sleeves_of

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import drsr_zipline as dz
-from drsr_zipline.risk.dates import dates_of
-from drsr_zipline.risk.spacing import periods_per_year
+from drsr_zipline.inputs.dates import dates_of
+from drsr_zipline.inputs.spacing import periods_per_year
 
 WINDOW = dz.example_prices().pct_change().loc[:"2020-03-31"].tail(250)
 LABELS = {

@@ -24,9 +24,9 @@ from drsr_zipline.data.holdings.sections import split_sections
 from drsr_zipline.data.holdings.sides import titled_sides
 from drsr_zipline.data.holdings.tickers import Tickers
 from drsr_zipline.data.holdings.unpriced import held_and_ignored
-from drsr_zipline.data.reading.job import some
 from drsr_zipline.errors import InputError
 from drsr_zipline.typing import FilePath
+from drsr_zipline.wording import first_few
 
 
 def read_holdings(
@@ -133,8 +133,8 @@ def _read_lines(path: Path, priced: Tickers) -> tuple[list[Line], list[str]]:
     left_out = dict.fromkeys(section.name for section in other_sections)
     return lines, [
         *notes.note("Read by the usual marks", assumed),
-        *notes.note("Lines that are no position", some(remarks)),
-        *notes.note("Other tables left out", some(left_out)),
+        *notes.note("Lines that are no position", first_few(remarks)),
+        *notes.note("Other tables left out", first_few(left_out)),
     ]
 
 

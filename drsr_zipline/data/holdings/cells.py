@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 from drsr_zipline.data.holdings.words import columns_of, has_holdings
 from drsr_zipline.data.reading.headers import NULLS, WORDS, clean
-from drsr_zipline.data.reading.job import Job, some
+from drsr_zipline.data.reading.job import Job
 from drsr_zipline.data.reading.text import utf8
 from drsr_zipline.data.reading.workbooks import read_sheets
 from drsr_zipline.errors import InputError
+from drsr_zipline.wording import first_few
 
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _MONEY = re.compile(rf"[A-Z]{{0,2}}[$€£¥₹]|\b({'|'.join(WORDS['currencies'].split())})\b")
@@ -100,7 +101,9 @@ def _from_workbook(data: bytes, path: Path) -> Grid:
     headed = {name: rows for name, rows in grids.items() if _has_table(rows)}
     positions = {name: rows for name, rows in headed.items() if _has_table(rows, but_no="history")}
     if len(positions) > 1:
-        raise InputError(f"{path} has positions on the sheets {some(positions)}. Save one of them as a file.")
+        raise InputError(
+            f"{path} has positions on the sheets {first_few(positions)}. Save one of them as a file."
+        )
     rows = next(iter((positions or headed or grids).values()), [])
     return _unwrapped(Grid(rows, ""))
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from drsr_zipline.data.holdings.lines import Line, Role
-from drsr_zipline.data.reading.job import some
 from drsr_zipline.errors import InputError
+from drsr_zipline.wording import first_few
 
 _QUOTE_DRIFT = 0.01  # a price and a value may come from quotes that are moments apart
 _TOTAL_DRIFT = 0.002  # a total may include accrued interest, or a later quote
@@ -18,7 +18,9 @@ def check_figures(held: Sequence[Line], lines: Sequence[Line], every_line: Seque
     """Refuse an account's `lines` if their dates, values or totals disagree. Return what was checked."""
     dates = dict.fromkeys(line.row["as_of"].split(" ")[0] for line in held)
     if len(dates.keys() - {""}) > 1:
-        raise InputError(f"{path} has the positions of several dates: {some(dates)}. Keep those of the last.")
+        raise InputError(
+            f"{path} has the positions of several dates: {first_few(dates)}. Keep those of the last."
+        )
     valued = [line for line in held if line.value is not None]
     for line in valued:
         _check_value(line, path)

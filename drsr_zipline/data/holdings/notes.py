@@ -6,7 +6,7 @@ from pathlib import Path
 
 from drsr_zipline.data.holdings.lines import Line
 from drsr_zipline.data.holdings.unpriced import is_ignored_by
-from drsr_zipline.data.reading.job import some
+from drsr_zipline.wording import first_few
 
 
 def note(what: str, items: str) -> list[str]:
@@ -31,7 +31,7 @@ def on_lots(lots: Mapping[str, Sequence[Line]]) -> list[str]:
     found += note("Spelt as in the prices", ", ".join(respelt))
     if len(currencies) > 1:
         found.append(
-            f"Warning: the positions are in {some(sorted(currencies))}. Give all prices in one currency."
+            f"Warning: the positions are in {first_few(sorted(currencies))}. Give all prices in one currency."
         )
     return found
 

@@ -6,8 +6,9 @@ from pathlib import Path
 
 from drsr_zipline.data.holdings.lines import Line, Role
 from drsr_zipline.data.holdings.tickers import Tickers
-from drsr_zipline.data.reading.job import flag, some
+from drsr_zipline.data.reading.job import flag
 from drsr_zipline.errors import InputError
+from drsr_zipline.wording import first_few
 
 
 def held_and_ignored(
@@ -32,7 +33,7 @@ def held_and_ignored(
         else:
             unpriced.append(line)
     if unpriced:
-        listed = some(map(_described, unpriced), 20)
+        listed = first_few(map(_described, unpriced), 20)
         remedy = (
             "Add the prices of any shares. " if any(line.role is Role.SHARES for line in unpriced) else ""
         )

@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 
 from drsr_zipline.data.reading.headers import VALUES, WORDS, is_code, key, meaning
-from drsr_zipline.data.reading.job import some
 from drsr_zipline.data.reading.table import Table, is_date, sample
 from drsr_zipline.errors import InputError
+from drsr_zipline.wording import first_few
 
 _DATE = re.compile(r"(date|dates|timestamp|datum)\d*")
 
@@ -39,7 +39,7 @@ def blocks(table: Table) -> list[Table]:
         return [table]
     if len(set(tickers := [part.ticker for part in found if part.ticker])) < len(tickers):
         raise InputError(
-            f"{table.name} has blocks with one title: {some(tickers)}. Put a ticker above each block."
+            f"{table.name} has blocks with one title: {first_few(tickers)}. Put a ticker above each block."
         )
     return found
 

@@ -7,10 +7,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from drsr_zipline.data.reading.headers import is_code
-from drsr_zipline.data.reading.job import Job, column_flag, flag, some
+from drsr_zipline.data.reading.job import Job, column_flag, flag
 from drsr_zipline.data.reading.merge import Piece, day_text
 from drsr_zipline.data.reading.table import Table
 from drsr_zipline.errors import InputError
+from drsr_zipline.wording import first_few
 
 _SPLITS = np.log([1.5, 2, 2.5, 3, 4])
 _NEAR = np.array([0.02, 0.07, 0.03, 0.07, 0.07])  # a day's move blurs a split; beyond 4, any jump counts
@@ -71,7 +72,7 @@ def refuse_unnamed_fields(table: Table, columns: dict[str, np.ndarray]) -> None:
             found.append("one asset's open and close")
     if found:
         raise InputError(
-            f"{table.at_header()}: the headers {some(columns, 12)} are unknown, and the columns look like "
+            f"{table.at_header()}: the headers {first_few(columns, 12)} are unknown, and the columns look like "
             f"{min(found, key=lambda what: 'high' not in what)}. "
             f"Pass {column_flag('close')}, or if they are tickers, {flag('layout', 'wide')}."
         )

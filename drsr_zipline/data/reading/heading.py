@@ -15,10 +15,11 @@ from drsr_zipline.data.reading.headers import (
     names_of,
     vendor_of,
 )
-from drsr_zipline.data.reading.job import Job, column_flag, flag, some
+from drsr_zipline.data.reading.job import Job, column_flag, flag
 from drsr_zipline.data.reading.spellings import spelling
 from drsr_zipline.data.reading.table import Table, is_date, is_number, sample
 from drsr_zipline.errors import InputError
+from drsr_zipline.wording import first_few
 
 _SUFFIXES = {name: field for row in VENDORS if "suffixes" in row for name, field in names_of(row).items()}
 
@@ -30,7 +31,7 @@ def header(table: Table, job: Job) -> tuple[list[str], list[str] | None]:
     for row in [row for row in rows[1:] if key(row[0]) in WORDS["remarks"].split()]:
         rows.remove(row)
         if len(currencies := {cell for cell in row[1:] if cell}) > 1 and key(row[0]).startswith("c"):
-            job.warn("Several currencies, not converted", some(sorted(currencies)))
+            job.warn("Several currencies, not converted", first_few(sorted(currencies)))
     if not rows:
         return _unnamed(table, job), None
     named = [i for i, row in enumerate(rows) if 2 * len(row) > width and _date_cell(row, job) is not None]
@@ -77,7 +78,9 @@ def _ticker_row(names: list[str], above: list[str], date: int, table: Table, job
     if meaning(above[date])[0] == "ticker" or not _are_tickers(names, date):
         return [names[date] if j == date else cell for j, cell in enumerate(above)]
     if meaning(names[date])[0] != "ticker":
-        taken, skipped = (some(cell for j, cell in enumerate(row) if j != date) for row in (names, above))
+        taken, skipped = (
+            first_few(cell for j, cell in enumerate(row) if j != date) for row in (names, above)
+        )
         job.warn(
             "Two header rows look like tickers, so delete one", f"{table.name} ({taken}, and not {skipped})"
         )
@@ -129,7 +132,7 @@ def _unnamed(table: Table, job: Job) -> list[str]:
     }
     for j, role in (words | dict(zip(numeric, roles, strict=False)) | {date: "date"}).items():
         names[j] = names[j] if names[j] in job.columns.values() else role
-    job.note(f"No header, so the columns were taken as {some(names, 8)}", table.name)
+    job.note(f"No header, so the columns were taken as {first_few(names, 8)}", table.name)
     return names
 
 

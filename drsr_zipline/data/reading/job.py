@@ -1,11 +1,12 @@
 """One call of the reader: its options, and the record of what it repaired."""
 
 import zoneinfo
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from drsr_zipline.data.reading.headers import FIELDS
 from drsr_zipline.errors import InputError
+from drsr_zipline.wording import first_few
 
 _CHOICES = {
     "date_order": ("dmy", "mdy", "ymd"),
@@ -31,12 +32,6 @@ def flag(keyword: str, *values: str) -> str:
 
 def column_flag(name: str) -> str:
     return f"--column {name}=HEADER (in Python, columns={{'{name}': 'HEADER'}})"
-
-
-def some(items: Iterable[str], most: int = 4) -> str:
-    """The first few of a list, with a count of the rest."""
-    items = list(items)
-    return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" if len(items) > most else "")
 
 
 @dataclass
@@ -102,7 +97,7 @@ class Job:
         self.note("Left out as unreadable", where)
 
     def notes(self) -> tuple[str, ...]:
-        return tuple(f"{what}: {some(where)}." for what, where in self._notes.items())
+        return tuple(f"{what}: {first_few(where)}." for what, where in self._notes.items())
 
     def warnings(self) -> tuple[str, ...]:
-        return tuple(f"{what}: {some(where, 10)}." for what, where in self._warnings.items())
+        return tuple(f"{what}: {first_few(where, 10)}." for what, where in self._warnings.items())

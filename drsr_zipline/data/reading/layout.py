@@ -17,10 +17,11 @@ from drsr_zipline.data.reading.headers import (
     vendor_of,
 )
 from drsr_zipline.data.reading.heading import header
-from drsr_zipline.data.reading.job import Job, column_flag, flag, some
+from drsr_zipline.data.reading.job import Job, column_flag, flag
 from drsr_zipline.data.reading.spellings import spelling
 from drsr_zipline.data.reading.table import Table, is_date, is_number, sample
 from drsr_zipline.errors import InputError
+from drsr_zipline.wording import first_few
 
 _LETTERS = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "volume", "t": "date"}
 _ROW_NUMBERS = re.compile(r"(?i)|unnamed: ?\d+.*|index|level_\d|#")
@@ -121,7 +122,7 @@ def _date_column(names: list[str], fields: list[tuple[str, int]], table: Table, 
         found = [0]
     if not found:
         raise InputError(
-            f"{table.at_header()}: no dates in the columns {some(names, 8)}. Pass {column_flag('date')}."
+            f"{table.at_header()}: no dates in the columns {first_few(names, 8)}. Pass {column_flag('date')}."
         )
     return found[0]
 
@@ -155,7 +156,7 @@ def _is_wide(
     if not alike or len(known) > max(alike, 2) or (alike == 1 and "close" in key(closes[0])):
         return False
     raise InputError(
-        f"{table.at_header()}: {closes[0]!r} may be the close, or a ticker like {some(unknown)}. "
+        f"{table.at_header()}: {closes[0]!r} may be the close, or a ticker like {first_few(unknown)}. "
         f"Pass {flag('layout', 'fields', 'wide')}."
     )
 
@@ -184,7 +185,7 @@ def _choose(
             job.note(_UNUSED, names[j])
     if not {"close", "adjusted_close", "return" * (returns or "return" in job.columns)} & set(chosen):
         raise InputError(
-            f"{table.at_header()}: no close among the headers {some((names[j] for j in group), 10)}. "
+            f"{table.at_header()}: no close among the headers {first_few((names[j] for j in group), 10)}. "
             f"Pass {column_flag('close')}, or if they are tickers, {flag('layout', 'wide')}."
         )
     return chosen

@@ -14,10 +14,11 @@ import pyarrow as pa
 from drsr_zipline.console import filters
 from drsr_zipline.data.reading import limits
 from drsr_zipline.data.reading.headers import clean
-from drsr_zipline.data.reading.job import Job, NoTableError, flag, some
+from drsr_zipline.data.reading.job import Job, NoTableError, flag
 from drsr_zipline.data.reading.table import TOP, Table, first_data_row
 from drsr_zipline.data.reading.typed import as_text
 from drsr_zipline.errors import InputError
+from drsr_zipline.wording import first_few
 
 Cells = Iterable[Iterable[tuple[Any, str]]]  # rows of values, each with its number format
 
@@ -35,7 +36,7 @@ def read_workbook(data: bytes, name: str, stem: str, job: Job) -> Iterator[Table
         )
     if len(dated) > 1 and job.sheet != "*":
         raise InputError(
-            f"{name} has prices on the sheets {some(dated, 10)}. Pass {flag('sheet', 'NAME', '*')}."
+            f"{name} has prices on the sheets {first_few(dated, 10)}. Pass {flag('sheet', 'NAME', '*')}."
         )
     for title in [title for title in sheets if title not in dated and any(map(any, sheets[title]))]:
         job.note("Skipped sheets with no prices", f"{name} [{title}]")
@@ -79,7 +80,7 @@ def read_sheets(data: bytes, name: str, job: Job) -> tuple[dict[str, list[list[s
         ) from None
     if not sheets:
         raise InputError(
-            f"{name} has no sheet {job.sheet!r}, only {some(book, 10)}. Pass {flag('sheet', 'NAME')}."
+            f"{name} has no sheet {job.sheet!r}, only {first_few(book, 10)}. Pass {flag('sheet', 'NAME')}."
         )
     return sheets, epoch
 

@@ -6,16 +6,17 @@ from dataclasses import replace
 from typing import ClassVar, NamedTuple
 
 from drsr_zipline.errors import InputError
+from drsr_zipline.inputs.by_ticker import every_value
 from drsr_zipline.optimize.holdings import Holdings
 from drsr_zipline.optimize.measure import Measure
 from drsr_zipline.optimize.snapshots import snapshot
 from drsr_zipline.optimize.solver.limits import Limit
 from drsr_zipline.optimize.solver.region import Outline, Region
-from drsr_zipline.risk.arguments import every_value, listing
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.risk.shortfall import ShortfallRisk
 from drsr_zipline.risk.surface import Surface
 from drsr_zipline.typing import Array, Yardstick
+from drsr_zipline.wording import listing
 
 
 class Setting(NamedTuple):

@@ -8,14 +8,16 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.errors import InputError
+from drsr_zipline.inputs.by_ticker import by_asset, by_name, check_tickers
+from drsr_zipline.inputs.numbers import check_floats, check_number
 from drsr_zipline.optimize.constraints.base import Constraint, Setting, doubt_percent
 from drsr_zipline.optimize.solver.limits import Cap, Limit, Rows
 from drsr_zipline.optimize.solver.region import Outline, Region
 from drsr_zipline.optimize.solver.terms import Polyhedral
-from drsr_zipline.risk.arguments import by_asset, by_name, check_tickers, floats, listing, number
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.risk.surface import Cut
 from drsr_zipline.typing import Array, ByAsset, ByName, Labelled, Returns
+from drsr_zipline.wording import listing
 
 _LIKELY_PERCENT = (50, 400)  # no broker lends this many times the capital, and a larger number means no limit
 
@@ -38,12 +40,12 @@ class Exposure(Constraint):
     def __post_init__(self) -> None:
         self._net()
         if self.gross is not None:
-            number(self.gross, "gross", 0)
+            check_number(self.gross, "gross", 0)
 
     def _net(self) -> tuple[float, float]:
         pair = self.net if isinstance(self.net, tuple | list) and len(self.net) == 2 else (self.net, self.net)
-        low = number(pair[0], "net")
-        return low, number(pair[1], "The highest net exposure", low)
+        low = check_number(pair[0], "net")
+        return low, check_number(pair[1], "The highest net exposure", low)
 
     def shape(self, outline: Outline, sample: Sample) -> None:
         (low, high), before = self._net(), outline.net or (-np.inf, np.inf)
@@ -200,7 +202,7 @@ class FactorLimits(Constraint):
         elif isinstance(given, Mapping | pd.Series):
             factors = {getattr(given, "name", None) or 0: given}
         else:
-            factors = dict(enumerate(np.atleast_2d(floats(given, "loadings").T)))
+            factors = dict(enumerate(np.atleast_2d(check_floats(given, "loadings").T)))
         name = "FactorLimits loadings"
         matrix = np.array(
             [by_asset(row, sample.assets, name, absent=sample.absent) for row in factors.values()]

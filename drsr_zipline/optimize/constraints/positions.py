@@ -5,11 +5,13 @@ from typing import ClassVar
 
 import numpy as np
 
+from drsr_zipline.inputs.by_ticker import by_asset, by_name, every_value
+from drsr_zipline.inputs.numbers import check_count, check_number
 from drsr_zipline.optimize.constraints.base import Constraint, Setting, doubt_percent
 from drsr_zipline.optimize.solver.region import Outline
-from drsr_zipline.risk.arguments import by_asset, by_name, count, every_value, listing, number
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.typing import Array, ByAsset
+from drsr_zipline.wording import listing
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ class MaxPositions(Constraint):
     in_folds: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
-        count(self.count, "MaxPositions")
+        check_count(self.count, "MaxPositions")
 
     def counting(self, setting: Setting) -> tuple[int, Array]:
         return self.count, np.zeros(len(setting.sample.assets))
@@ -67,7 +69,7 @@ class MinPosition(Constraint):
 
     def __post_init__(self) -> None:
         for size in every_value(self.size, "MinPosition"):
-            number(size, "MinPosition, a share of the capital such as 0.02,", 0, 1)
+            check_number(size, "MinPosition, a share of the capital such as 0.02,", 0, 1)
 
     def counting(self, setting: Setting) -> tuple[int, Array]:
         sample = setting.sample

@@ -6,12 +6,12 @@ from typing import ClassVar
 import numpy as np
 
 from drsr_zipline.errors import InputError
+from drsr_zipline.inputs.dates import dates_of
+from drsr_zipline.inputs.numbers import check_flag, check_number
+from drsr_zipline.inputs.spacing import TRADING_DAYS, periods_per_year
 from drsr_zipline.optimize.constraints.base import Constraint, Promise, Setting
 from drsr_zipline.optimize.scenarios.base import require_means
 from drsr_zipline.optimize.solver.limits import Cap, Limit, Rows
-from drsr_zipline.risk.arguments import flag, number
-from drsr_zipline.risk.dates import dates_of
-from drsr_zipline.risk.spacing import TRADING_DAYS, periods_per_year
 from drsr_zipline.typing import Array
 
 # Theta's step for a year of errors of 1. An expectile's error falls about 2.5 times as fast as theta rises,
@@ -31,7 +31,7 @@ class MinMeanReturn(Constraint):
     is_target: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        number(self.target, "target")
+        check_number(self.target, "target")
 
     def limit(self, setting: Setting) -> Limit:
         scale, means = setting.sample.scale, setting.surface.means
@@ -67,8 +67,8 @@ class MaxRisk(Constraint):
     in_folds: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
-        number(self.gamma, "gamma")
-        flag(self.calibrated, "calibrated")
+        check_number(self.gamma, "gamma")
+        check_flag(self.calibrated, "calibrated")
 
     def _budget(self, setting: Setting) -> float:
         return self.gamma - (0 if self.over_cash else setting.risk.cash)

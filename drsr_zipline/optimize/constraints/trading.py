@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from drsr_zipline.errors import InputError
+from drsr_zipline.inputs.numbers import check_number
 from drsr_zipline.optimize.constraints.base import Constraint, Setting, doubt_percent
 from drsr_zipline.optimize.solver.limits import Cap, Limit
 from drsr_zipline.optimize.solver.terms import Polyhedral
-from drsr_zipline.risk.arguments import number
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class MaxTurnover(Constraint):
     is_target: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        number(self.turnover, "turnover", 0)
+        check_number(self.turnover, "turnover", 0)
 
     def limit(self, setting: Setting) -> Limit | None:
         held, leaving = setting.holdings.weights, setting.holdings.leaving

@@ -5,12 +5,12 @@ from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
 from drsr_zipline.errors import InputError
+from drsr_zipline.inputs.dates import dates_of
+from drsr_zipline.inputs.numbers import check_flag, check_number
+from drsr_zipline.inputs.spacing import spacing_of
 from drsr_zipline.optimize.constraints.base import Constraint, Promise, Setting
 from drsr_zipline.optimize.solver.limits import Cap, Limit
-from drsr_zipline.risk.arguments import flag, number
-from drsr_zipline.risk.dates import dates_of
 from drsr_zipline.risk.sample import Sample
-from drsr_zipline.risk.spacing import spacing_of
 from drsr_zipline.risk.surface import Surface
 from drsr_zipline.typing import Array, Yardstick
 
@@ -31,11 +31,11 @@ class _Annual(Constraint):
         raise NotImplementedError
 
     def __post_init__(self) -> None:
-        number(self.level, f"The {self.what}", 0)
-        if flag(self.calibrated, "calibrated"):
-            number(self.level, f"A calibrated {self.what}", 0, strict=True)
+        check_number(self.level, f"The {self.what}", 0)
+        if check_flag(self.calibrated, "calibrated"):
+            check_number(self.level, f"A calibrated {self.what}", 0, strict=True)
         if self.periods_per_year is not None:
-            number(self.periods_per_year, "periods_per_year", 0, strict=True)
+            check_number(self.periods_per_year, "periods_per_year", 0, strict=True)
 
     def against(self, setting: Setting) -> Yardstick | None:
         return None

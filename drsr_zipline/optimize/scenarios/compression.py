@@ -6,8 +6,8 @@ from typing import ClassVar
 from numpy.lib.stride_tricks import sliding_window_view
 
 from drsr_zipline.errors import InputError
+from drsr_zipline.inputs.numbers import check_count
 from drsr_zipline.optimize.scenarios.base import TickerBlind
-from drsr_zipline.risk.arguments import count
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.typing import Array
 
@@ -25,7 +25,7 @@ class Aggregate(TickerBlind):
     keeps_series: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
-        count(self.periods, "periods")
+        check_count(self.periods, "periods")
 
     @property
     def idle(self) -> bool:

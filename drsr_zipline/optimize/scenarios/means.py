@@ -8,12 +8,15 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.errors import InputError, MissingForecastError
+from drsr_zipline.inputs.by_ticker import look_up
+from drsr_zipline.inputs.callbacks import call_user_function
+from drsr_zipline.inputs.dates import last_rows, row_name
+from drsr_zipline.inputs.numbers import check_number
 from drsr_zipline.optimize.scenarios.base import ScenarioModel, TickerBlind
 from drsr_zipline.optimize.snapshots import recall, remember
-from drsr_zipline.risk.arguments import call, listing, look_up, number
-from drsr_zipline.risk.dates import last_rows, row_name
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.typing import ByAsset
+from drsr_zipline.wording import listing
 
 
 @dataclass(frozen=True)
@@ -23,7 +26,7 @@ class ShrinkMeans(TickerBlind):
     share: float = 1.0
 
     def __post_init__(self) -> None:
-        number(self.share, "share", 0, 1)
+        check_number(self.share, "share", 0, 1)
 
     def erases(self, earlier: ScenarioModel) -> bool:
         return self.share == 1 and isinstance(earlier, ForecastMeans)
@@ -67,7 +70,7 @@ class ForecastMeans(ScenarioModel):
         if isinstance(given, pd.DataFrame):
             given = _latest(given, sample.index)
         elif callable(given):
-            given = call(given, "The function of ForecastMeans", window=sample.frame())
+            given = call_user_function(given, "The function of ForecastMeans", window=sample.frame())
         if (
             isinstance(given, pd.Series)
             and (holes := given[given.isna()].index.intersection(sample.assets)).size

@@ -6,8 +6,8 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
+from drsr_zipline.inputs.numbers import check_number
 from drsr_zipline.optimize.scenarios.base import ScenarioModel, TickerBlind
-from drsr_zipline.risk.arguments import number
 from drsr_zipline.risk.sample import Sample
 
 
@@ -23,8 +23,8 @@ class AgeWeights(ScenarioModel):
     share: float = 1.0
 
     def __post_init__(self) -> None:
-        number(self.half_life, "half_life", 0, strict=True)
-        number(self.share, "share", 0, 1)
+        check_number(self.half_life, "half_life", 0, strict=True)
+        check_number(self.share, "share", 0, 1)
 
     def __repr__(self) -> str:
         return f"AgeWeights(half_life={self.half_life!r}{f', share={self.share!r}' * (self.share != 1)})"
@@ -60,9 +60,9 @@ class CurrentVolatility(TickerBlind):
     needs_series: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        number(self.half_life, "half_life", 0, strict=True)
-        number(self.share, "share", 0, 1)
-        number(self.downside, "downside", 0, strict=True)
+        check_number(self.half_life, "half_life", 0, strict=True)
+        check_number(self.share, "share", 0, 1)
+        check_number(self.downside, "downside", 0, strict=True)
 
     def apply(self, sample: Sample) -> Sample:
         moves = sample.returns - sample.mean
@@ -97,7 +97,7 @@ class ShrinkCorrelations(TickerBlind):
 
     def __post_init__(self) -> None:
         if self.share is not None:
-            number(self.share, "share", 0, 1)
+            check_number(self.share, "share", 0, 1)
 
     def apply(self, sample: Sample) -> Sample:
         moving = sample.volatility > 1e-10

@@ -11,10 +11,10 @@ import pandas as pd
 from scipy.sparse import issparse
 
 from drsr_zipline.errors import InputError, SolverError
+from drsr_zipline.inputs.callbacks import call_user_function
 from drsr_zipline.optimize.snapshots import recall, remember
 from drsr_zipline.optimize.solver.limits import Limit
 from drsr_zipline.risk import expressions
-from drsr_zipline.risk.arguments import call
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.risk.surface import Cut, Hull, Law, Program, Reweighting, Surface, multiplier
 from drsr_zipline.typing import Array, Build
@@ -42,7 +42,7 @@ class Built:
 def build(function: Build, sample: Sample) -> Built:
     weights = cp.Variable(len(sample.assets))
     name = "A function for Custom, maximize or payoff"
-    result = call(function, name, weights=weights, returns=sample.frame())
+    result = call_user_function(function, name, weights=weights, returns=sample.frame())
     return remember(function, Built(weights, result, sample.assets))
 
 

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from drsr_zipline.inputs.spacing import periods_per_year, spacing_of
 from drsr_zipline.report.records import BASELINES, label as label_of
 from drsr_zipline.report.results.runs import Run, unique
 from drsr_zipline.report.stats.risk_free import RiskFree
 from drsr_zipline.risk.shortfall import ShortfallRisk
-from drsr_zipline.risk.spacing import periods_per_year, spacing_of
 
 
 def phrase(kind: str) -> str:

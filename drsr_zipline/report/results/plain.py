@@ -7,8 +7,8 @@ import pandas as pd
 
 from drsr_zipline.backtest.result import WalkForward
 from drsr_zipline.errors import InputError
+from drsr_zipline.inputs.dates import days_of
 from drsr_zipline.report import records
-from drsr_zipline.risk.dates import days_of
 from drsr_zipline.risk.sample import read_sample
 
 _NAME = "drsr"

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.console import printable
+from drsr_zipline.inputs.spacing import periods_per_year
 from drsr_zipline.report.records import label as label_of
 from drsr_zipline.report.results.runs import Rule, Run
 from drsr_zipline.report.stats import metrics, significance
 from drsr_zipline.risk.shortfall import ShortfallRisk
-from drsr_zipline.risk.spacing import periods_per_year
 
 COLUMNS = ["limit", "run", "days", "promised", "realised", "low", "high", "ratio", "annual_return"]
 _RISK = "shortfall risk"

@@ -8,8 +8,8 @@ import empyrical
 import pandas as pd
 
 from drsr_zipline.console import filters, printable
+from drsr_zipline.inputs.spacing import TRADING_DAYS
 from drsr_zipline.risk.shortfall import ShortfallRisk
-from drsr_zipline.risk.spacing import TRADING_DAYS
 
 BASIS_POINTS = 1e4
 RISK = "Shortfall risk, bp over cash"

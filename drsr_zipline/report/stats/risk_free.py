@@ -7,9 +7,9 @@ import pandas as pd
 
 from drsr_zipline.console import logger
 from drsr_zipline.errors import InputError
-from drsr_zipline.risk.arguments import number
-from drsr_zipline.risk.dates import days_of
-from drsr_zipline.risk.spacing import periods_per_year
+from drsr_zipline.inputs.dates import days_of
+from drsr_zipline.inputs.numbers import check_number
+from drsr_zipline.inputs.spacing import periods_per_year
 from drsr_zipline.typing import Labelled, RateUnit
 
 _UNITS = get_args(RateUnit)
@@ -38,7 +38,7 @@ class RiskFree:
         self.warning = ""
         if not isinstance(given, pd.Series):
             name = "The risk-free rate" if unit else "The risk-free rate, a year and with 5% as 0.05,"
-            self._rates = number(given, name, -whole, whole, strict=True) / whole
+            self._rates = check_number(given, name, -whole, whole, strict=True) / whole
             return
 
         rates = pd.to_numeric(given, errors="coerce").dropna() / whole

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from drsr_zipline.inputs.spacing import TRADING_DAYS
 from drsr_zipline.risk.shortfall import ShortfallRisk
-from drsr_zipline.risk.spacing import TRADING_DAYS
 
 FEWEST_DAYS = 60
 _MOST_GROUPS = 8

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Protocol
 
 from drsr_zipline.errors import InputError
-from drsr_zipline.risk.arguments import number
+from drsr_zipline.inputs.numbers import check_number
 from drsr_zipline.risk.curves import Curve, Pieces
 from drsr_zipline.risk.losses import Loss
 from drsr_zipline.risk.sample import Sample
@@ -69,7 +69,7 @@ def describe_radius(radius: "float | RadiusRule") -> str:
 
 
 def checked_radius(radius: object) -> "float | RadiusRule":
-    return radius if isinstance(radius, RadiusRule) else number(radius, "radius", 0)
+    return radius if isinstance(radius, RadiusRule) else check_number(radius, "radius", 0)
 
 
 def needs_pieces(curve: Curve, reason: str) -> Pieces:

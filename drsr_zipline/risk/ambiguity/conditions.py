@@ -9,9 +9,9 @@ import pandas as pd
 from cvxpy.transforms.suppfunc import SuppFunc
 
 from drsr_zipline.errors import InputError, SolverError, WindowError
+from drsr_zipline.inputs.callbacks import call_user_function
 from drsr_zipline.risk import expressions
 from drsr_zipline.risk.ambiguity.base import Ambiguity
-from drsr_zipline.risk.arguments import call
 from drsr_zipline.risk.clarabel import attempts
 from drsr_zipline.risk.curves import Curve
 from drsr_zipline.risk.sample import Sample
@@ -41,7 +41,9 @@ class MomentConditions(Ambiguity):
     def surface(self, sample: Sample, curve: Curve) -> Surface:
         p = cp.Variable(len(sample.returns))
         returns = sample.tradable().frame()
-        built = call(self.build, "The function of MomentConditions", probabilities=p, returns=returns)
+        built = call_user_function(
+            self.build, "The function of MomentConditions", probabilities=p, returns=returns
+        )
         conditions = expressions.constraints(built, p, "MomentConditions")
         return Conditioned(sample, curve, p, [p >= 0, cp.sum(p) == 1, *conditions])
 

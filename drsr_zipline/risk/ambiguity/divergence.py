@@ -11,9 +11,9 @@ from scipy.optimize import brentq
 
 from drsr_zipline.console import filters
 from drsr_zipline.errors import InputError, SolverError
+from drsr_zipline.inputs.numbers import check_count
 from drsr_zipline.risk.ambiguity.base import Ambiguity, RadiusRule, checked_radius, describe_radius
 from drsr_zipline.risk.ambiguity.phi import KINDS, Phi
-from drsr_zipline.risk.arguments import count
 from drsr_zipline.risk.curves import Curve
 from drsr_zipline.risk.sample import Sample, check_size
 from drsr_zipline.risk.surface import Reweighting, Surface, Worst
@@ -46,9 +46,9 @@ class Divergence(Ambiguity):
         if not isinstance(self.kind, str) or self.kind not in KINDS:
             raise InputError(f"Unknown divergence {self.kind!r}. Choose one of {', '.join(KINDS)}.")
         object.__setattr__(self, "radius", checked_radius(self.radius))
-        count(self.seed, "seed", 0)
+        check_count(self.seed, "seed", 0)
         if self.cells is not None:
-            count(self.cells, "cells")
+            check_count(self.cells, "cells")
 
     def describe(self) -> str:
         return f"a {'KL' if self.kind == 'kl' else self.kind} ball ({describe_radius(self.radius)})"

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.errors import InputError
+from drsr_zipline.inputs.by_ticker import by_row
+from drsr_zipline.inputs.callbacks import call_user_function
+from drsr_zipline.inputs.numbers import check_count
 from drsr_zipline.risk.ambiguity.base import Ambiguity
-from drsr_zipline.risk.arguments import by_row, call, count
 from drsr_zipline.risk.curves import Curve
 from drsr_zipline.risk.sample import Sample, check_size
 from drsr_zipline.risk.surface import Hull, Surface
@@ -29,7 +31,7 @@ class Mixture(Ambiguity):
 
     def __post_init__(self) -> None:
         if not callable(self.groups) and np.ndim(self.groups) == 0:  # type: ignore[arg-type]
-            count(self.groups, "groups")
+            check_count(self.groups, "groups")
 
     @property
     def is_point(self) -> bool:
@@ -56,7 +58,7 @@ class Mixture(Ambiguity):
             index, rows = index[order.argsort()], order[rows]
         groups = self.groups
         if callable(groups):
-            groups = call(groups, "The Mixture's groups function", index=index)
+            groups = call_user_function(groups, "The Mixture's groups function", index=index)
         if isinstance(groups, int | np.integer):
             if groups > len(rows):
                 raise InputError(f"{len(rows)} rows cannot make {groups} groups. Use a longer window.")

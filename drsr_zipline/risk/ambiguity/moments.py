@@ -9,14 +9,16 @@ import pandas as pd
 from scipy.optimize import minimize_scalar
 
 from drsr_zipline.errors import InputError, SolverError
+from drsr_zipline.inputs.by_ticker import by_asset, check_tickers, spelling
+from drsr_zipline.inputs.numbers import check_floats, check_number
 from drsr_zipline.risk.ambiguity.base import Ambiguity, needs_pieces
-from drsr_zipline.risk.arguments import by_asset, check_tickers, floats, listing, number, spelling
 from drsr_zipline.risk.clarabel import attempts
 from drsr_zipline.risk.curves import Curve, Pieces
 from drsr_zipline.risk.polytope import Polytope
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.risk.surface import Cut, Law, Program, Surface, Term, multiplier
 from drsr_zipline.typing import Array, ByAsset, Returns
+from drsr_zipline.wording import listing
 
 
 @dataclass(frozen=True)
@@ -40,8 +42,8 @@ class Moments(Ambiguity):
     covariance: Returns | None = None
 
     def __post_init__(self) -> None:
-        number(self.gamma1, "gamma1", 0)
-        number(self.gamma2, "gamma2", 0, strict=True)
+        check_number(self.gamma1, "gamma1", 0)
+        check_number(self.gamma2, "gamma2", 0, strict=True)
 
     def describe(self) -> str:
         return "distributions with a given mean and covariance"
@@ -87,7 +89,7 @@ class Moments(Ambiguity):
             ]:
                 raise InputError(f"Moments covariance needs a row and a column for {listing(missing)}.")
             given = given.loc[sample.assets, sample.assets]
-        matrix, size = floats(given, "Moments covariance"), len(sample.assets)
+        matrix, size = check_floats(given, "Moments covariance"), len(sample.assets)
         if matrix.shape != (size, size) or not np.isfinite(matrix).all():
             raise InputError(
                 f"Moments covariance must be a finite {size} by {size} matrix, not {matrix.shape}."

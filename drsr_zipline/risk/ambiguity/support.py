@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from drsr_zipline.errors import InputError
-from drsr_zipline.risk.arguments import by_asset, floats
+from drsr_zipline.inputs.by_ticker import by_asset
+from drsr_zipline.inputs.numbers import check_floats
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.typing import Array, ByAsset
 
@@ -60,14 +61,14 @@ class Polyhedron(Support):
     h: ArrayLike
 
     def __post_init__(self) -> None:
-        normals, limits = floats(self.G, "G"), floats(self.h, "h")
+        normals, limits = check_floats(self.G, "G"), check_floats(self.h, "h")
         if normals.ndim != 2 or limits.shape != normals.shape[:1]:
             raise InputError(f"G must be a matrix with one h a row, not {normals.shape} with {limits.shape}.")
         if not (np.isfinite(normals).all() and np.isfinite(limits).all() and normals.any(axis=1).all()):
             raise InputError("G and h must be finite, and no row of G all zero. Drop such rows.")
 
     def faces(self, sample: Sample) -> tuple[Array, Array]:
-        normals = floats(self.G, "G")
+        normals = check_floats(self.G, "G")
         if hasattr(self.G, "columns"):
             rows = (row for _, row in self.G.iterrows())  # type: ignore[union-attr]
             normals = np.array([by_asset(row, sample.assets, "G", 0.0, sample.absent) for row in rows])
@@ -75,4 +76,4 @@ class Polyhedron(Support):
             raise InputError(
                 f"G has {normals.shape[1]} columns. Give one for each of {len(sample.assets)} assets."
             )
-        return normals, floats(self.h, "h")
+        return normals, check_floats(self.h, "h")

@@ -6,8 +6,8 @@ import pytest
 from exchange_calendars import get_calendar
 
 import drsr_zipline as dz
-from drsr_zipline.risk.dates import last_rows
-from drsr_zipline.risk.spacing import periods_per_year, sessions_per_year
+from drsr_zipline.inputs.dates import last_rows
+from drsr_zipline.inputs.spacing import periods_per_year, sessions_per_year
 
 DAYS = pd.date_range("2020-01-01", "2022-12-31")
 NYSE = dz.example_prices().index

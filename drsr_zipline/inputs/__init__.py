@@ -1,0 +1,1 @@
+"""Checks of what users pass: numbers, values by ticker, functions and dates."""
