@@ -4,10 +4,10 @@ import logging
 import sys
 import threading
 import warnings
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import click
 
@@ -17,23 +17,6 @@ logger = logging.getLogger("drsr")
 _FILTERS = threading.RLock()
 _QUIET = ContextVar("quiet", default=False)
 logger.addFilter(lambda record: not _QUIET.get())
-
-
-class Doubt(NamedTuple):
-    """A warning. Another of the same `kind` is news only if it has a new subject, such as a ticker."""
-
-    kind: str
-    text: str
-    subjects: tuple[Hashable, ...] = ()
-
-
-def warn_once(doubts: Iterable[Doubt], said: frozenset[Hashable], prefix: str = "") -> frozenset[Hashable]:
-    """Log the doubts that have not been `said`, and return all that now has."""
-    for doubt in doubts:
-        if not (keys := {(doubt.kind, subject) for subject in (None, *doubt.subjects)}) <= said:
-            logger.warning("%s%s", prefix, doubt.text)
-            said |= keys
-    return said
 
 
 @contextmanager

@@ -16,16 +16,19 @@ class InputError(DRSRError, ValueError):
     """An argument, a file or the data cannot be used. The message gives the cause and the remedy."""
 
 
-class InfiniteRiskError(InputError):
-    """No amount of cash makes the worst case acceptable."""
-
-
 class WeightsError(InputError):
     """A user's function gave weights that cannot be traded."""
 
 
 class WindowError(InputError):
-    """An input does not fit this window. Other dates may be fine."""
+    """An input does not fit this window, and other dates may be fine.
+
+    A backtest treats it as a failed solve, under `on_failure`. Any other `InputError` stops the run.
+    """
+
+
+class InfiniteRiskError(WindowError):
+    """No amount of cash makes the worst case acceptable."""
 
 
 class MissingForecastError(WindowError):

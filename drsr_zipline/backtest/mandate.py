@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.backtest.signal_table import SignalTable
-from drsr_zipline.console import Doubt
 from drsr_zipline.errors import InputError
 from drsr_zipline.inputs.by_ticker import by_name, check_tickers
 from drsr_zipline.inputs.callbacks import call_user_function
 from drsr_zipline.inputs.dates import row_name
 from drsr_zipline.optimize.constraints.base import Constraint, read_constraints
 from drsr_zipline.typing import ByAsset, Labelled
+from drsr_zipline.warning import WarningMessage
 from drsr_zipline.wording import listing
 
 Signal: TypeAlias = Callable[[pd.DataFrame], ByAsset | None] | Labelled | Mapping[str, float] | None
@@ -41,7 +41,7 @@ class Mandate:
     def starts_after(self, date: Hashable) -> bool:
         return self._table is not None and self._positions[date] < 0
 
-    def staleness(self, window: pd.DataFrame) -> list[Doubt]:
+    def staleness(self, window: pd.DataFrame) -> list[WarningMessage]:
         if self._table is None:
             return []
         return self._table.staleness(self._positions[window.index[-1]], window.index[-1:])
@@ -76,9 +76,9 @@ class Mandate:
         return given
 
 
-def target_left_out(tickers: Sequence[Hashable]) -> list[Doubt]:
+def target_left_out(tickers: Sequence[Hashable]) -> list[WarningMessage]:
     """Return a warning of any assets that a target asks for, and that the solve cannot hold."""
     if not tickers:
         return []
     text = f"the target asks for {listing(tickers)}, left out of the window: none is bought."
-    return [Doubt("lost", text, tuple(tickers))]
+    return [WarningMessage("lost", text, tuple(tickers))]

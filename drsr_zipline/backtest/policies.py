@@ -1,23 +1,19 @@
 """One date's solve in a backtest, under the user's policies for when it goes wrong."""
 
-import copy
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from drsr_zipline.backtest.track_record import TrackRecord
-from drsr_zipline.console import logger, quiet
-from drsr_zipline.errors import InfeasibleError, InputError, SolverError, WeightsError, WindowError
+from drsr_zipline.console import logger
+from drsr_zipline.errors import InfeasibleError, InputError, SolverError, WindowError
 from drsr_zipline.inputs.dates import row_name
 from drsr_zipline.optimize.allocation import Allocation, Function
 from drsr_zipline.optimize.objectives import ALPHA_OR_TARGET
-from drsr_zipline.optimize.snapshots import remembering
 from drsr_zipline.risk.shortfall import ShortfallRisk
-from drsr_zipline.typing import OnFailure, OnInfeasible, OptimizerLike, Record, SolutionLike, Status
+from drsr_zipline.typing import OnFailure, OnInfeasible, OptimizerLike, SolutionLike, Status
 
 
 class Outcome(NamedTuple):
@@ -62,10 +58,8 @@ class Policies:
             solution = optimizer.solve(returns, **options)
         except (InfeasibleError, SolverError, InputError) as error:
             infeasible = isinstance(error, InfeasibleError)
-            if isinstance(error, InputError) and (
-                fault := _misconfigured(error, optimizer, returns, options)
-            ):
-                raise type(fault)(f"On {date}: {fault}") from fault
+            if isinstance(error, InputError) and not isinstance(error, WindowError):
+                raise type(error)(f"On {date}: {error}") from error
             if (self.on_infeasible if infeasible else self.on_failure) == "raise":
                 raise type(error)(f"On {date}: {error}") from error
             return Outcome("infeasible" if infeasible else "failed", str(error))
@@ -73,21 +67,6 @@ class Policies:
         note = " ".join(filter(None, [solution.relaxed, *getattr(solution, "warnings", {}).values()]))
         proven: Status = "optimal" if getattr(solution, "optimal", True) else "unproven"
         return Outcome("relaxed" if solution.relaxed else proven, note, solution)
-
-
-def _misconfigured(
-    error: InputError, optimizer: OptimizerLike, returns: pd.DataFrame, options: Record
-) -> InputError | None:
-    """The error that comes on harmless returns too, for which the data is not to blame."""
-    if isinstance(error, WeightsError):
-        return error
-    harmless = np.random.default_rng(0).uniform(-0.005, 0.005, returns.shape)
-    try:
-        with quiet(), remembering(), suppress(InfeasibleError, WindowError, SolverError):
-            copy.copy(optimizer).solve(pd.DataFrame(harmless, returns.index, returns.columns), **options)
-    except InputError as fault:
-        return fault
-    return None
 
 
 def as_optimizer(given: Any, risk: ShortfallRisk | None = None) -> OptimizerLike | None:

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from drsr_zipline.console import Doubt
 from drsr_zipline.errors import InputError
 from drsr_zipline.inputs.dates import ends_of, is_timed, last_rows, row_name, times_of
 from drsr_zipline.inputs.spacing import HOLIDAY_WEEKEND
+from drsr_zipline.warning import WarningMessage
 
 
 class SignalTable:
@@ -37,7 +37,7 @@ class SignalTable:
     def row(self, position: int) -> pd.Series:
         return self._table.iloc[position]
 
-    def staleness(self, position: int, decision: pd.Index) -> list[Doubt]:
+    def staleness(self, position: int, decision: pd.Index) -> list[WarningMessage]:
         """Return a warning if this row is stale at the one label in `decision`."""
         now, then = _as_times(decision)[0], self._times[position]
         if self._longest_wait is None or isinstance(now, pd.Timestamp) != isinstance(then, pd.Timestamp):
@@ -46,7 +46,7 @@ class SignalTable:
             return []
         last = row_name(self._table.index[position])
         text = f"the {self._name} table is stale: its row of {last} still counts. Add newer rows."
-        return [Doubt("stale table", text)]
+        return [WarningMessage("stale table", text)]
 
 
 def _as_times(labels: pd.Index) -> pd.Index:

@@ -17,7 +17,7 @@ from drsr_zipline.backtest.mandate import Limits, Mandate, Signal, target_left_o
 from drsr_zipline.backtest.policies import UNCHANGED, Outcome, Policies, as_optimizer, check_mandate
 from drsr_zipline.backtest.result import WalkForward
 from drsr_zipline.backtest.track_record import TrackRecord
-from drsr_zipline.console import Doubt, logger, progress, warn_once
+from drsr_zipline.console import logger, progress
 from drsr_zipline.errors import InputError
 from drsr_zipline.inputs.dates import dates_of, row_name
 from drsr_zipline.inputs.numbers import check_count, check_number
@@ -25,6 +25,7 @@ from drsr_zipline.optimize.calibration import LimitState
 from drsr_zipline.risk.ambiguity.empirical import Empirical
 from drsr_zipline.risk.sample import ACROSS, MAX_VALUES, read_sample
 from drsr_zipline.typing import Array, Chooser, OnFailure, OnInfeasible, OptimizerLike, Record, Returns
+from drsr_zipline.warning import WarningMessage, log_new_warnings
 from drsr_zipline.wording import listing
 
 
@@ -141,10 +142,10 @@ def walk_forward(
                 chosen, outcome = None, Outcome("empty", "all wealth is lost")
             else:
                 unusable = np.asarray(missing[rows].any(axis=0)) if gaps else missing[row]
-                doubts: list[Doubt] = []
+                doubts: list[WarningMessage] = []
                 chosen, outcome = decide(frame.iloc[rows], unusable, weights[at], doubts)
                 outcome = outcome.noting(doubt.text for doubt in doubts)
-                said = warn_once(doubts, said, f"walk_forward on {row_name(frame.index[row])}: ")
+                said = log_new_warnings(doubts, said, f"walk_forward on {row_name(frame.index[row])}: ")
             outcome.log("walk_forward", frame.index[row], entries[-1].status if entries else None)
             entries.append(_Entry.of(outcome))
             limits.append(getattr(outcome.solution, "limits", {}))
@@ -191,7 +192,7 @@ def _decide(
     window: pd.DataFrame,
     unusable: np.ndarray,
     held: Array,
-    doubts: list[Doubt],
+    doubts: list[WarningMessage],
 ) -> tuple[Array | None, Outcome]:
     """Return the weights of every asset (None to hold), and how they came about. Add to the `doubts`."""
     assets, notes = window.columns, []

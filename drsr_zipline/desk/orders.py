@@ -9,7 +9,7 @@ from drsr_zipline.console import logger
 from drsr_zipline.errors import InputError
 from drsr_zipline.inputs.by_ticker import by_asset, by_name, check_tickers
 from drsr_zipline.inputs.numbers import check_number
-from drsr_zipline.optimize.leverage import doubt_of_leverage
+from drsr_zipline.optimize.leverage import leverage_warning
 from drsr_zipline.typing import Array, ByName, Tickers
 from drsr_zipline.wording import listing
 
@@ -115,7 +115,7 @@ def _check_weights(weights: Array, frozen_weight: float) -> None:
             f"The weights add up to {weights.sum():.4g}{frozen}, which would borrow cash. Scale them to at "
             "most 1, and write 5% as 0.05."
         )
-    if text := doubt_of_leverage(weights, "The sum of the weights' sizes"):
+    if text := leverage_warning(weights, "The sum of the weights' sizes"):
         logger.warning(text)
 
 

@@ -11,12 +11,13 @@ import pandas as pd
 from drsr_zipline.errors import InputError, WeightsError
 from drsr_zipline.inputs.callbacks import call_user_function
 from drsr_zipline.optimize.holdings import Holdings, read_holdings, read_weights
-from drsr_zipline.optimize.leverage import doubt_of_leverage
+from drsr_zipline.optimize.leverage import leverage_warning
 from drsr_zipline.optimize.solution import Solution
 from drsr_zipline.risk.ambiguity.empirical import Empirical
 from drsr_zipline.risk.sample import Sample, read_sample
 from drsr_zipline.risk.shortfall import ShortfallRisk
 from drsr_zipline.typing import Array, ByAsset, Probabilities, Returns, Tickers
+from drsr_zipline.warning import collect_warnings, texts_by_kind, warn
 from drsr_zipline.wording import listing
 
 
@@ -50,19 +51,32 @@ class Allocation(ABC):
         target: ByAsset | None = None,
     ) -> Solution:
         """As `Optimizer.solve`."""
-        sample = read_sample(returns, probabilities, universe)
-        held = read_holdings(holdings, frozen, sample)
-        x, kept = self.weights(sample, held, target), held.or_cash * held.frozen
-        free, room = x[~held.frozen].sum(), max(max(x.sum(), 1) - kept.sum(), 0)
-        if free > room + 1e-9:
-            sample.doubt(
-                "room", "Positions that cannot be sold leave less room, so the other weights are scaled down."
-            )
-            x = x * room / free
-        x = np.where(held.frozen, kept, x)
-        value, cut = self.risk.surface(sample).evaluate(x)
+        with collect_warnings() as warnings:
+            sample = read_sample(returns, probabilities, universe)
+            held = read_holdings(holdings, frozen, sample)
+            x, kept = self.weights(sample, held, target), held.or_cash * held.frozen
+            free, room = x[~held.frozen].sum(), max(max(x.sum(), 1) - kept.sum(), 0)
+            if free > room + 1e-9:
+                warn(
+                    "room",
+                    "Positions that cannot be sold leave less room, so the other weights are scaled down.",
+                )
+                x = x * room / free
+            x = np.where(held.frozen, kept, x)
+            value, cut = self.risk.surface(sample).evaluate(x)
         weights, cash = pd.Series(x, sample.assets, name="weight"), self.risk.cash
-        return Solution(weights, cash + sample.scale * value, math.nan, 0.0, self.path, "", cash, sample, cut)
+        return Solution(
+            weights,
+            cash + sample.scale * value,
+            math.nan,
+            0.0,
+            self.path,
+            "",
+            cash,
+            sample,
+            cut,
+            warnings=texts_by_kind(warnings.values()),
+        )
 
 
 class Untouched(Allocation):
@@ -107,6 +121,6 @@ class Function(Allocation):
             weights = read_weights(given, sample, name)
         except InputError as error:
             raise WeightsError(str(error)) from None
-        if text := doubt_of_leverage(weights, name):
-            sample.doubt("leverage", text)
+        if text := leverage_warning(weights, name):
+            warn("leverage", text)
         return weights

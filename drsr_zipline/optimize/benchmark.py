@@ -16,7 +16,8 @@ from drsr_zipline.optimize.alignment import on_rows
 from drsr_zipline.optimize.solver.relative import Relative
 from drsr_zipline.risk.sample import Sample, read_sample
 from drsr_zipline.risk.surface import Surface
-from drsr_zipline.typing import Array, ByAsset, Yardstick
+from drsr_zipline.typing import Array, BenchmarkLike, ByAsset
+from drsr_zipline.warning import ignore_warnings, warn
 from drsr_zipline.wording import listing
 
 
@@ -34,7 +35,7 @@ class Benchmark(NamedTuple):
         return Relative(surface, self.weights, len(self.weights) - self.sample.anchored)
 
 
-def read_benchmark(given: Yardstick, sample: Sample) -> Benchmark:
+def read_benchmark(given: BenchmarkLike, sample: Sample) -> Benchmark:
     """Weights by ticker, in column order or "equal"; or returns by date or in the order of the rows."""
     if isinstance(given, str):
         if given != "equal":
@@ -116,9 +117,9 @@ def _weights(given: ByAsset, sample: Sample) -> Array:
             raise WindowError(f"None of the benchmark is in this window, which lacks {listing(missing)}.")
         weights = weights * sum(named.values()) / weights.sum()
         text = f"The benchmark holds {listing(missing)}, left out of this window."
-        sample.doubt("benchmark", f"{text} Its other weights are scaled up.", missing)
+        warn("benchmark", f"{text} Its other weights are scaled up.", missing)
     if weights.sum() > 3:
-        sample.doubt("benchmark", f"The benchmark's weights add up to {weights.sum():g}. Write 5% as 0.05.")
+        warn("benchmark", f"The benchmark's weights add up to {weights.sum():g}. Write 5% as 0.05.")
     return weights
 
 
@@ -127,8 +128,8 @@ def _on_window(given: ByAsset, window: Sample) -> Array:
     origin = window.origin
     if not isinstance(given, pd.Series):
         rows = origin.rows if origin.order is None else origin.order[origin.rows]
-        return read_sample(given).returns[rows, 0]
-    series = on_rows(given, origin.window, partial(window.doubt, "benchmark rows")).iloc[origin.rows]
+        return _checked_returns(given)[rows]
+    series = on_rows(given, origin.window, partial(warn, "benchmark rows")).iloc[origin.rows]
     holes = series.index[series.isna()]
     if holes.size:
         known = given.index[given.notna()]
@@ -139,4 +140,13 @@ def _on_window(given: ByAsset, window: Sample) -> Array:
             f"The benchmark has no return on {len(holes):,} of the window's {len(series):,} dates, the first "
             f"being {row_name(holes[0])}. {span}: give it a return for every date of the window."
         )
-    return read_sample(series.rename("benchmark")).returns[:, 0]
+    return _checked_returns(series.rename("benchmark"))
+
+
+def _checked_returns(series: ByAsset) -> Array:
+    """Return a benchmark's returns as an array. Percentages are wrong on every date, so they stop a run."""
+    try:
+        with ignore_warnings():
+            return read_sample(series).returns[:, 0]
+    except WindowError as error:
+        raise InputError(str(error)) from None

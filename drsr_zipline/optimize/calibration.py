@@ -27,7 +27,8 @@ from drsr_zipline.optimize.constraints.base import Constraint, Promise, Setting
 from drsr_zipline.optimize.realised import check_size, check_spacing, read_realised, row_labels
 from drsr_zipline.optimize.solver.problem import Problem
 from drsr_zipline.risk.sample import Sample
-from drsr_zipline.typing import Returns, Yardstick
+from drsr_zipline.typing import BenchmarkLike, Returns
+from drsr_zipline.warning import warn
 
 FLOOR = -0.3  # a calm spell can loosen a limit by 35%, and no more
 _TIGHTEST = 1e-3  # of the promise: a smaller limit leaves a solver no room
@@ -77,7 +78,7 @@ class Calibration:
         }
         for name, state in before.items():
             if state.theta and not (name in self._states and self._states[name].calibrated):
-                window.doubt(
+                warn(
                     "calibration ended",
                     f"The calibrated limit of {state.promised:g} on the {name} is not in this solve, and "
                     "will start afresh if it returns. To keep what it has learnt, change its level instead.",
@@ -181,7 +182,7 @@ def _advance(
     if promise.benchmark is not None:
         over = _benchmark(promise.benchmark, window, rows.index)
         if promise.steps and over.hasnans:
-            window.doubt(
+            warn(
                 "calibration",
                 f"The benchmark's return is not known on {over.isna().sum():,} realised rows, which do not "
                 "count toward the calibrated limit. Give it as a Series, or solve at least once a window.",
@@ -210,7 +211,7 @@ def _uncounted(realised: pd.Series, before: LimitState) -> pd.Series:
     return realised
 
 
-def _benchmark(given: Yardstick, window: Sample, rows: pd.Index) -> pd.Series:
+def _benchmark(given: BenchmarkLike, window: Sample, rows: pd.Index) -> pd.Series:
     """Return the benchmark's returns on some realised rows. Those of weights are known only in the window."""
     labels = row_labels(window)
     if isinstance(given, pd.Series) and isinstance(rows, pd.DatetimeIndex) and is_series(given, window):

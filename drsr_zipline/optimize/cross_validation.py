@@ -1,7 +1,7 @@
 """Choose the radius by how its portfolios do on rows that they have not seen."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -12,17 +12,18 @@ from drsr_zipline.errors import InfiniteRiskError, InputError
 from drsr_zipline.inputs.dates import dates_of
 from drsr_zipline.inputs.numbers import check_count, check_floats, check_number
 from drsr_zipline.optimize.constraints.base import Constraint, Setting
-from drsr_zipline.optimize.formulation import Start, certify, formulate, guess
+from drsr_zipline.optimize.formulation import WarmStart, certify, formulate, guess
 from drsr_zipline.optimize.holdings import read_holdings
 from drsr_zipline.optimize.measure import Measure
 from drsr_zipline.optimize.objectives import LeastRisk
 from drsr_zipline.optimize.scenarios.base import ScenarioModel, model, outcomes
 from drsr_zipline.optimize.solution import Solution
-from drsr_zipline.optimize.solver.feasibility import Search, prove
+from drsr_zipline.optimize.solver.feasibility import SolveOptions, prove
 from drsr_zipline.risk.ambiguity.base import RadiusRule, RiskLike
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.risk.shortfall import ShortfallRisk
 from drsr_zipline.typing import Array
+from drsr_zipline.warning import ignore_warnings
 
 _PAPER = (0.0, *(step / size for size, first in ((1000, 5), (100, 1), (10, 1)) for step in range(first, 10)))
 _PLAIN = Measure()
@@ -89,19 +90,31 @@ class CrossValidated(RadiusRule):
         steps: Sequence[ScenarioModel] = (),
         measure: Measure = _PLAIN,
     ) -> float:
-        sample = replace(sample.oldest_first(), doubts={})  # the folds' doubts are not about the user's solve
+        sample = sample.oldest_first()
+        with ignore_warnings():  # those of the folds are not about the user's solve
+            return self._best_radius(risk, sample, constraints, fast, steps, measure)
+
+    def _best_radius(
+        self,
+        risk: RiskLike,
+        sample: Sample,
+        constraints: Sequence[Constraint],
+        fast: bool,
+        steps: Sequence[ScenarioModel],
+        measure: Measure,
+    ) -> float:
         radii = self._radii(risk, outcomes(steps, sample))
         risks = [ShortfallRisk(risk.loss, risk.level, risk.ambiguity).with_radius(radius) for radius in radii]
         kept = [constraint for constraint in constraints if constraint.in_folds]
         blocks, rows = self._blocks(len(sample.returns)), np.arange(len(sample.returns))
         weights = np.empty((len(blocks), len(risks), len(sample.assets)))
         unseen = [outcomes(steps, sample.rows(block)) for block in blocks]
-        first: Start | None = None
+        first: WarmStart | None = None
         for fold, block in enumerate(progress(blocks, "Choosing the radius", "folds")):
             training, start = model(steps, sample.rows(np.delete(rows, block))), first
             for at, candidate in enumerate(risks):
                 try:
-                    start = Start.after(_fit(candidate, training, kept, fast, start, measure))
+                    start = WarmStart.after(_fit(candidate, training, kept, fast, start, measure))
                 except InfiniteRiskError:  # so is every larger ball's: none of them is a candidate
                     if not at:
                         raise
@@ -135,15 +148,15 @@ def _fit(
     rows: Sample,
     constraints: Sequence[Constraint],
     fast: bool,
-    start: Start | None,
+    start: WarmStart | None,
     measure: Measure,
 ) -> Solution:
     setting = Setting.of(risk, rows, read_holdings(0.0, (), rows), constraints, measure)
     problem = formulate(setting, constraints, LeastRisk())
-    return certify(prove(problem, guess(start, setting), Search(True, fast, _AIM)), setting)
+    return certify(prove(problem, guess(start, setting), SolveOptions(True, fast, _AIM)), setting)
 
 
-class Choice(NamedTuple):
+class RadiusChoice(NamedTuple):
     """A radius that was chosen for `risk` on these `assets`. After the window `last`, it has `uses` left."""
 
     radius: float
@@ -168,7 +181,9 @@ class Choice(NamedTuple):
             return False
 
 
-def choice_for(choices: Sequence[Choice], window: Sample) -> tuple[Choice | None, list[Choice]]:
+def choice_for(
+    choices: Sequence[RadiusChoice], window: Sample
+) -> tuple[RadiusChoice | None, list[RadiusChoice]]:
     """Return the choice that was made on about this window's assets, if any, and the others worth keeping."""
     assets = frozenset(window.assets)
     found = None

@@ -6,16 +6,17 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from drsr_zipline.optimize.constraints.base import Constraint, Setting
-from drsr_zipline.optimize.leverage import doubt_of_leverage
+from drsr_zipline.optimize.leverage import leverage_warning
 from drsr_zipline.optimize.measure import Measure
 from drsr_zipline.optimize.solution import Solution
 from drsr_zipline.optimize.solver.problem import Problem
-from drsr_zipline.optimize.solver.region import Outline
+from drsr_zipline.optimize.solver.region import RegionBuilder
 from drsr_zipline.optimize.solver.written import UserGoal
 from drsr_zipline.optimize.staleness import MAX_MISSING, stale, ticks_slowly
 from drsr_zipline.risk.curves import Curve
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.typing import Array
+from drsr_zipline.warning import warn
 from drsr_zipline.wording import listing
 
 _FEWEST = 10  # flat rows that can show a pattern
@@ -30,7 +31,7 @@ def review_window(window: Sample) -> None:
     still = np.bincount(zeros // assets, minlength=rows) == assets
     if assets > 2 and max(0.1 * rows, _FEWEST) <= still.sum() < rows:
         text = f"No asset moves in {still.mean():.0%} of the rows, which understates risk."
-        window.doubt("still", f"{text} Drop weekends and holidays.")
+        warn("still", f"{text} Drop weekends and holidays.")
     enough = max(_FEWEST, MAX_MISSING * (rows - np.count_nonzero(still)))
     if still.all() or not (many := np.flatnonzero(np.bincount(zeros % assets) >= enough)).size:
         return
@@ -42,7 +43,7 @@ def review_window(window: Sample) -> None:
         if not ticks_slowly(column) and (column.any() or not _is_cash(name))
     ]
     if names:
-        window.doubt(
+        warn(
             "stale",
             f"Many returns of {listing(names)} are exactly 0. Stale closes look safer than the asset is: "
             "leave it out, or use a longer period.",
@@ -64,17 +65,17 @@ def review_solution(solution: Solution, setting: Setting, constraints: Iterable[
 
 def review_target(target: Array, constraints: Sequence[Constraint], setting: Setting) -> None:
     """A target may break the defaults, long-only and fully invested, which nobody wrote down."""
-    if text := doubt_of_leverage(target, "The target", setting.region.leverage):
-        setting.sample.doubt("target size", text)
-    outline = Outline(setting.sample.assets)
+    if text := leverage_warning(target, "The target", setting.region.leverage):
+        warn("target size", text)
+    outline = RegionBuilder(setting.sample.assets)
     for constraint in constraints:
         constraint.shape(outline, setting.sample)
     if outline.net is None and abs(target.sum() - 1) > 0.01:
         text = f"The target adds up to {target.sum():.3g}, and the weights must add up to 1 by default."
-        setting.sample.doubt("target sum", f"{text} Add an Exposure, such as Exposure(net=(0, 1)).")
+        warn("target sum", f"{text} Add an Exposure, such as Exposure(net=(0, 1)).")
     if outline.gross == np.inf and (target[np.isnan(outline.lower)] < 0).any():
         text = "The target sells short, and portfolios are long-only by default."
-        setting.sample.doubt("target shorts", f"{text} Add Exposure(net=..., gross=...).")
+        warn("target shorts", f"{text} Add Exposure(net=..., gross=...).")
 
 
 def review_cost(problem: Problem, setting: Setting) -> None:
@@ -89,7 +90,7 @@ def review_cost(problem: Problem, setting: Setting) -> None:
     else:
         return
     if sample.too_large_for_means(rewards):
-        sample.doubt(
+        warn(
             "cost",
             f"The trading cost all but vanishes beside scores of up to {np.abs(rewards).max():.3g}, where a "
             f"row's volatility is about {sample.scale:.2g}. Give the expected returns of one row, or use "
@@ -99,12 +100,12 @@ def review_cost(problem: Problem, setting: Setting) -> None:
 
 def review_holdings(setting: Setting) -> None:
     """Share counts, sums of money and percentages add up to far more than weights can."""
-    held, region, sample = setting.holdings, setting.region, setting.sample
+    held, region = setting.holdings, setting.region
     if held.weights is None:
         return
     total, gross = float(held.weights.sum()), float(np.abs(held.weights).sum()) + held.leaving
     if gross > 3 * region.leverage or total > max(region.net[1], 1) + 0.9 or held.weights.max() > 10:
-        sample.doubt(
+        warn(
             "holdings",
             f"The holdings come to {gross:,.6g} times the capital. They must be weights: divide the value of "
             "each position by the portfolio's.",
@@ -114,7 +115,7 @@ def review_holdings(setting: Setting) -> None:
 def _review_weights(x: Array, curve: Curve, sample: Sample) -> None:
     """The answer may be to hold nothing, or come from a loss that is a straight line on these returns."""
     if (gross := float(np.abs(x).sum())) < 1e-4:
-        sample.doubt(
+        warn(
             "nothing",
             "The best portfolio holds nothing, since the constraints allow that and it has the least risk. "
             "Add MinMeanReturn or an objective, or fix the net exposure.",
@@ -127,7 +128,7 @@ def _review_weights(x: Array, curve: Curve, sample: Sample) -> None:
 def _review_kink(volatility: float, cause: str, curve: Curve, sample: Sample) -> None:
     kink = float(np.abs(curve.kinks).min(initial=np.inf)) * sample.scale
     if len(sample.returns) >= 30 and kink / 100 < volatility < 0.8 * kink:
-        sample.doubt(
+        warn(
             "calm",
             f"{cause}, and seldom reach the loss's kink, {kink:.2%} from cash. So it all but ignores their "
             "risk. Use Expectile(0.9), which has no scale.",

@@ -13,13 +13,14 @@ from drsr_zipline.optimize.constraints.base import Constraint, Setting
 from drsr_zipline.optimize.costs import TradingCost
 from drsr_zipline.optimize.objectives import Objective
 from drsr_zipline.optimize.solution import Solution
-from drsr_zipline.optimize.solver.problem import Counting, Problem, Source
+from drsr_zipline.optimize.solver.problem import Cardinality, Problem, Source
 from drsr_zipline.optimize.solver.proof import Guess, Proof
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.typing import Array
+from drsr_zipline.warning import warn
 
 
-class Start(NamedTuple):
+class WarmStart(NamedTuple):
     """All that a solve takes from an earlier one: its weights and its risk over cash."""
 
     assets: pd.Index
@@ -27,11 +28,13 @@ class Start(NamedTuple):
     risk: float
 
     @staticmethod
-    def after(solution: Solution) -> "Start":
-        return Start(solution.weights.index, solution.weights.to_numpy(copy=True), solution.risk_over_cash)
+    def after(solution: Solution) -> "WarmStart":
+        return WarmStart(
+            solution.weights.index, solution.weights.to_numpy(copy=True), solution.risk_over_cash
+        )
 
 
-def guess(start: Start | None, setting: Setting) -> Guess:
+def guess(start: WarmStart | None, setting: Setting) -> Guess:
     """The earlier answer on this window's assets, or else equal weights."""
     assets = setting.sample.assets
     if start is not None:
@@ -58,7 +61,9 @@ def formulate(
     counting = None
     if counts := {str(each): found for each in constraints if (found := each.counting(setting))}:
         most, least = zip(*counts.values(), strict=True)
-        counting = Counting(min(most), np.max(least, axis=0), " with ".join(counts), setting.sample.returns)
+        counting = Cardinality(
+            min(most), np.max(least, axis=0), " with ".join(counts), setting.sample.returns
+        )
     return Problem(goal, setting.region, tuple(limit for _, limit in pairs), charge, unit, sources, counting)
 
 
@@ -77,7 +82,7 @@ def certify(proof: Proof, setting: Setting, calibration: Calibration | None = No
     optimal = not proof.timed_out
     if not optimal:
         text = f"The time limit ended the search over holdings at a gap of {proof.gap * problem.unit:.2g}"
-        sample.doubt("time limit", f"{text}, so a better portfolio may exist. Raise time_limit to narrow it.")
+        warn("time limit", f"{text}, so a better portfolio may exist. Raise time_limit to narrow it.")
     least_risk = problem.goal is setting.surface
     value, cut = (proof.value, proof.witness()) if least_risk else setting.surface.evaluate(proof.x)
     assert isinstance(risk.radius, float)

@@ -8,6 +8,7 @@ from drsr_zipline.errors import InputError
 from drsr_zipline.inputs.by_ticker import by_asset, by_name, check_tickers, spelling
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.typing import Array, ByAsset, Tickers
+from drsr_zipline.warning import warn
 from drsr_zipline.wording import listing
 
 
@@ -50,5 +51,5 @@ def read_weights(given: ByAsset, sample: Sample, name: str) -> Array:
         raise InputError(f"{name} holds an infinite weight. Give shares of the capital, such as 0.05.")
     named = (len(sample.absent) and by_name(given, name, sample.known)) or {}
     if lost := [ticker for ticker, weight in named.items() if weight and ticker not in sample.assets]:
-        sample.doubt("lost", f"{name} asks for {listing(lost)}, left out of this window: none is held.", lost)
+        warn("lost", f"{name} asks for {listing(lost)}, left out of this window: none is held.", lost)
     return weights

@@ -11,7 +11,7 @@ _MARGIN_LEVERAGE = 2.0  # what a margin account allows, taken where no constrain
 _SUSPECT, _BEYOND_BELIEF = 3, 15
 
 
-def doubt_of_leverage(weights: Array, name: str, allowed: float = _MARGIN_LEVERAGE) -> str:
+def leverage_warning(weights: Array, name: str, allowed: float = _MARGIN_LEVERAGE) -> str:
     """Return a warning if the weights may be in percent, or else nothing. Refuse them if they must be."""
     gross = float(np.abs(weights).sum())
     text = f"{name} comes to {gross:,.6g} times the capital. If it is in percent, divide it by 100."

@@ -17,7 +17,7 @@ from drsr_zipline.risk.curves import LINEAR
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.risk.shortfall import ShortfallRisk
 from drsr_zipline.risk.surface import Surface
-from drsr_zipline.typing import Array, Build, Yardstick
+from drsr_zipline.typing import Array, BenchmarkLike, Build
 
 MOVES_ROWS = (
     "A payoff needs a set that only reweights the rows. {!r} makes other returns, at which the payoff is not "
@@ -28,7 +28,7 @@ MOVES_ROWS = (
 class Measure(NamedTuple):
     """An optimizer's benchmark and payoff. Whatever needs the portfolio's return gets it from here."""
 
-    benchmark: Yardstick | None = None
+    benchmark: BenchmarkLike | None = None
     payoff: "Build | None" = None
 
     def surface(self, risk: ShortfallRisk, sample: Sample) -> Surface:

@@ -15,7 +15,7 @@ from drsr_zipline.optimize.benchmark import read_benchmark
 from drsr_zipline.optimize.constraints.base import Setting
 from drsr_zipline.optimize.scenarios.base import require_means
 from drsr_zipline.optimize.snapshots import snapshot
-from drsr_zipline.optimize.solver.feasibility import Search, prove
+from drsr_zipline.optimize.solver.feasibility import SolveOptions, prove
 from drsr_zipline.optimize.solver.limits import Cap
 from drsr_zipline.optimize.solver.problem import Problem, Source
 from drsr_zipline.optimize.solver.proof import Guess, Proof
@@ -25,6 +25,7 @@ from drsr_zipline.optimize.solver.written import UserGoal, build, frozen
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.risk.surface import Surface
 from drsr_zipline.typing import Array, Build, ByAsset
+from drsr_zipline.warning import warn
 
 _ZERO = 1e-6  # of the volatility
 _UNBOUNDED_RATIO = (
@@ -44,7 +45,7 @@ class Objective(ABC):
     def goal(self, setting: Setting) -> tuple[Surface, float]:
         """What to minimise, scaled to about 1, and that scale."""
 
-    def prove(self, problem: Problem, setting: Setting, guess: Guess, search: Search) -> Proof:
+    def prove(self, problem: Problem, setting: Setting, guess: Guess, search: SolveOptions) -> Proof:
         """Solve the problem that has this objective's goal."""
         return prove(problem, guess, search)
 
@@ -117,11 +118,9 @@ class Nearest(Objective):
     def goal(self, setting: Setting) -> tuple[Surface, float]:
         return Relative(Length(), self.target, len(self.target)), 1.0
 
-    def prove(self, problem: Problem, setting: Setting, guess: Guess, search: Search) -> Proof:
+    def prove(self, problem: Problem, setting: Setting, guess: Guess, search: SolveOptions) -> Proof:
         if problem.cost:
-            setting.sample.doubt(
-                "target cost", "A trading cost is not charged under a target. Use MaxTurnover."
-            )
+            warn("target cost", "A trading cost is not charged under a target. Use MaxTurnover.")
         proof = Proof(problem := replace(problem, cost=None))
         proof.lower, proof.method = 0.0, "target"
         proof.offer(self.target)
@@ -139,7 +138,7 @@ class RiskAverse(Objective):
     def goal(self, setting: Setting) -> tuple[Surface, float]:
         return self.reward.goal(setting)
 
-    def prove(self, problem: Problem, setting: Setting, guess: Guess, search: Search) -> Proof:
+    def prove(self, problem: Problem, setting: Setting, guess: Guess, search: SolveOptions) -> Proof:
         return prove(_with_risk(problem, setting, self.aversion), guess, search)
 
 
@@ -155,7 +154,7 @@ class Ratio(Mean):
 
     words = "highest ratio of mean return to"
 
-    def prove(self, problem: Problem, setting: Setting, guess: Guess, search: Search) -> Proof:
+    def prove(self, problem: Problem, setting: Setting, guess: Guess, search: SolveOptions) -> Proof:
         sample, given, unit = setting.sample, setting.measure.benchmark, problem.unit
         hurdle = (
             0.0
@@ -183,7 +182,7 @@ class Ratio(Mean):
             if riskless.x is None or not riskless.acceptable:
                 return riskless
             if -riskless.upper - hurdle > _ZERO:  # after costs, it may not be
-                sample.doubt("ratio", _UNBOUNDED_RATIO)
+                warn("ratio", _UNBOUNDED_RATIO)
                 return riskless.restated(problem, riskless.gap * unit, safest, riskless)
 
         def ratio_at(x: Array) -> float:

@@ -10,13 +10,12 @@ from typing import Literal
 import cvxpy as cp
 import pandas as pd
 
-from drsr_zipline.console import warn_once
 from drsr_zipline.errors import InputError
 from drsr_zipline.inputs.numbers import check_number
 from drsr_zipline.optimize.calibration import Calibration, LimitState
 from drsr_zipline.optimize.constraints.base import Constraint, Setting, read_constraints
 from drsr_zipline.optimize.costs import TradingCost
-from drsr_zipline.optimize.cross_validation import Choice, CrossValidated, choice_for
+from drsr_zipline.optimize.cross_validation import CrossValidated, RadiusChoice, choice_for
 from drsr_zipline.optimize.doubts import (
     review_cost,
     review_holdings,
@@ -24,18 +23,19 @@ from drsr_zipline.optimize.doubts import (
     review_target,
     review_window,
 )
-from drsr_zipline.optimize.formulation import Start, certify, formulate, guess
+from drsr_zipline.optimize.formulation import WarmStart, certify, formulate, guess
 from drsr_zipline.optimize.holdings import read_holdings, read_weights
 from drsr_zipline.optimize.measure import MOVES_ROWS, Measure
 from drsr_zipline.optimize.objectives import ALPHA_OR_TARGET, Maximize, Nearest, Objective, read_objective
 from drsr_zipline.optimize.scenarios.base import ScenarioModel, model, read_steps
 from drsr_zipline.optimize.solution import Solution
-from drsr_zipline.optimize.solver.feasibility import Search
+from drsr_zipline.optimize.solver.feasibility import SolveOptions
 from drsr_zipline.risk.ambiguity.base import RadiusRule
 from drsr_zipline.risk.ambiguity.empirical import Empirical
 from drsr_zipline.risk.sample import Sample, read_sample
 from drsr_zipline.risk.shortfall import ShortfallRisk
-from drsr_zipline.typing import Build, ByAsset, Probabilities, Record, Returns, Tickers, Yardstick
+from drsr_zipline.typing import BenchmarkLike, Build, ByAsset, Probabilities, Record, Returns, Tickers
+from drsr_zipline.warning import collect_warnings, log_new_warnings, texts_by_kind
 
 
 class Optimizer:
@@ -72,7 +72,7 @@ class Optimizer:
     _said: frozenset[Hashable] = frozenset()  # the warnings given so far
     # For an optimizer that was pickled before it had these.
     risk_aversion: float | None = None
-    benchmark: Yardstick | None = None
+    benchmark: BenchmarkLike | None = None
     payoff: "Build | None" = None
     time_limit: float = 50.0
 
@@ -86,7 +86,7 @@ class Optimizer:
         cost: TradingCost | None = None,
         path: Literal["auto", "conic"] = "auto",
         risk_aversion: float | None = None,
-        benchmark: Yardstick | None = None,
+        benchmark: BenchmarkLike | None = None,
         payoff: Callable[[cp.Variable, pd.DataFrame], cp.Expression] | None = None,
         time_limit: float = 50.0,
     ) -> None:
@@ -94,8 +94,8 @@ class Optimizer:
         self.constraints = read_constraints(constraints)
         self.maximize, self.path = maximize, path
         self.scenarios, self.cost = read_steps(scenarios), cost
-        self._start: Start | None = None
-        self._choices: tuple[Choice, ...] = ()
+        self._start: WarmStart | None = None
+        self._choices: tuple[RadiusChoice, ...] = ()
         if path not in ("auto", "conic"):
             raise InputError(f'path must be "auto" or "conic", not {path!r}.')
         if not isinstance(self.risk, ShortfallRisk):
@@ -196,27 +196,28 @@ class Optimizer:
         ------
         InputError, InfeasibleError, SolverError
         """
-        window = replace(read_sample(returns, probabilities, universe), columns=columns)
-        review_window(window)
-        constraints = (*self.constraints, *read_constraints(constraints))
-        search = Search(relax, self.path == "auto", deadline=time.monotonic() + self.time_limit)
-        try:
-            scenarios = model(self.scenarios, window)
-            held = read_holdings(holdings, frozen, scenarios)
-            risk = self._risk_on(window, scenarios, constraints)
-            setting = Setting.of(risk, scenarios, held, constraints, self._measure)
-            review_holdings(setting)
-            objective = self._objective(alpha, target, constraints, setting)
-            calibration = Calibration(constraints, setting, realised, previous)
-            problem = calibration.apply(formulate(setting, constraints, objective, self.cost))
-            review_cost(problem, setting)
-            proof = objective.prove(problem, setting, guess(self._start, setting), search)
-            solution = certify(proof, setting, calibration)
-            review_solution(solution, setting, constraints)
-        finally:
-            self._said = warn_once(window.doubts.values(), self._said)
-        self._start = Start.after(solution)
-        return solution
+        with collect_warnings() as warnings:
+            try:
+                window = replace(read_sample(returns, probabilities, universe), columns=columns)
+                review_window(window)
+                constraints = (*self.constraints, *read_constraints(constraints))
+                search = SolveOptions(relax, self.path == "auto", deadline=time.monotonic() + self.time_limit)
+                scenarios = model(self.scenarios, window)
+                held = read_holdings(holdings, frozen, scenarios)
+                risk = self._risk_on(window, scenarios, constraints)
+                setting = Setting.of(risk, scenarios, held, constraints, self._measure)
+                review_holdings(setting)
+                objective = self._objective(alpha, target, constraints, setting)
+                calibration = Calibration(constraints, setting, realised, previous)
+                problem = calibration.apply(formulate(setting, constraints, objective, self.cost))
+                review_cost(problem, setting)
+                proof = objective.prove(problem, setting, guess(self._start, setting), search)
+                solution = certify(proof, setting, calibration)
+                review_solution(solution, setting, constraints)
+            finally:
+                self._said = log_new_warnings(warnings.values(), self._said)
+        self._start = WarmStart.after(solution)
+        return replace(solution, warnings=texts_by_kind(warnings.values()))
 
     @property
     def _measure(self) -> Measure:
@@ -247,6 +248,6 @@ class Optimizer:
             radius = rule.choose(
                 self.risk, window, constraints, self.path == "auto", self.scenarios, self._measure
             )
-            choice = Choice(radius, self.risk, window, rule.every, frozenset(window.assets))
+            choice = RadiusChoice(radius, self.risk, window, rule.every, frozenset(window.assets))
         self._choices = (choice._replace(last=window, uses=choice.uses - 1), *others)
         return self.risk.with_radius(choice.radius)

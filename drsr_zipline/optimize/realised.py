@@ -7,6 +7,7 @@ from drsr_zipline.errors import InputError
 from drsr_zipline.inputs.dates import Times, days_of, is_intraday, row_name, times_of
 from drsr_zipline.risk.sample import Sample, read_sample
 from drsr_zipline.typing import Returns
+from drsr_zipline.warning import ignore_warnings, warn
 
 _FEWEST = 3  # rows that show a pattern: one or two may be a crash, or a day that the window dropped
 _SLACK = 0.02  # of a row's return, for costs and for holdings that are not in the window
@@ -26,7 +27,8 @@ def read_realised(realised: Returns | None, window: Sample) -> pd.Series:
     if realised is None or not np.size(realised):  # type: ignore[arg-type]
         return pd.Series(dtype=float)
     try:
-        sample = read_sample(realised, payoffs=True).oldest_first()
+        with ignore_warnings():
+            sample = read_sample(realised, payoffs=True).oldest_first()
     except InputError as error:
         raise InputError(f"realised: {error}") from None
     if len(sample.assets) > 1 or (len(sample.returns) > 4 and np.median(np.abs(sample.returns)) > _WILD):
@@ -71,7 +73,7 @@ def check_size(realised: pd.Series, window: Sample, leverage: float, promised: f
     if impossible and several:
         raise InputError(f"{_NOT_RETURNS} Its usual row is {typical:.3g}, more than any of the assets moved.")
     if impossible or (several and typical > _FAR_BEYOND * promised):
-        window.doubt(
+        warn(
             "realised",
             f"The usual realised return is {typical:.1%} a row, which tightens a calibrated limit for long. "
             "If realised is in percent, divide it by 100.",

@@ -13,6 +13,7 @@ from drsr_zipline.notebook import card
 from drsr_zipline.optimize.calibration import LimitState
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.risk.surface import Cut, Law
+from drsr_zipline.warning import texts_by_kind
 
 
 class WorstCase(NamedTuple):
@@ -46,6 +47,8 @@ class Solution:
         False if the time limit ended the search over holdings first. `gap` still holds.
     limits
         By name, each limit on risk or volatility as `promised` and as `in_force`. Pass it to the next solve.
+    warnings
+        By kind, what may be wrong with the input or the answer. An optimizer also logs each, once.
     """
 
     weights: pd.Series
@@ -61,11 +64,7 @@ class Solution:
     optimal: bool = True
     limits: Mapping[str, LimitState] = field(default_factory=dict)
     _payoff_mean: float | None = field(default=None, repr=False)
-
-    @property
-    def warnings(self) -> dict[str, str]:
-        """By kind, what may be wrong with the input or the answer. An optimizer also logs each, once."""
-        return {kind: doubt.text for kind, doubt in getattr(self._sample, "doubts", {}).items()}
+    warnings: dict[str, str] = field(default_factory=dict, repr=False)
 
     @property
     def distribution(self) -> str:
@@ -153,7 +152,10 @@ class Solution:
         )
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update({"limits": {}} | state)  # it may have been saved before it had these
+        """Load a pickle. An earlier release's has no `limits`, or has its warnings in its sample."""
+        warnings_in_sample = vars(state["_sample"]).pop("doubts", {})
+        defaults = {"limits": {}, "warnings": texts_by_kind(warnings_in_sample.values())}
+        vars(self).update(defaults | state)
 
     def __getstate__(self) -> dict[str, object]:
         plain = {"_cut": Cut(self._cut.slope, self._cut.offset), "_sample": copy.copy(self._sample)}

@@ -1,20 +1,20 @@
 """A window of returns, checked and put in units of its own volatility."""
 
-from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from drsr_zipline.console import Doubt
-from drsr_zipline.errors import InputError
+from drsr_zipline.errors import InputError, WindowError
 from drsr_zipline.inputs.by_ticker import by_name, by_row
 from drsr_zipline.inputs.dates import dates_of
 from drsr_zipline.inputs.numbers import check_floats
 from drsr_zipline.inputs.spacing import periods_per_year
 from drsr_zipline.typing import Array, Tickers
+from drsr_zipline.warning import warn
 from drsr_zipline.wording import listing
 
 MAX_ASSETS = 5_000
@@ -38,7 +38,6 @@ class Sample:
     """Scenarios of simple returns (rows by assets) with their probabilities.
 
     `absent` holds tickers that are known but not in this window, so that naming them is no error.
-    `doubts` gathers the warnings of one solve, and is shared with the samples made from this one.
     """
 
     returns: Array
@@ -47,7 +46,6 @@ class Sample:
     assets: pd.Index
     origin: Origin
     absent: Tickers = ()
-    doubts: dict[str, Doubt] = field(default_factory=dict)
     anchored: bool = False  # whether the last column is a benchmark's returns, which no ball moves
     # For each step so far, what it does to a benchmark's own column, and its input.
     trail: tuple[tuple[Callable[["Sample"], "Sample"], "Sample"], ...] = ()
@@ -79,10 +77,6 @@ class Sample:
             return self
         return replace(self, returns=self.returns[:, :-1], assets=self.assets[:-1], anchored=False)
 
-    def doubt(self, kind: str, text: str, subjects: Iterable[Hashable] = ()) -> None:
-        """Note a warning for the user, unless there is one of its kind."""
-        self.doubts.setdefault(kind, Doubt(kind, text, tuple(subjects)))
-
     def too_large_for_means(self, means: Array) -> bool:
         """Tell whether these figures, one for each asset, are beyond belief as the means of a scenario."""
         size = (np.abs(means) - 2 * np.abs(self.mean)) / np.maximum(self.volatility, self.scale)
@@ -91,7 +85,7 @@ class Sample:
     def check_means(self, means: Array, name: str) -> None:
         """Warn of means that are too large for a scenario."""
         if self.too_large_for_means(means):
-            self.doubt(
+            warn(
                 name,
                 f"{name} has a mean of {means[np.abs(means).argmax()]:.3g} a row, where the volatility is "
                 f"about {self.scale:.2g}. If these are annual figures, divide them by the rows in a year.",
@@ -147,7 +141,7 @@ class Sample:
         dates = dates_of(self.index)
         if dates is None or dates.is_monotonic_increasing:
             return self
-        self.doubt("order", "The rows were not oldest first, and have been put in the order of their dates.")
+        warn("order", "The rows were not oldest first, and have been put in the order of their dates.")
         order = dates.argsort(kind="stable")
         return replace(self.rows(order), origin=Origin(self.index[order], self.origin.rows, order=order))
 
@@ -188,7 +182,7 @@ def read_sample(
     sample = Sample(values, _probabilities(probabilities, index), index, assets, origin, tuple(absent))
     _check_values(sample, payoffs)
     if columns > 2 and dates_of(assets) is not None and dates_of(index) is None:
-        sample.doubt("across", ACROSS)
+        warn("across", ACROSS)
     return sample
 
 
@@ -246,10 +240,12 @@ def _check_values(sample: Sample, payoffs: bool) -> None:
     if pennies:  # or the returns of money funds, which would earn less than this in a year
         pennies = np.median(values) * (12 if dates is None else periods_per_year(dates.sort_values())) > 0.6
         if dates is None:
-            sample.doubt("pennies", "No return is below 0.5%. If these are prices, pass their pct_change().")
+            warn("pennies", "No return is below 0.5%. If these are prices, pass their pct_change().")
     if levels.all() or (levels.any() and len(values) >= 5) or pennies:
         example = first((values > 0) & (levels | pennies))
-        raise InputError(
+        # Real prices can rise on every day of one window, but not by most of their value.
+        error = InputError if levels.any() else WindowError
+        raise error(
             f"These look like prices or gross returns, not simple returns: {example}, "
             "and that asset never falls. Pass prices.pct_change().iloc[1:]."
         )
@@ -266,5 +262,5 @@ def _check_values(sample: Sample, payoffs: bool) -> None:
     ):
         wild = "The typical return here is over 25% a day. If these are percentages, divide by 100."
         if isinstance(sample.index, pd.DatetimeIndex):
-            raise InputError(wild)
-        sample.doubt("percent", wild)
+            raise WindowError(wild)
+        warn("percent", wild)

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from drsr_zipline.console import warn_once
 from drsr_zipline.errors import InfiniteRiskError, InputError
 from drsr_zipline.inputs.by_ticker import by_asset
 from drsr_zipline.inputs.numbers import check_number
@@ -15,6 +14,7 @@ from drsr_zipline.risk.losses import Loss, PiecewiseLinear
 from drsr_zipline.risk.sample import Sample, check_size, read_sample
 from drsr_zipline.risk.surface import Surface
 from drsr_zipline.typing import ByAsset, Probabilities, Returns
+from drsr_zipline.warning import collect_warnings, ignore_warnings, log_new_warnings
 
 
 @dataclass(frozen=True)
@@ -83,16 +83,17 @@ class ShortfallRisk:
         probabilities
             One for each row; equal by default.
         """
-        sample = read_sample(returns, probabilities, payoffs=True)
-        if len(sample.assets) > 1 or sample.returns.min() > 0:
-            sample = read_sample(returns, probabilities)
-        x = by_asset(weights, sample.assets, "weights", 0.0)
-        if not np.isfinite(x).all():
-            raise InputError("weights must be finite.")
-        rule = self.radius
-        risk = self.with_radius(rule.choose(self, sample)) if isinstance(rule, RadiusRule) else self
-        value = risk.finite(risk.surface(sample).evaluate(x)[0])
-        warn_once(sample.doubts.values(), frozenset())
+        with collect_warnings() as warnings:
+            sample = read_sample(returns, probabilities, payoffs=True)
+            if len(sample.assets) > 1 or sample.returns.min() > 0:
+                sample = read_sample(returns, probabilities)
+            x = by_asset(weights, sample.assets, "weights", 0.0)
+            if not np.isfinite(x).all():
+                raise InputError("weights must be finite.")
+            rule = self.radius
+            risk = self.with_radius(rule.choose(self, sample)) if isinstance(rule, RadiusRule) else self
+            value = risk.finite(risk.surface(sample).evaluate(x)[0])
+        log_new_warnings(warnings.values(), frozenset())
         return self.cash + sample.scale * value
 
     def finite(self, value: float) -> float:
@@ -107,7 +108,8 @@ class ShortfallRisk:
 
     def realised(self, returns: Returns, *, probabilities: Probabilities | None = None) -> float:
         """The shortfall risk of one series of returns or payoffs, with no ambiguity."""
-        sample = read_sample(returns, probabilities, payoffs=True)
+        with ignore_warnings():
+            sample = read_sample(returns, probabilities, payoffs=True)
         if len(sample.assets) > 1:
             raise InputError("realised takes one series. For a table of assets, pass returns @ weights.")
         curve = self.loss.curve(self.level, sample.scale)

@@ -6,9 +6,9 @@ from zipline import TradingAlgorithm
 from zipline.assets import Asset
 from zipline.protocol import BarData
 
-from drsr_zipline.console import Doubt
 from drsr_zipline.trading.book import Book, read_book
 from drsr_zipline.trading.sleeves import Sleeve
+from drsr_zipline.warning import WarningMessage
 from drsr_zipline.wording import listing
 
 OVERDRAFT = 0.005  # borrowed cash, as a share of the portfolio, that is not worth a round of orders
@@ -54,7 +54,7 @@ def plan_trades(
     return sales | {a: n for a, n in funded.items() if n > 0 and n * book.quotes[a].price >= smallest}, slow
 
 
-def _shortfalls(book: Book, weights: Mapping[Asset, float], min_trade: float) -> list[Doubt]:
+def _shortfalls(book: Book, weights: Mapping[Asset, float], min_trade: float) -> list[WarningMessage]:
     """Warnings of weights that whole shares or `min_trade` keep the rule from holding."""
     dear, small = {}, {}
     for asset, quote in book.quotes.items():
@@ -69,11 +69,13 @@ def _shortfalls(book: Book, weights: Mapping[Asset, float], min_trade: float) ->
     ]
 
 
-def _doubt(kind: str, what: str, missed: Mapping[Asset, float], remedy: str, least: float) -> list[Doubt]:
+def _doubt(
+    kind: str, what: str, missed: Mapping[Asset, float], remedy: str, least: float
+) -> list[WarningMessage]:
     if (total := sum(missed.values())) <= least:
         return []
     tickers = [asset.symbol for asset in sorted(missed, key=missed.__getitem__, reverse=True)]
-    return [Doubt(kind, f"{what}: {listing(tickers)}, {total:.1%} of the capital. {remedy}")]
+    return [WarningMessage(kind, f"{what}: {listing(tickers)}, {total:.1%} of the capital. {remedy}")]
 
 
 class Trader:
@@ -91,7 +93,7 @@ class Trader:
     def busy(self) -> bool:
         return bool(self._orders)
 
-    def unfilled(self) -> list[Doubt]:
+    def unfilled(self) -> list[WarningMessage]:
         """A warning of the last orders that have had a bar to fill in, and have not."""
         now, missed = self._algorithm.get_datetime(), {}
         for order in map(self._algorithm.blotter.orders.get, self._sizes):
@@ -108,7 +110,7 @@ class Trader:
 
     def trade(
         self, book: Book, weights: Mapping[Asset, float], cash_reserve: float, min_trade: float
-    ) -> list[Doubt]:
+    ) -> list[WarningMessage]:
         """Order towards `weights`, under zipline's trading controls. Gives what cannot be reached."""
         trades, self._waiting = plan_trades(book, weights, cash_reserve, min_trade)
         self._weights, self._margins = weights, (cash_reserve, min_trade)

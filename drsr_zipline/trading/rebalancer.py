@@ -16,7 +16,6 @@ from drsr_zipline.backtest.baselines import describe, following, parts, risk_of
 from drsr_zipline.backtest.mandate import target_left_out
 from drsr_zipline.backtest.policies import UNCHANGED, Outcome, Policies, as_optimizer, check_mandate
 from drsr_zipline.backtest.track_record import TrackRecord
-from drsr_zipline.console import Doubt, warn_once
 from drsr_zipline.data.bundles.internals import read_ahead
 from drsr_zipline.errors import InputError
 from drsr_zipline.inputs.numbers import check_number
@@ -46,6 +45,7 @@ from drsr_zipline.trading.sleeves import Sleeve
 from drsr_zipline.trading.universe import Universe
 from drsr_zipline.trading.window import build_window, first_full_session
 from drsr_zipline.typing import Chooser, OnFailure, OnInfeasible, Record
+from drsr_zipline.warning import WarningMessage, log_new_warnings
 
 
 class Rebalancer:
@@ -171,7 +171,7 @@ class Rebalancer:
         selection = self._select(data, session)
         self._history.moments[now] = Moment(self._settings(), selection)
         assets: tuple[Asset, ...] = ()
-        doubts: list[Doubt] = []
+        doubts: list[WarningMessage] = []
         if selection is None:
             outcome = Outcome("warmup", self._warmup_note(session))
         elif selection.unchanged:
@@ -244,7 +244,7 @@ class Rebalancer:
 
     def _trade(
         self, data: BarData, session: pd.Timestamp, selection: Selection
-    ) -> tuple[Outcome, tuple[Asset, ...], list[Doubt]]:
+    ) -> tuple[Outcome, tuple[Asset, ...], list[WarningMessage]]:
         """Solve and order. Return how that went, the assets that had a window, and any warnings."""
         algorithm, earnings = self.algorithm, self._sleeve.earnings
         doubts = self._trader.unfilled()
@@ -377,9 +377,9 @@ class Rebalancer:
             self._warn(context.sim_params.end_session, self._trader.unfilled(), {})
         self._trader.follow_up(data)
 
-    def _warn(self, session: pd.Timestamp, doubts: list[Doubt], logged: dict[str, str]) -> None:
+    def _warn(self, session: pd.Timestamp, doubts: list[WarningMessage], logged: dict[str, str]) -> None:
         """Log the `doubts` that are new, and record them with those that the optimizer has `logged`."""
-        self._said = warn_once(doubts, self._said, f"{self.name} on {session.date()}: ")
+        self._said = log_new_warnings(doubts, self._said, f"{self.name} on {session.date()}: ")
         if found := logged | {doubt.kind: doubt.text for doubt in doubts}:
             self.algorithm.record(**{f"{self.name}_warnings": found})
 

@@ -13,7 +13,6 @@ from zipline.protocol import BarData
 
 from drsr_zipline.backtest.mandate import Constraints
 from drsr_zipline.backtest.signal_table import SignalTable
-from drsr_zipline.console import Doubt
 from drsr_zipline.errors import InputError
 from drsr_zipline.inputs.callbacks import call_user_function
 from drsr_zipline.optimize.constraints.base import Constraint, read_constraints
@@ -21,6 +20,7 @@ from drsr_zipline.trading.schedule import last_bar
 from drsr_zipline.trading.screen import SIGNAL, Screen
 from drsr_zipline.trading.universe import Universe
 from drsr_zipline.typing import ByName, Labelled
+from drsr_zipline.warning import WarningMessage
 
 Assets: TypeAlias = (
     Iterable[str | Asset]
@@ -48,7 +48,7 @@ class Selection:
     columns: pd.DataFrame | None = None
     left_out: Mapping[str, frozenset[Asset]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
-    doubts: tuple[Doubt, ...] = ()
+    doubts: tuple[WarningMessage, ...] = ()
     unchanged: bool = False
 
     @property

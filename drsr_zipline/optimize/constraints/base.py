@@ -11,11 +11,12 @@ from drsr_zipline.optimize.holdings import Holdings
 from drsr_zipline.optimize.measure import Measure
 from drsr_zipline.optimize.snapshots import snapshot
 from drsr_zipline.optimize.solver.limits import Limit
-from drsr_zipline.optimize.solver.region import Outline, Region
+from drsr_zipline.optimize.solver.region import Region, RegionBuilder
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.risk.shortfall import ShortfallRisk
 from drsr_zipline.risk.surface import Surface
-from drsr_zipline.typing import Array, Yardstick
+from drsr_zipline.typing import Array, BenchmarkLike
+from drsr_zipline.warning import warn
 from drsr_zipline.wording import listing
 
 
@@ -37,13 +38,11 @@ class Setting(NamedTuple):
         constraints: Iterable["Constraint"],
         measure: Measure,
     ) -> "Setting":
-        surface, outline = measure.surface(risk, sample), Outline(sample.assets)
+        surface, outline = measure.surface(risk, sample), RegionBuilder(sample.assets)
         for constraint in constraints:
             constraint.shape(outline, sample)
         if unmet := outline.broken_by(held.frozen, held.or_cash):
-            sample.doubt(
-                "frozen", f"Held outside their Bounds, as they cannot trade: {listing(unmet)}.", unmet
-            )
+            warn("frozen", f"Held outside their Bounds, as they cannot trade: {listing(unmet)}.", unmet)
         return Setting(sample, risk, surface, held, outline.region(held.frozen, held.or_cash), measure)
 
 
@@ -56,7 +55,7 @@ class Promise(NamedTuple):
 
     what: str
     level: float
-    benchmark: Yardstick | None
+    benchmark: BenchmarkLike | None
     steps: Callable[[Array, float], Array] | None
     row_size: float = math.inf
 
@@ -74,7 +73,7 @@ class Constraint:
         """The columns that it names, and whether an asset must have a value in each."""
         return {}
 
-    def shape(self, outline: Outline, sample: Sample) -> None:
+    def shape(self, outline: RegionBuilder, sample: Sample) -> None:
         """Narrow the bounds on the weights or on their sum."""
 
     def limit(self, setting: Setting) -> Limit | None:
@@ -107,14 +106,12 @@ class Constraint:
         return text if len(text := repr(self)) <= 80 and "\n" not in text else type(self).__name__
 
 
-def doubt_percent(setting: Setting, name: str, caps: object) -> None:
+def warn_of_percent_caps(setting: Setting, name: str, caps: object) -> None:
     """Warn of caps that are far beyond what any weights come to, and would make sense as percentages."""
     most = setting.region.leverage
     for cap in every_value(caps, name) if caps is not None and most < 5 else ():
         if 2 * most < cap < 100:
-            setting.sample.doubt(
-                name, f"{name} has a cap of {cap:g}, which limits nothing. Write {cap:g}% as {cap / 100:g}."
-            )
+            warn(name, f"{name} has a cap of {cap:g}, which limits nothing. Write {cap:g}% as {cap / 100:g}.")
 
 
 def read_constraints(given: Constraint | Iterable[Constraint]) -> tuple[Constraint, ...]:

@@ -10,13 +10,14 @@ import pandas as pd
 from drsr_zipline.errors import InputError
 from drsr_zipline.inputs.by_ticker import by_asset, by_name, check_tickers
 from drsr_zipline.inputs.numbers import check_floats, check_number
-from drsr_zipline.optimize.constraints.base import Constraint, Setting, doubt_percent
+from drsr_zipline.optimize.constraints.base import Constraint, Setting, warn_of_percent_caps
 from drsr_zipline.optimize.solver.limits import Cap, Limit, Rows
-from drsr_zipline.optimize.solver.region import Outline, Region
+from drsr_zipline.optimize.solver.region import Region, RegionBuilder
 from drsr_zipline.optimize.solver.terms import Polyhedral
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.risk.surface import Cut
 from drsr_zipline.typing import Array, ByAsset, ByName, Labelled, Returns
+from drsr_zipline.warning import warn
 from drsr_zipline.wording import listing
 
 _LIKELY_PERCENT = (50, 400)  # no broker lends this many times the capital, and a larger number means no limit
@@ -47,7 +48,7 @@ class Exposure(Constraint):
         low = check_number(pair[0], "net")
         return low, check_number(pair[1], "The highest net exposure", low)
 
-    def shape(self, outline: Outline, sample: Sample) -> None:
+    def shape(self, outline: RegionBuilder, sample: Sample) -> None:
         (low, high), before = self._net(), outline.net or (-np.inf, np.inf)
         outline.net = max(low, before[0]), min(high, before[1])
         if self.gross is not None:
@@ -57,7 +58,7 @@ class Exposure(Constraint):
         largest = max(*map(abs, self._net()), self.gross or 0)
         if _LIKELY_PERCENT[0] <= largest <= _LIKELY_PERCENT[1]:
             text = f"Exposure allows {largest:g} times the capital. Write {largest:g}% as {largest / 100:g}."
-            setting.sample.doubt("Exposure", text)
+            warn("Exposure", text)
         size = Polyhedral.distance(np.zeros(len(setting.sample.assets)))
         return None if self.gross is None else Cap(size, self.gross)
 
@@ -122,7 +123,7 @@ class GroupLimits(Constraint):
         return {self.groups: False} if isinstance(self.groups, str) else {}
 
     def limit(self, setting: Setting) -> Limit:
-        doubt_percent(setting, "GroupLimits", self.upper)
+        warn_of_percent_caps(setting, "GroupLimits", self.upper)
         return self._rows(setting.sample)[0]
 
     def reachable(self, miss: float, setting: Setting) -> str:
@@ -145,12 +146,10 @@ class GroupLimits(Constraint):
                 **(by_name(self.upper, "GroupLimits") or {}),
             }
             if empty := [name for name in limited if name not in names]:
-                sample.doubt("empty group", f"No asset has {listing(empty)} as its {self.groups!r}.", empty)
+                warn("empty group", f"No asset has {listing(empty)} as its {self.groups!r}.", empty)
                 names = names.append(pd.Index(empty))
             if loose := groups.index[groups.isna()].tolist():
-                sample.doubt(
-                    "no group", f"In no group, for want of a {self.groups!r}: {listing(loose)}.", loose
-                )
+                warn("no group", f"In no group, for want of a {self.groups!r}: {listing(loose)}.", loose)
         else:
             groups = pd.Series(by_name(self.groups, "GroupLimits", sample.known), dtype=object)
             check_tickers(groups.index, sample.assets, "GroupLimits", sample.absent)

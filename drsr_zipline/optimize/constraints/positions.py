@@ -7,10 +7,11 @@ import numpy as np
 
 from drsr_zipline.inputs.by_ticker import by_asset, by_name, every_value
 from drsr_zipline.inputs.numbers import check_count, check_number
-from drsr_zipline.optimize.constraints.base import Constraint, Setting, doubt_percent
-from drsr_zipline.optimize.solver.region import Outline
+from drsr_zipline.optimize.constraints.base import Constraint, Setting, warn_of_percent_caps
+from drsr_zipline.optimize.solver.region import RegionBuilder
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.typing import Array, ByAsset
+from drsr_zipline.warning import warn
 from drsr_zipline.wording import listing
 
 
@@ -24,7 +25,7 @@ class Bounds(Constraint):
     lower: ByAsset | None = None
     upper: ByAsset | None = None
 
-    def shape(self, outline: Outline, sample: Sample) -> None:
+    def shape(self, outline: RegionBuilder, sample: Sample) -> None:
         if self.lower is not None:
             lower = by_asset(self.lower, sample.assets, "Bounds lower", np.nan, sample.absent)
             outline.lower = np.fmax(outline.lower, lower)
@@ -34,7 +35,7 @@ class Bounds(Constraint):
 
     def limit(self, setting: Setting) -> None:
         sample = setting.sample
-        doubt_percent(setting, "Bounds", self.upper)
+        warn_of_percent_caps(setting, "Bounds", self.upper)
         required = [
             ticker
             for side, sign in ((self.lower, 1), (self.upper, -1))
@@ -43,7 +44,7 @@ class Bounds(Constraint):
         ]
         if required:
             text = f"Bounds ask for a position in {listing(required)}, left out of this window: none is held."
-            sample.doubt("floor", text, required)
+            warn("floor", text, required)
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from drsr_zipline.optimize.constraints.base import Constraint, Promise, Setting
 from drsr_zipline.optimize.scenarios.base import require_means
 from drsr_zipline.optimize.solver.limits import Cap, Limit, Rows
 from drsr_zipline.typing import Array
+from drsr_zipline.warning import warn
 
 # Theta's step for a year of errors of 1. An expectile's error falls about 2.5 times as fast as theta rises,
 # so a miss fades in eight months: a tail is seen on few rows, and a quicker limit would follow their noise.
@@ -47,7 +48,10 @@ class MinMeanReturn(Constraint):
     def reachable(self, miss: float, setting: Setting) -> str:
         best = self.target - miss
         where = " in every group" if len(setting.surface.means) > 1 else " in the worst case" * self.robust
-        annual = " a row, and the target looks annual" * ("MinMeanReturn" in setting.sample.doubts)
+        looks_annual = setting.sample.too_large_for_means(
+            np.full(setting.surface.means.shape[1], self.target)
+        )
+        annual = " a row, and the target looks annual" if looks_annual else ""
         return f"the best mean{where} is {best:.{5 if miss > 1e-5 else 8}f}{annual}"
 
 
@@ -101,7 +105,7 @@ class MaxRisk(Constraint):
     def review(self, risk_over_cash: float, setting: Setting) -> None:
         budget, sample = self._budget(setting), setting.sample
         if max(2 * risk_over_cash, 2.5 * sample.scale) < budget < 0.5:
-            sample.doubt(
+            warn(
                 "MaxRisk",
                 f"{self} limits nothing: the risk is {risk_over_cash:.2g}. The budget is for one row, not "
                 "an annual one, and 30 bp is 0.003.",

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from drsr_zipline.errors import InputError
 from drsr_zipline.inputs.numbers import check_number
-from drsr_zipline.optimize.constraints.base import Constraint, Setting, doubt_percent
+from drsr_zipline.optimize.constraints.base import Constraint, Setting, warn_of_percent_caps
 from drsr_zipline.optimize.solver.limits import Cap, Limit
 from drsr_zipline.optimize.solver.terms import Polyhedral
 
@@ -26,7 +26,7 @@ class MaxTurnover(Constraint):
             raise InputError(
                 "MaxTurnover needs the current weights: solve(returns, holdings=...), 0 for cash."
             )
-        doubt_percent(setting, "MaxTurnover", self.turnover)
+        warn_of_percent_caps(setting, "MaxTurnover", self.turnover)
         if not held.any() and not leaving:
             return None
         return Cap(Polyhedral.distance(held), self.turnover - leaving)

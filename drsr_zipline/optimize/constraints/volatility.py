@@ -12,7 +12,8 @@ from drsr_zipline.optimize.constraints.base import Constraint, Promise, Setting
 from drsr_zipline.optimize.solver.limits import Cap, Limit
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.risk.surface import Surface
-from drsr_zipline.typing import Array, Yardstick
+from drsr_zipline.typing import Array, BenchmarkLike
+from drsr_zipline.warning import warn
 
 # Theta's step for a year of errors of 1. The error falls as fast as theta rises, so a miss fades in four
 # months: about as long as a spell of high volatility lasts.
@@ -37,7 +38,7 @@ class _Annual(Constraint):
         if self.periods_per_year is not None:
             check_number(self.periods_per_year, "periods_per_year", 0, strict=True)
 
-    def against(self, setting: Setting) -> Yardstick | None:
+    def against(self, setting: Setting) -> BenchmarkLike | None:
         return None
 
     def surface(self, setting: Setting) -> Surface:
@@ -73,7 +74,7 @@ class _Annual(Constraint):
             )
         spacing = spacing_of(dates.sort_values())
         if spacing.uneven:
-            sample.doubt(
+            warn(
                 "spacing",
                 f"The rows are unevenly spaced, and {spacing.per_year} of them were taken for a year. "
                 f"Give {type(self).__name__} periods_per_year=, to say how long a row is.",
@@ -84,9 +85,7 @@ class _Annual(Constraint):
         sample = setting.sample
         unit = sample.scale * math.sqrt(self.year(sample) / sample.origin.horizon)
         if self.level >= max(1, 2 * unit):
-            sample.doubt(
-                self.what, f"A {self.what} of {self.level:g} is {self.level:.0%} a year. Write 10% as 0.1."
-            )
+            warn(self.what, f"A {self.what} of {self.level:g} is {self.level:.0%} a year. Write 10% as 0.1.")
         return Cap(self.surface(setting), self.level / unit, unit)
 
     def reachable(self, miss: float, setting: Setting) -> str:
@@ -124,7 +123,7 @@ class MaxTrackingError(_Annual):
     """
 
     error: float
-    benchmark: Yardstick | None = None
+    benchmark: BenchmarkLike | None = None
     _: KW_ONLY
     periods_per_year: float | None = None
     calibrated: bool = False
@@ -134,7 +133,7 @@ class MaxTrackingError(_Annual):
     def level(self) -> float:
         return self.error
 
-    def against(self, setting: Setting) -> Yardstick:
+    def against(self, setting: Setting) -> BenchmarkLike:
         if (given := setting.measure.benchmark if self.benchmark is None else self.benchmark) is None:
             raise InputError("MaxTrackingError needs a benchmark: weights by ticker, or a Series of returns.")
         return given

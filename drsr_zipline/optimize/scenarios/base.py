@@ -12,6 +12,7 @@ import pandas as pd
 from drsr_zipline.errors import InputError
 from drsr_zipline.optimize.snapshots import snapshot
 from drsr_zipline.risk.sample import Sample, check_size
+from drsr_zipline.warning import warn
 
 
 class ScenarioModel(ABC):
@@ -37,7 +38,7 @@ class ScenarioModel(ABC):
 
         That column has no ticker, so by default it is left as it is, with a warning.
         """
-        series.doubt(
+        warn(
             "benchmark model",
             f"{self!r} changes the benchmark only as far as the assets track it. "
             "To model all of it, make it a column of the returns.",

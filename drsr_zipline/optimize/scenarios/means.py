@@ -16,6 +16,7 @@ from drsr_zipline.optimize.scenarios.base import ScenarioModel, TickerBlind
 from drsr_zipline.optimize.snapshots import recall, remember
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.typing import ByAsset
+from drsr_zipline.warning import warn
 from drsr_zipline.wording import listing
 
 
@@ -55,7 +56,7 @@ class ForecastMeans(ScenarioModel):
         return replace(sample, returns=sample.returns - sample.mean + means)
 
     def apply_to_benchmark(self, series: Sample) -> Sample:
-        series.doubt(
+        warn(
             "benchmark model",
             "ForecastMeans has no forecast for the benchmark, which got that of the portfolio that tracks it "
             "best. To give it its own, make it a column of the returns.",

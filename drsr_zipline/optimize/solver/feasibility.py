@@ -21,7 +21,7 @@ from drsr_zipline.optimize.solver.terms import Polyhedral
 _MARGINS = 1e-6, 1e-5, 1e-4, 1e-3  # a target eased exactly to its best value leaves the solver no interior
 
 
-class Search(NamedTuple):
+class SolveOptions(NamedTuple):
     """How to solve: whether targets may be eased, whether to try the fast methods, the gap, and the time."""
 
     relax: bool = False
@@ -38,7 +38,7 @@ class Search(NamedTuple):
         return proof
 
 
-def prove(problem: Problem, guess: Guess, search: Search) -> Proof:
+def prove(problem: Problem, guess: Guess, search: SolveOptions) -> Proof:
     """The best proof that the methods reach. Raises `InfeasibleError` if a limit is to blame."""
     proof = search.run(problem, guess)
     limited = problem.limits or problem.counting
@@ -68,7 +68,7 @@ def _feasibility(problem: Problem, limits: Sequence[Limit]) -> Problem:
     )
 
 
-def _check_counting(problem: Problem, kept: Sequence[Limit], guess: Guess, search: Search) -> None:
+def _check_counting(problem: Problem, kept: Sequence[Limit], guess: Guess, search: SolveOptions) -> None:
     """Refuse limits on the holdings that the `kept` limits leave no room for."""
     if (counting := problem.counting) is None:
         return
@@ -88,7 +88,7 @@ def _check_counting(problem: Problem, kept: Sequence[Limit], guess: Guess, searc
 
 
 def _reconcile(
-    problem: Problem, guess: Guess, search: Search, margin: float
+    problem: Problem, guess: Guess, search: SolveOptions, margin: float
 ) -> tuple[tuple[Limit, ...], str]:
     """Limits that can be met together, and a note of the targets eased to make it so.
 
@@ -134,7 +134,7 @@ def _reconcile(
     return tuple(kept), " ".join(notes)
 
 
-def _miss(problem: Problem, kept: Sequence[Limit], limit: Limit, guess: Guess, search: Search) -> float:
+def _miss(problem: Problem, kept: Sequence[Limit], limit: Limit, guess: Guess, search: SolveOptions) -> float:
     """How far `limit` must be widened for some portfolio to meet it along with the `kept` limits."""
     if (violation := limit.violation()) and (problem.counting or (search.fast and limit.cap)):
         goal, level = violation

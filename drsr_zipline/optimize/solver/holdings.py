@@ -42,7 +42,7 @@ class _Node(NamedTuple):
 
 
 class HoldingSearch:
-    """Improves a proof of a problem with a `Counting` until it is done or the deadline has passed."""
+    """Improves a proof of a problem with a `Cardinality` until it is done or the deadline has passed."""
 
     def __init__(self, proof: Proof, guess: Guess, fast: bool, deadline: float) -> None:
         assert proof.problem.counting

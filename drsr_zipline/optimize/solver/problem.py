@@ -25,7 +25,7 @@ class Source(NamedTuple):
     tightening: float = 0.0  # by calibration, in the user's units. It gives way before anything else does.
 
 
-class Counting(NamedTuple):
+class Cardinality(NamedTuple):
     """At most `most` weights are not 0, and each of those is at least its `least` in size."""
 
     most: int
@@ -47,7 +47,7 @@ class Problem:
     cost: Polyhedral | None = None
     unit: float = 1.0
     sources: tuple[Source, ...] = ()  # one for each limit
-    counting: Counting | None = None
+    counting: Cardinality | None = None
 
     @property
     def is_linear(self) -> bool:

@@ -53,7 +53,7 @@ class Region:
         return max(self.net[0] - total, total - self.net[1])
 
 
-class Outline:
+class RegionBuilder:
     """Collects what the constraints say about the region. By default: long-only, fully invested."""
 
     def __init__(self, assets: pd.Index) -> None:

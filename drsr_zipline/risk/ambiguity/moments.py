@@ -18,6 +18,7 @@ from drsr_zipline.risk.polytope import Polytope
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.risk.surface import Cut, Law, Program, Surface, Term, multiplier
 from drsr_zipline.typing import Array, ByAsset, Returns
+from drsr_zipline.warning import warn
 from drsr_zipline.wording import listing
 
 
@@ -103,7 +104,7 @@ class Moments(Ambiguity):
         if moving.any() and len(sample.returns) >= 20:
             ratio = np.median(matrix.diagonal()[moving] / sample.volatility[moving] ** 2)
             if not 1 / 15 < ratio < 8:
-                sample.doubt(
+                warn(
                     "covariance",
                     f"The covariance given to Moments is {ratio:.3g} times the window's. It must be that of "
                     "one row's returns, as fractions: divide an annual one by the rows in a year.",

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from drsr_zipline.errors import InputError
+from drsr_zipline.errors import InputError, WindowError
 from drsr_zipline.inputs.by_ticker import by_asset
 from drsr_zipline.inputs.numbers import check_floats
 from drsr_zipline.risk.sample import Sample
@@ -28,7 +28,7 @@ class Support(ABC):
         if room.size and room.min() < -1e-12:
             row, face = np.unravel_index(room.argmin(), room.shape)
             asset = np.abs(normals[face]).argmax()
-            raise InputError(
+            raise WindowError(
                 f"The data lies outside the support: at row {sample.index[row]}, where "
                 f"{sample.assets.tolist()[asset]!r} returned {sample.returns[row, asset]:g}, it is "
                 f"{-room.min():g} beyond a limit. Widen the {type(self).__name__} to hold every row."
