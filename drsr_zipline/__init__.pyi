@@ -7,7 +7,7 @@ from drsr_zipline.data.holdings import read_holdings as read_holdings
 from drsr_zipline.data.prices import Prices as Prices
 from drsr_zipline.data.reading import read_prices as read_prices
 from drsr_zipline.desk.estimator import Estimator as Estimator
-from drsr_zipline.desk.orders import orders as orders
+from drsr_zipline.desk.order_table import orders as orders
 from drsr_zipline.errors import (
     DRSRError as DRSRError,
     InfeasibleError as InfeasibleError,
@@ -63,5 +63,5 @@ from drsr_zipline.risk.losses import (
 )
 from drsr_zipline.risk.radius import Confidence as Confidence, NoiseRadius as NoiseRadius
 from drsr_zipline.risk.shortfall import ShortfallRisk as ShortfallRisk
-from drsr_zipline.trading.parameters import parameters as parameters
 from drsr_zipline.trading.rebalancer import Rebalancer as Rebalancer
+from drsr_zipline.trading.startup.parameters import parameters as parameters

@@ -18,6 +18,8 @@ _MODULES = {
     "data.bundles.internals": "engine.internals",
     "data.ingest": "data.bundles.ingest",
     "data.reading.limits": "data.reading.capacity",
+    "desk.orders": "desk.order_table",
+    "optimize.holdings": "optimize.weights",
     "optimize.solver.holdings": "optimize.solver.branching",
     "optimize.walk_forward": "backtest.walk_forward",
     "optimize.window": "optimize.formulation",
@@ -27,6 +29,9 @@ _MODULES = {
     "risk.dates": "inputs.dates",
     "risk.noise": "risk.radius",
     "risk.spacing": "inputs.spacing",
+    "trading.defaults": "trading.startup.defaults",
+    "trading.hook": "trading.startup.hook",
+    "trading.parameters": "trading.startup.parameters",
 }
 _NAMES = {
     "console": {"Doubt": "warning.WarningMessage"},

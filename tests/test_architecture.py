@@ -16,11 +16,12 @@ MAY_IMPORT = {
     "optimize": {"inputs", "risk"},
     "backtest": SOLVING,
     "data": {"inputs"},
-    "data.bundles": {"inputs", "data", "zipline"},
+    "engine": {"zipline"},
+    "data.bundles": {"inputs", "data", "engine", "zipline"},
     "report": {*SOLVING, "backtest", "data"},
     "desk": SOLVING,
-    "trading": {*SOLVING, "backtest", "data", "data.bundles", "report", "zipline"},
-    "batch": {*SOLVING, "backtest", "data", "data.bundles", "report", "trading", "zipline"},
+    "trading": {*SOLVING, "backtest", "data", "data.bundles", "engine", "report", "zipline"},
+    "batch": {*SOLVING, "backtest", "data", "data.bundles", "engine", "report", "trading", "zipline"},
     "cli": {*SOLVING, "backtest", "data", "data.bundles", "report", "trading", "batch", "desk"},
 }
 TREES = {
@@ -75,7 +76,7 @@ def test_one_module_uses_zipline_s_private_parts():
         if isinstance(node, ast.Attribute) and node.attr[0] == "_" != node.attr[1]
         if ast.unparse(node.value).rpartition(".")[2].lstrip("_") in owners
     }
-    assert found == {"drsr_zipline.data.bundles.internals"}
+    assert found == {"drsr_zipline.engine.internals"}
 
 
 def test_every_public_name_loads():

@@ -18,10 +18,10 @@ from zipline.finance import metrics
 from zipline.utils.algo_instance import get_algo_instance
 
 from drsr_zipline.batch import grid
-from drsr_zipline.batch.inputs import Watcher
+from drsr_zipline.batch.fingerprints import Watcher
 from drsr_zipline.batch.runner import Job
 from drsr_zipline.errors import InputError
-from drsr_zipline.trading import progress
+from drsr_zipline.trading.startup import progress
 from drsr_zipline.typing import Record
 
 _METRICS = "drsr-runner"

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from drsr_zipline.batch import inputs
+from drsr_zipline.batch import fingerprints
 from drsr_zipline.batch.runner import PAUSE, Job, Outcome, run_one
 from drsr_zipline.batch.tally import note
 from drsr_zipline.data.bundles import registry
@@ -134,7 +134,7 @@ def _mismatch(bundle: str, environment: Record) -> str:
     """On a worker: how its data or software differs from the client's, if it does."""
     if (ingestion := find_ingestion(bundle)) is None:
         return f"it has no bundle {bundle!r} in {zipline_root()}"
-    own = inputs.environment(ingestion)
+    own = fingerprints.environment(ingestion)
     differing = [name for name in environment if own.get(name) != environment[name]]
     return f"it differs from this machine in {', '.join(differing)}" if differing else ""
 

@@ -16,7 +16,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from drsr_zipline.trading.defaults import RunSettings
+from drsr_zipline.trading.startup.defaults import RunSettings
 from drsr_zipline.typing import Record
 
 PAUSE = 0.1  # seconds between looks at a running process

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from pathlib import Path
 
-from drsr_zipline.batch import cluster, inputs, runner, store
+from drsr_zipline.batch import cluster, fingerprints, runner, store
 from drsr_zipline.batch.grid import combinations, each_value
 from drsr_zipline.batch.runner import Job, Outcome
 from drsr_zipline.batch.tally import Tally, note
@@ -25,7 +25,7 @@ def run_grid(
         label: dataclasses.replace(job, parameters=shared | values)
         for label, values in combinations(grid).items()
     }
-    environment = inputs.environment(job.settings.ingestion)
+    environment = fingerprints.environment(job.settings.ingestion)
     keys = {label: store.key(each, environment) for label, each in jobs.items()}
     runs = _saved(folder, keys)
     failures = {}
@@ -77,7 +77,7 @@ def _saved(folder: Path, keys: Mapping[str, str]) -> dict[str, Record]:
         except InputError as error:
             note(f"{error.message}, so {label} is run again.")
             continue
-        if run is not None and (changed := inputs.changed(run["inputs"])):
+        if run is not None and (changed := fingerprints.changed(run["inputs"])):
             stale.update(changed)
         elif run is not None:
             runs[label] = run
@@ -88,7 +88,7 @@ def _saved(folder: Path, keys: Mapping[str, str]) -> dict[str, Record]:
 
 
 def _differing(run: Record) -> str:
-    if not (changed := inputs.changed(run["inputs"])):
+    if not (changed := fingerprints.changed(run["inputs"])):
         return ""
     return (
         f"What it read is not what this machine has now: {', '.join(changed)}. "
@@ -97,7 +97,7 @@ def _differing(run: Record) -> str:
 
 
 def _check_software(environment: Record) -> None:
-    if changed := [name for name, value in inputs.software().items() if value != environment[name]]:
+    if changed := [name for name, value in fingerprints.software().items() if value != environment[name]]:
         raise InputError(f"Changed during the sweep: {', '.join(changed)}. Run the command again.")
 
 

@@ -45,7 +45,7 @@ class Backtest:
             raise InputError(f"--capital-base must be a positive amount, such as 1e6, not {self.capital:g}.")
         from drsr_zipline.batch.runner import Job
         from drsr_zipline.data.bundles.ingestions import load_extension
-        from drsr_zipline.trading.defaults import resolve_run
+        from drsr_zipline.trading.startup.defaults import resolve_run
 
         load_extension()
         run = resolve_run(bundle=self.bundle, start=self.start, end=self.end)

@@ -10,9 +10,9 @@ import pandas as pd
 
 from drsr_zipline.errors import InputError, WeightsError
 from drsr_zipline.inputs.callbacks import call_user_function
-from drsr_zipline.optimize.holdings import Holdings, read_holdings, read_weights
 from drsr_zipline.optimize.leverage import leverage_warning
 from drsr_zipline.optimize.solution import Solution
+from drsr_zipline.optimize.weights import Holdings, read_holdings, read_weights
 from drsr_zipline.risk.ambiguity.empirical import Empirical
 from drsr_zipline.risk.sample import Sample, read_sample
 from drsr_zipline.risk.shortfall import ShortfallRisk

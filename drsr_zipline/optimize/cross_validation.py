@@ -13,12 +13,12 @@ from drsr_zipline.inputs.dates import dates_of
 from drsr_zipline.inputs.numbers import check_count, check_floats, check_number
 from drsr_zipline.optimize.constraints.base import Constraint, Setting
 from drsr_zipline.optimize.formulation import WarmStart, certify, formulate, guess
-from drsr_zipline.optimize.holdings import read_holdings
 from drsr_zipline.optimize.measure import Measure
 from drsr_zipline.optimize.objectives import LeastRisk
 from drsr_zipline.optimize.scenarios.base import ScenarioModel, model, outcomes
 from drsr_zipline.optimize.solution import Solution
 from drsr_zipline.optimize.solver.feasibility import SolveOptions, prove
+from drsr_zipline.optimize.weights import read_holdings
 from drsr_zipline.risk.ambiguity.base import RadiusRule, RiskLike
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.risk.shortfall import ShortfallRisk

@@ -3,7 +3,7 @@
 import numpy as np
 
 from drsr_zipline.optimize.allocation import Allocation
-from drsr_zipline.optimize.holdings import Holdings
+from drsr_zipline.optimize.weights import Holdings
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.typing import Array, ByAsset
 

@@ -16,20 +16,20 @@ from drsr_zipline.optimize.calibration import Calibration, LimitState
 from drsr_zipline.optimize.constraints.base import Constraint, Setting, read_constraints
 from drsr_zipline.optimize.costs import TradingCost
 from drsr_zipline.optimize.cross_validation import CrossValidated, RadiusChoice, choice_for
-from drsr_zipline.optimize.doubts import (
+from drsr_zipline.optimize.formulation import WarmStart, certify, formulate, guess
+from drsr_zipline.optimize.measure import MOVES_ROWS, Measure
+from drsr_zipline.optimize.objectives import ALPHA_OR_TARGET, Maximize, Nearest, Objective, read_objective
+from drsr_zipline.optimize.review import (
     review_cost,
     review_holdings,
     review_solution,
     review_target,
     review_window,
 )
-from drsr_zipline.optimize.formulation import WarmStart, certify, formulate, guess
-from drsr_zipline.optimize.holdings import read_holdings, read_weights
-from drsr_zipline.optimize.measure import MOVES_ROWS, Measure
-from drsr_zipline.optimize.objectives import ALPHA_OR_TARGET, Maximize, Nearest, Objective, read_objective
 from drsr_zipline.optimize.scenarios.base import ScenarioModel, model, read_steps
 from drsr_zipline.optimize.solution import Solution
 from drsr_zipline.optimize.solver.feasibility import SolveOptions
+from drsr_zipline.optimize.weights import read_holdings, read_weights
 from drsr_zipline.risk.ambiguity.base import RadiusRule
 from drsr_zipline.risk.ambiguity.empirical import Empirical
 from drsr_zipline.risk.sample import Sample, read_sample

@@ -10,7 +10,7 @@ from drsr_zipline.errors import InputError
 from drsr_zipline.report.results.lineup import Lineup
 from drsr_zipline.report.results.runs import Results, open_runs
 from drsr_zipline.report.sections import audit, certificate, verdict
-from drsr_zipline.report.sections.limits import COLUMNS as LIMIT_COLUMNS, Track, tracks
+from drsr_zipline.report.sections.promises import COLUMNS as LIMIT_COLUMNS, Track, tracks
 from drsr_zipline.report.stats import metrics
 from drsr_zipline.report.stats.risk_free import RiskFree
 from drsr_zipline.typing import Labelled, RateUnit

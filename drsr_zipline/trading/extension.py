@@ -4,7 +4,7 @@
 def load() -> None:
     """Tell zipline about this package's bundles, and hook `zipline run` if that is the running command."""
     from drsr_zipline.data.bundles.registration import register_all
-    from drsr_zipline.trading.hook import hook_run
+    from drsr_zipline.trading.startup.hook import hook_run
 
     register_all()
     hook_run()

@@ -16,7 +16,7 @@ from drsr_zipline.backtest.baselines import describe, following, parts, risk_of
 from drsr_zipline.backtest.mandate import target_left_out
 from drsr_zipline.backtest.policies import UNCHANGED, Outcome, Policies, as_optimizer, check_mandate
 from drsr_zipline.backtest.track_record import TrackRecord
-from drsr_zipline.data.bundles.internals import read_ahead
+from drsr_zipline.engine.internals import read_ahead
 from drsr_zipline.errors import InputError
 from drsr_zipline.inputs.numbers import check_number
 from drsr_zipline.optimize.allocation import Untouched
@@ -24,15 +24,10 @@ from drsr_zipline.optimize.constraints.base import Constraint, read_constraints
 from drsr_zipline.optimize.equal_weight import EqualWeight
 from drsr_zipline.optimize.snapshots import remembering
 from drsr_zipline.report import records
-from drsr_zipline.trading import progress
-from drsr_zipline.trading.book import read_book
-from drsr_zipline.trading.checks import check_run, describe_run
-from drsr_zipline.trading.history import Decision, History, Moment
-from drsr_zipline.trading.orders import Trader
-from drsr_zipline.trading.parameters import switch
-from drsr_zipline.trading.request import decide
-from drsr_zipline.trading.schedule import OncePerSession, last_bar
-from drsr_zipline.trading.selection import (
+from drsr_zipline.trading.account.book import read_book
+from drsr_zipline.trading.account.sleeves import Sleeve
+from drsr_zipline.trading.account.trader import Trader
+from drsr_zipline.trading.market.selection import (
     Alpha,
     Assets,
     Limits,
@@ -41,9 +36,14 @@ from drsr_zipline.trading.selection import (
     check_assets,
     check_signal,
 )
-from drsr_zipline.trading.sleeves import Sleeve
-from drsr_zipline.trading.universe import Universe
-from drsr_zipline.trading.window import build_window, first_full_session
+from drsr_zipline.trading.market.universe import Universe
+from drsr_zipline.trading.market.window import build_window, first_full_session
+from drsr_zipline.trading.replay.history import Decision, History, Moment
+from drsr_zipline.trading.request import decide
+from drsr_zipline.trading.schedule import OncePerSession, last_bar
+from drsr_zipline.trading.startup import progress
+from drsr_zipline.trading.startup.checks import check_run, describe_run
+from drsr_zipline.trading.startup.parameters import switch
 from drsr_zipline.typing import Chooser, OnFailure, OnInfeasible, Record
 from drsr_zipline.warning import WarningMessage, log_new_warnings
 
@@ -209,7 +209,7 @@ class Rebalancer:
         An untouched `target` is a further column, as is each of `baselines`: optimizers or functions, by
         label.
         """
-        from drsr_zipline.trading.summary import Finished, summarize
+        from drsr_zipline.trading.replay.summary import Finished, summarize
 
         what = describe(self.optimizer, self.alpha is not None, self.target is not None)
         if self.log and repr(self.optimizer) != self._first_repr:

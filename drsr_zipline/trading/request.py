@@ -5,10 +5,10 @@ from zipline.assets import Asset
 
 from drsr_zipline.backtest.policies import Outcome, Policies
 from drsr_zipline.backtest.track_record import TrackRecord
-from drsr_zipline.trading.book import Book
-from drsr_zipline.trading.selection import Selection
-from drsr_zipline.trading.universe import Universe
-from drsr_zipline.trading.window import Window, note
+from drsr_zipline.trading.account.book import Book
+from drsr_zipline.trading.market.selection import Selection
+from drsr_zipline.trading.market.universe import Universe
+from drsr_zipline.trading.market.window import Window, note
 from drsr_zipline.typing import OptimizerLike, Record
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 
 import drsr_zipline as dz
-from drsr_zipline.batch import cluster, inputs, runner
+from drsr_zipline.batch import cluster, fingerprints, runner
 from drsr_zipline.batch.grid import read_grid
 
 STRATEGY = """
@@ -226,7 +226,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(again, zipline_ro
 
 
 def test_a_worker_without_the_bundle_says_so(zipline_root, tmp_path, monkeypatch):
-    environment = inputs.environment(next((zipline_root / "data" / "drsr-example").iterdir()))
+    environment = fingerprints.environment(next((zipline_root / "data" / "drsr-example").iterdir()))
     monkeypatch.setenv("ZIPLINE_ROOT", str(tmp_path))
     assert cluster._mismatch("drsr-example", environment) == f"it has no bundle 'drsr-example' in {tmp_path}"
 
@@ -243,7 +243,7 @@ def test_no_dask_and_no_scheduler_are_explained(again, monkeypatch, tmp_path):
 
 def test_an_upgrade_during_a_sweep_stops_it(again, started, monkeypatch, tmp_path):
     def upgrade(job):
-        monkeypatch.setattr(inputs.metadata, "version", lambda name: "99")
+        monkeypatch.setattr(fingerprints.metadata, "version", lambda name: "99")
         return runner.Outcome()
 
     monkeypatch.setattr(runner, "run_one", upgrade)
@@ -259,7 +259,7 @@ def test_inputs_are_named_as_the_command_finds_them(tmp_path):
         path.write_text("")
     script = f"""
 from pathlib import Path
-from drsr_zipline.batch.inputs import Watcher
+from drsr_zipline.batch.fingerprints import Watcher
 watcher = Watcher(b"", Path("scratch"), Path({str(home)!r}))
 for name in ({str(home / "helper.py")!r}, {str(tmp_path / "beside.csv")!r}, "relative.csv"):
     open(name).close()

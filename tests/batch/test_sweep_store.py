@@ -9,12 +9,12 @@ import pandas as pd
 import pytest
 
 import drsr_zipline as dz
-from drsr_zipline.batch import inputs, store
+from drsr_zipline.batch import fingerprints, store
 from drsr_zipline.batch.runner import Job
 from drsr_zipline.data.bundles.example import ingest_example
 from drsr_zipline.data.bundles.ingestions import find_ingestion
 from drsr_zipline.report.sweep import Sweep
-from drsr_zipline.trading.defaults import RunSettings
+from drsr_zipline.trading.startup.defaults import RunSettings
 
 FIXTURE = Path(__file__).parent / "store-format-1"
 
@@ -26,7 +26,7 @@ def test_format_1_opens():
     returns = pd.Series(json.loads(path.read_text())["run"]["trial"]["returns"])
     assert row["Sharpe ratio"] == pytest.approx(returns.mean() / returns.std() * 252**0.5)
     assert row.notna().all() and row["Fallbacks"] == 0
-    assert inputs.changed(run["inputs"]) == []
+    assert fingerprints.changed(run["inputs"]) == []
 
 
 @pytest.mark.parametrize(
@@ -60,7 +60,7 @@ def test_the_key_changes_with_everything_that_a_run_is_given():
 
 def test_the_environment_follows_the_prices_and_the_versions(zipline_root, tmp_path, monkeypatch):
     def now():
-        return inputs.environment(find_ingestion("drsr-example"))
+        return fingerprints.environment(find_ingestion("drsr-example"))
 
     before = now()
     monkeypatch.setenv("ZIPLINE_ROOT", str(shutil.copytree(zipline_root, tmp_path / "copy")))
@@ -71,10 +71,14 @@ def test_the_environment_follows_the_prices_and_the_versions(zipline_root, tmp_p
     prices.iloc[100, 3] += 0.01
     monkeypatch.setattr("drsr_zipline.data.bundles.example.example_prices", lambda: prices)
     ingest_example()
-    version = inputs.metadata.version
-    monkeypatch.setattr(inputs.metadata, "version", lambda name: "9" if "drsr" in name else version(name))
+    version = fingerprints.metadata.version
+    monkeypatch.setattr(
+        fingerprints.metadata, "version", lambda name: "9" if "drsr" in name else version(name)
+    )
     assert [name for name, value in now().items() if value != before[name]] == [
         "the bundle's data",
         "the version of drsr-zipline",
     ]
-    assert inputs.changed({"files": {}, "packages": {"tqdm": "0.1", "click": version("click")}}) == ["tqdm"]
+    assert fingerprints.changed({"files": {}, "packages": {"tqdm": "0.1", "click": version("click")}}) == [
+        "tqdm"
+    ]

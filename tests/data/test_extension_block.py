@@ -107,7 +107,10 @@ def test_an_unusable_root_gets_a_plain_message(extension, monkeypatch):
 @pytest.mark.parametrize(
     ("code", "absent"),
     [
-        ("import drsr_zipline.cli, drsr_zipline.trading.hook", {"numpy", "pandas", "cvxpy", "zipline"}),
+        (
+            "import drsr_zipline.cli, drsr_zipline.trading.startup.hook",
+            {"numpy", "pandas", "cvxpy", "zipline"},
+        ),
         ("import drsr_zipline; drsr_zipline.example_prices()", {"cvxpy", "zipline"}),
         ("import drsr_zipline", {"numpy", "zipline"}),
         ("import drsr_zipline as dz; dz.recommended().solve([[0.01, 0], [0, 0.02]])", {"zipline"}),

@@ -1,7 +1,8 @@
-"""What users made with the first release still works. Never write the files beside this one again."""
+"""What users made with a release still works. Never write the files beside this one again."""
 
 import gzip
 import pickle
+import pkgutil
 import subprocess
 import sys
 from importlib import import_module
@@ -10,10 +11,16 @@ from pathlib import Path
 import pytest
 
 import drsr_zipline as dz
-from drsr_zipline.moved import MOVED
+from drsr_zipline.moved import MOVED, MOVED_NAMES
 
 HERE = Path(__file__).parent
 STORED = pickle.loads(gzip.decompress((HERE / "objects.pickle.gz").read_bytes()))
+# By release and name, an optimizer with each part that the release had, its solution and its backtest.
+PARTS = {
+    f"{path.name[6:13]}-{name}": stored
+    for path in sorted(HERE.glob("parts-*.pickle.gz"))
+    for name, stored in pickle.loads(gzip.decompress(path.read_bytes())).items()
+}
 RETURNS = dz.example_prices().pct_change().tail(60).iloc[:, :4]
 
 
@@ -28,6 +35,20 @@ def test_a_pickled_solution_and_its_optimizer(name):
         assert solution.worst_case.probabilities.sum() == pytest.approx(1)
     again = STORED["optimizers"][name].solve(RETURNS, holdings=0.25)
     assert again.risk == pytest.approx(expected["risk"], abs=1e-6)
+
+
+@pytest.mark.parametrize("name", PARTS)
+def test_each_part_of_a_model_as_a_release_pickled_it(name):
+    stored = PARTS[name]
+    optimizer, solution, run = (pickle.loads(stored[key]) for key in ("optimizer", "solution", "run"))
+
+    assert solution.weights.tolist() == stored["weights"]
+    assert solution.warnings == stored["warnings"]
+    assert solution.contributions.sum() == pytest.approx(solution.risk_over_cash)
+    assert solution.distribution in solution._repr_html_().replace("&#x27;", "'")
+    assert (1 + run.returns).prod() == stored["wealth"]
+    assert repr(optimizer).startswith(type(optimizer).__name__)
+    assert optimizer.solve(RETURNS, holdings=0.25).risk == pytest.approx(stored["risk"], abs=1e-6)
 
 
 def test_a_pickled_walk_forward():
@@ -53,3 +74,8 @@ def test_the_block_in_extension_py(zipline_root):
 @pytest.mark.parametrize("old", MOVED)
 def test_an_old_path_is_the_new_module(old):
     assert import_module(old) is import_module(MOVED[old])
+
+
+@pytest.mark.parametrize("old", MOVED_NAMES)
+def test_an_old_name_is_the_new_object(old):
+    assert pkgutil.resolve_name(old) is pkgutil.resolve_name(MOVED_NAMES[old])

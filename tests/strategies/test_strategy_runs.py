@@ -19,7 +19,7 @@ from zipline.finance import commission, slippage
 import drsr_zipline as dz
 from drsr_zipline.report import records
 from drsr_zipline.report.results import ledger
-from drsr_zipline.trading import summary
+from drsr_zipline.trading.replay import summary
 
 STRATEGIES = Path(__file__).parents[2] / "strategies"
 

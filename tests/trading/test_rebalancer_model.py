@@ -102,7 +102,9 @@ def test_a_probe_after_a_refused_window_uses_up_no_radius(closes):
     optimizer = dz.Optimizer(dz.ShortfallRisk(ambiguity=dz.Kantorovich(dz.CrossValidated(4, 2, every=2))))
     chosen = optimizer.solve(returns[:20]).radius
     assert (
-        policies.Policies("hold", "hold").solve(optimizer, returns[:21] - 2, TrackRecord(0)).status
+        policies.Policies("hold", "hold")
+        .solve(optimizer, returns[:21] * 0 + [0.3, -0.3, 0.3], TrackRecord(0))
+        .status
         == "failed"
     )
     assert optimizer.solve(returns[:22]).radius == chosen

@@ -13,8 +13,8 @@ from zipline.utils import run_algo
 
 import drsr_zipline as dz
 from drsr_zipline.data.files import shipped
-from drsr_zipline.trading.defaults import resolve_run
-from drsr_zipline.trading.hook import imports_package
+from drsr_zipline.trading.startup.defaults import resolve_run
+from drsr_zipline.trading.startup.hook import imports_package
 
 THEIRS = "def initialize(context):\n    pass  # import drsr_zipline\n"
 OURS = "import drsr_zipline\n" + THEIRS

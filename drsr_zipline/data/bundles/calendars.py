@@ -19,7 +19,7 @@ from exchange_calendars.calendar_utils import global_calendar_dispatcher
 from zipline.pipeline.domain import EquityCalendarDomain
 from zipline.utils.calendar_utils import get_calendar
 
-from drsr_zipline.data.bundles.internals import DEFAULT_DOMAINS
+from drsr_zipline.engine.internals import DEFAULT_DOMAINS
 from drsr_zipline.errors import InputError
 from drsr_zipline.typing import Record
 

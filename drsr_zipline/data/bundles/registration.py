@@ -7,7 +7,7 @@ from pathlib import Path
 
 from zipline.data import bundles
 
-from drsr_zipline.data.bundles import calendars, engine, registry
+from drsr_zipline.data.bundles import calendars, registry, run_checks
 from drsr_zipline.data.bundles.example import ingest_example
 from drsr_zipline.data.bundles.ingestions import MARK, registered_by_another
 from drsr_zipline.data.example import EXAMPLE_BUNDLE
@@ -16,7 +16,7 @@ from drsr_zipline.errors import InputError
 
 def register_all() -> None:
     """Register this package's bundles with zipline, warning of any that cannot be. Safe to repeat."""
-    engine.install()
+    run_checks.install()
     for name in registry.names():
         if registered_by_another(name):
             warnings.warn(f"drsr's bundle {name!r} is left out: another bundle has that name.", stacklevel=2)

@@ -72,7 +72,8 @@ def refuse_unnamed_fields(table: Table, columns: dict[str, np.ndarray]) -> None:
             found.append("one asset's open and close")
     if found:
         raise InputError(
-            f"{table.at_header()}: the headers {first_few(columns, 12)} are unknown, and the columns look like "
+            f"{table.at_header()}: the headers {first_few(columns, 12)} are unknown, and the columns "
+            "look like "
             f"{min(found, key=lambda what: 'high' not in what)}. "
             f"Pass {column_flag('close')}, or if they are tickers, {flag('layout', 'wide')}."
         )

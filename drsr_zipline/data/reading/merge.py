@@ -70,7 +70,8 @@ def merge(parts: list[Piece], job: Job) -> tuple[np.ndarray, dict[str, np.ndarra
         job.note("Joined from several files", ticker)
         if len({frozenset(part.values) & {"adjusted_close", "split", "dividend"} for part in parts}) > 1:
             raise InputError(
-                f"{ticker} is in {first_few(part.origin.rpartition(',')[0] for part in parts)}, which cannot be "
+                f"{ticker} is in {first_few(part.origin.rpartition(',')[0] for part in parts)}, which "
+                "cannot be "
                 "joined: they differ in their adjusted close, split and dividend columns. Give one of them."
             )
     fields = list(dict.fromkeys(field for part in parts for field in part.values))

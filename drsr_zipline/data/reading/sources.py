@@ -15,7 +15,7 @@ from typing import Any
 import pandas as pd
 
 from drsr_zipline.console import progress
-from drsr_zipline.data.reading import limits
+from drsr_zipline.data.reading import capacity
 from drsr_zipline.data.reading.job import Job, NoTableError
 from drsr_zipline.data.reading.table import Table
 from drsr_zipline.data.reading.text import read_text
@@ -33,7 +33,7 @@ def tables(source: object, job: Job) -> Iterator[Table]:
     if isinstance(source, pd.Series):
         source = source.to_frame("close" if source.name is None else source.name)
     if isinstance(source, pd.DataFrame):
-        limits.spend(8 * source.size, "The DataFrame", job)
+        capacity.spend(8 * source.size, "The DataFrame", job)
         yield from_frame(source, "The DataFrame", "")
         return
     files = _files(source, job)
@@ -42,7 +42,7 @@ def tables(source: object, job: Job) -> Iterator[Table]:
     try:
         size = 0
         for path in files:
-            limits.check(size := size + path.stat().st_size, str(path))
+            capacity.check(size := size + path.stat().st_size, str(path))
         for path, in_folder in progress(files.items(), "Reading", "files"):
             name = path.name if distinct else str(path)
             yield from _unless_stray(_open([_read(path)], name, path.name, job), name, in_folder, job)
@@ -54,7 +54,7 @@ def _read(path: Path) -> bytes:
     if path.is_file():
         return path.read_bytes()
     with path.open("rb") as pipe:
-        return pipe.read(limits.TOTAL_BYTES + 1)
+        return pipe.read(capacity.TOTAL_BYTES + 1)
 
 
 def _files(source: Any, job: Job) -> dict[Path, bool]:
@@ -106,14 +106,14 @@ def _open(held: list[bytes], name: str, file_name: str, job: Job, depth: int = 0
         raise InputError(f"{name} is packed too many times over. Unpack it first.")
     try:
         if unpack:
-            held.append(limits.unpack(unpack(io.BytesIO(held[0])), len(held.pop()), name, job))
+            held.append(capacity.unpack(unpack(io.BytesIO(held[0])), len(held.pop()), name, job))
             yield from _open(held, name, file_name, job, depth + 1)
         elif magic.startswith(b"PK\x03\x04"):
             yield from _archive(held.pop(), name, stem, job, depth)
         elif magic.startswith(b"\xd0\xcf\x11\xe0"):
             yield from read_workbook(held.pop(), name, stem, job)
         else:
-            limits.spend(len(held[0]), name, job)
+            capacity.spend(len(held[0]), name, job)
             yield (read_parquet if magic.startswith(b"PAR1") else read_text)(held.pop(), name, stem, job)
     except _DAMAGED as error:
         raise InputError(f"{name} cannot be decompressed ({error}). Copy or download it again.") from None
@@ -125,11 +125,11 @@ def _archive(data: bytes, name: str, stem: str, job: Job, depth: int) -> Iterato
         yield from read_workbook(data, name, stem, job)
         return
     members = [member for member in archive.infolist() if not member.is_dir()]
-    limits.check(job.bytes_read + sum(member.file_size for member in members), name)
+    capacity.check(job.bytes_read + sum(member.file_size for member in members), name)
     for member in members:
         inner, file_name = f"{name}/{member.filename}", member.filename.rpartition("/")[2]
         if len(members) > 1 and not _wanted(file_name):
             job.note(_STRAY, inner)
             continue
-        held = [limits.unpack(archive.open(member), member.compress_size, inner, job)]
+        held = [capacity.unpack(archive.open(member), member.compress_size, inner, job)]
         yield from _unless_stray(_open(held, inner, file_name, job, depth + 1), inner, len(members) > 1, job)

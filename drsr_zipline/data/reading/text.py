@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from drsr_zipline.data.reading import limits
+from drsr_zipline.data.reading import capacity
 from drsr_zipline.data.reading.headers import clean, meaning
 from drsr_zipline.data.reading.job import Job, NoTableError, flag
 from drsr_zipline.data.reading.table import TOP, Table, first_data_row
@@ -31,7 +31,7 @@ def read_text(data: bytes, name: str, stem: str, job: Job) -> Table:
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     top = list(itertools.islice(io.BytesIO(data), TOP))
-    limits.check_columns(1 + max((line.count(mark) for line in top for mark in b"\t;|,"), default=0), name)
+    capacity.check_columns(1 + max((line.count(mark) for line in top for mark in b"\t;|,"), default=0), name)
     separator, rows, ends, start = _sniff(top, name, job)
     if separator == " ":
         data = re.sub(rb"(?m)^ +| +$|(?<= ) +", b"", data)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from drsr_zipline.data.reading import limits
+from drsr_zipline.data.reading import capacity
 from drsr_zipline.data.reading.headers import clean, meaning
 from drsr_zipline.data.reading.job import Job, NoTableError
 from drsr_zipline.data.reading.table import Table, is_date
@@ -17,7 +17,7 @@ from drsr_zipline.errors import InputError
 def from_frame(frame: pd.DataFrame, name: str, stem: str) -> Table:
     if frame.empty:
         raise NoTableError(f"{name} is empty.")
-    limits.check_columns(frame.shape[1], name)
+    capacity.check_columns(frame.shape[1], name)
     levels = frame.columns.nlevels
     head = [[clean(str(label)) for label in frame.columns.get_level_values(i)] for i in range(levels)]
     columns = [_column(frame.iloc[:, i]) for i in range(frame.shape[1])]
@@ -69,9 +69,9 @@ def read_parquet(data: bytes, name: str, stem: str, job: Job) -> Table:
     try:
         file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
         about = file.metadata
-        limits.check_columns(about.num_columns, name)
+        capacity.check_columns(about.num_columns, name)
         stored = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
-        limits.spend(max(stored, 8 * about.num_rows * about.num_columns) - len(data), name, job)
+        capacity.spend(max(stored, 8 * about.num_rows * about.num_columns) - len(data), name, job)
         texts = [field.name for field in file.schema_arrow if field.type in (pa.string(), pa.large_string())]
         frame = pd.read_parquet(io.BytesIO(data), read_dictionary=texts)
     except (InputError, MemoryError):

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from drsr_zipline.console import filters
-from drsr_zipline.data.reading import limits
+from drsr_zipline.data.reading import capacity
 from drsr_zipline.data.reading.headers import clean
 from drsr_zipline.data.reading.job import Job, NoTableError, flag
 from drsr_zipline.data.reading.table import TOP, Table, first_data_row
@@ -42,7 +42,7 @@ def read_workbook(data: bytes, name: str, stem: str, job: Job) -> Iterator[Table
         job.note("Skipped sheets with no prices", f"{name} [{title}]")
     for title, start in dated.items():
         rows = sheets[title]
-        limits.check_cells(len(rows) * (width := max(map(len, rows))), name)
+        capacity.check_cells(len(rows) * (width := max(map(len, rows))), name)
         head = [[*map(clean, row), *[""] * (width - len(row))] for row in rows[:start] if any(row)]
         cells = itertools.zip_longest(*rows[start:], [""] * width, fillvalue="")
         columns = [pa.chunked_array([column[:-1]], pa.string()) for column in cells]
@@ -71,7 +71,7 @@ def read_sheets(data: bytes, name: str, job: Job) -> tuple[dict[str, list[list[s
                         row.pop()
                     rows += [*[[]] * blank, row] if row else []
                     filled, blank = filled + len(row), 0 if row else blank + 1
-                    limits.check_cells(max(filled, seen // 4, blank), name)
+                    capacity.check_cells(max(filled, seen // 4, blank), name)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # neither library has one class for its errors
@@ -93,7 +93,7 @@ def _xlsx(data: bytes, name: str, job: Job) -> tuple[dict[str, Cells], int]:
         for row in sheet.iter_rows():
             yield ((cell.value, cell.number_format) for cell in row)
 
-    limits.check_workbook(zipfile.ZipFile(io.BytesIO(data)), name, job)
+    capacity.check_workbook(zipfile.ZipFile(io.BytesIO(data)), name, job)
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     return {sheet.title: rows(sheet) for sheet in book.worksheets}, max(book.epoch.year, 1900)
 

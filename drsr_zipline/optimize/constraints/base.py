@@ -7,11 +7,11 @@ from typing import ClassVar, NamedTuple
 
 from drsr_zipline.errors import InputError
 from drsr_zipline.inputs.by_ticker import every_value
-from drsr_zipline.optimize.holdings import Holdings
 from drsr_zipline.optimize.measure import Measure
 from drsr_zipline.optimize.snapshots import snapshot
 from drsr_zipline.optimize.solver.limits import Limit
 from drsr_zipline.optimize.solver.region import Region, RegionBuilder
+from drsr_zipline.optimize.weights import Holdings
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.risk.shortfall import ShortfallRisk
 from drsr_zipline.risk.surface import Surface

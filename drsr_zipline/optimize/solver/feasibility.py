@@ -10,7 +10,7 @@ import numpy as np
 
 from drsr_zipline.errors import InfeasibleError
 from drsr_zipline.optimize.solver import methods
-from drsr_zipline.optimize.solver.holdings import HoldingSearch
+from drsr_zipline.optimize.solver.branching import HoldingSearch
 from drsr_zipline.optimize.solver.limits import Limit
 from drsr_zipline.optimize.solver.methods.base import attempt
 from drsr_zipline.optimize.solver.methods.conic import least_miss

@@ -11,7 +11,7 @@ from drsr_zipline.report.records import OWN
 from drsr_zipline.report.render import charts, style
 from drsr_zipline.report.results.lineup import Lineup
 from drsr_zipline.report.results.runs import Rule, Run
-from drsr_zipline.report.sections.limits import Track
+from drsr_zipline.report.sections.promises import Track
 from drsr_zipline.report.stats.metrics import BASIS_POINTS
 from drsr_zipline.risk.shortfall import ShortfallRisk
 

@@ -16,14 +16,14 @@ from drsr_zipline.report.findings import Findings
 from drsr_zipline.report.render import gallery, style
 from drsr_zipline.report.results.lineup import Lineup, period
 from drsr_zipline.report.results.runs import Rule
-from drsr_zipline.report.sections import audit, certificate, limits, verdict
+from drsr_zipline.report.sections import audit, certificate, promises, verdict
 from drsr_zipline.report.stats import metrics
 from drsr_zipline.typing import Record
 
 _PHONE = 330
 
 
-def render(report: Findings, lineup: Lineup, tracks: Mapping[str, list[limits.Track]]) -> str:
+def render(report: Findings, lineup: Lineup, tracks: Mapping[str, list[promises.Track]]) -> str:
     """The page. Everything but the charts' own markup is escaped."""
     serial = itertools.count()
 
@@ -69,7 +69,7 @@ def render(report: Findings, lineup: Lineup, tracks: Mapping[str, list[limits.Tr
         "worst_days": _worst_days,
         "audit": audit,
         "certificate": certificate,
-        "limits": limits,
+        "limits": promises,
         "tracks": tracks,
         "verdict": verdict,
     }

@@ -9,7 +9,7 @@ import pandas as pd
 from drsr_zipline.console import printable
 from drsr_zipline.report.findings import Findings
 from drsr_zipline.report.results.lineup import period
-from drsr_zipline.report.sections import limits, verdict
+from drsr_zipline.report.sections import promises, verdict
 from drsr_zipline.report.stats import metrics
 
 _MAIN = {
@@ -56,7 +56,7 @@ def _width() -> int:
 def _limits(table: pd.DataFrame) -> str:
     """Those of several strategies are each shown without their baselines, whose names would repeat."""
     shown = table[table["run"] == table["strategy"]] if table["strategy"].nunique() > 1 else table
-    return limits.cells(shown).to_string() if len(shown) else ""
+    return promises.cells(shown).to_string() if len(shown) else ""
 
 
 def main_figures(performance: pd.DataFrame) -> pd.DataFrame:

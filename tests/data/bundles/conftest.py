@@ -9,7 +9,7 @@ from zipline.data import bundles
 from zipline.finance import commission, slippage
 
 from drsr_zipline.data.bundles.registration import register_all
-from drsr_zipline.trading.defaults import resolve_run
+from drsr_zipline.trading.startup.defaults import resolve_run
 
 
 @pytest.fixture(autouse=True)

@@ -15,7 +15,7 @@ from drsr_zipline.data.bundles.detection import detect_exchange
 from drsr_zipline.data.bundles.registration import register_all
 from drsr_zipline.data.bundles.repairs import Repairs
 from drsr_zipline.data.bundles.writer import write_bundle
-from drsr_zipline.trading.defaults import resolve_run
+from drsr_zipline.trading.startup.defaults import resolve_run
 
 TODAY = pd.Timestamp.now().normalize()
 

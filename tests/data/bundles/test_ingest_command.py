@@ -20,7 +20,7 @@ from drsr_zipline.data.bundles import registry
 from drsr_zipline.data.bundles.ingest import ingest
 from drsr_zipline.data.bundles.registration import register_all
 from drsr_zipline.data.reading import read_prices
-from drsr_zipline.trading.defaults import resolve_run
+from drsr_zipline.trading.startup.defaults import resolve_run
 
 # Dies for real, once the bars are on disk and before the adjustments are.
 KILLED = """

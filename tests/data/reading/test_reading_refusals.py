@@ -15,7 +15,7 @@ from click.testing import CliRunner
 
 import drsr_zipline as dz
 from drsr_zipline.cli.reading import reading_options
-from drsr_zipline.data.reading import limits, read_prices
+from drsr_zipline.data.reading import capacity, read_prices
 
 GOOD = "date,close\n2024-01-02,10\n"
 AMBIGUOUS = [
@@ -157,7 +157,7 @@ def test_the_size_limit_counts_decompressed_bytes(kind, write, tmp_path, monkeyp
             path.name,
         )
     assert len(read_prices(path).bars["A"]) == 1
-    monkeypatch.setattr(limits, "TOTAL_BYTES", 44_000)
+    monkeypatch.setattr(capacity, "TOTAL_BYTES", 44_000)
     assert kind == "csv" or path.stat().st_size < 44_000
     with pytest.raises(dz.InputError, match="limit"):
         read_prices(path)

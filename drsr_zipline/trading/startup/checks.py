@@ -3,12 +3,13 @@
 from zipline import TradingAlgorithm
 
 from drsr_zipline.console import logger
-from drsr_zipline.data.bundles.engine import ingestion, prepare
-from drsr_zipline.data.bundles.internals import has_minutes
+from drsr_zipline.data.bundles.run_checks import prepare
+from drsr_zipline.engine.corrections import ingestion_folder
+from drsr_zipline.engine.internals import has_minutes
 from drsr_zipline.errors import InputError
 from drsr_zipline.inputs.spacing import sessions_per_year
-from drsr_zipline.trading.parameters import command_line_parameters
-from drsr_zipline.trading.universe import Universe
+from drsr_zipline.trading.market.universe import Universe
+from drsr_zipline.trading.startup.parameters import command_line_parameters
 from drsr_zipline.typing import Record
 
 _DECADE = 2520  # sessions, over which a calendar's year is measured
@@ -30,7 +31,7 @@ def describe_run(algorithm: TradingAlgorithm) -> Record:
     """What zipline knows of a run, for its saved results."""
     sessions, dates = algorithm.trading_calendar.sessions, algorithm.sim_params
     first, last = sessions.searchsorted([dates.start_session, dates.end_session])
-    folder = ingestion(algorithm)
+    folder = ingestion_folder(algorithm)
     known = folder.parent.parent.name == "data"
     return {
         "parameters": command_line_parameters(),

@@ -17,12 +17,12 @@ from drsr_zipline.report import records
 from drsr_zipline.report.results import ledger
 from drsr_zipline.report.results.ledger import sessions_of
 from drsr_zipline.report.results.runs import open_rule, unique
-from drsr_zipline.report.sections import limits
+from drsr_zipline.report.sections import promises
 from drsr_zipline.report.stats import metrics
 from drsr_zipline.risk.shortfall import ShortfallRisk
-from drsr_zipline.trading.baselines import daily_results, replay
-from drsr_zipline.trading.parameters import switch
-from drsr_zipline.trading.sleeves import sleeves_of
+from drsr_zipline.trading.account.sleeves import sleeves_of
+from drsr_zipline.trading.replay.rerun import daily_results, replay
+from drsr_zipline.trading.startup.parameters import switch
 from drsr_zipline.typing import Chooser
 
 _OUTCOMES = {
@@ -186,8 +186,8 @@ def _promises(perf: pd.DataFrame, name: str, label: str) -> list[str]:
     if records.rebalances(perf, name)["limits"].isna().all():
         return []
     run, rule = open_rule(perf, name, label)
-    rows = [track.rows() for track in limits.tracks(run, rule)]
-    return [limits.cells(pd.concat(rows)).iloc[:, :-1].to_string(), ""] if rows else []
+    rows = [track.rows() for track in promises.tracks(run, rule)]
+    return [promises.cells(pd.concat(rows)).iloc[:, :-1].to_string(), ""] if rows else []
 
 
 def _outcomes(perf: pd.DataFrame, name: str) -> str:

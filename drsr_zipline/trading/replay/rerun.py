@@ -7,9 +7,9 @@ import pandas as pd
 from zipline.algorithm import TradingAlgorithm
 from zipline.finance import metrics
 
-from drsr_zipline.data.bundles.internals import Skipping, copy_setup
+from drsr_zipline.engine.internals import Skipping, copy_setup
 from drsr_zipline.report.results import ledger
-from drsr_zipline.trading import progress
+from drsr_zipline.trading.startup import progress
 from drsr_zipline.typing import Record
 
 

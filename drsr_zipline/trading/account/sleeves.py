@@ -9,10 +9,10 @@ from zipline.assets import Asset, Future
 
 from drsr_zipline.console import logger
 from drsr_zipline.errors import InputError
-from drsr_zipline.trading.earnings import Earnings
-from drsr_zipline.trading.selection import Selection
-from drsr_zipline.trading.universe import Universe
-from drsr_zipline.trading.window import note
+from drsr_zipline.trading.account.earnings import Earnings
+from drsr_zipline.trading.market.selection import Selection
+from drsr_zipline.trading.market.universe import Universe
+from drsr_zipline.trading.market.window import note
 from drsr_zipline.wording import listing
 
 

@@ -9,9 +9,9 @@ from zipline.assets import Asset
 from zipline.protocol import BarData
 
 from drsr_zipline.backtest.gaps import window_returns
-from drsr_zipline.data.bundles.internals import first_day
-from drsr_zipline.trading.selection import Selection
-from drsr_zipline.trading.universe import tickers
+from drsr_zipline.engine.internals import first_day
+from drsr_zipline.trading.market.selection import Selection
+from drsr_zipline.trading.market.universe import tickers
 from drsr_zipline.wording import listing
 
 

@@ -6,8 +6,8 @@ import pandas as pd
 from zipline import TradingAlgorithm
 from zipline.assets import Asset
 
-from drsr_zipline.data.bundles.engine import cash_flows
-from drsr_zipline.trading.universe import Universe
+from drsr_zipline.engine.corrections import cash_flows
+from drsr_zipline.trading.market.universe import Universe
 
 
 class Earnings:

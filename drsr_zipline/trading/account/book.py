@@ -9,7 +9,7 @@ from zipline import TradingAlgorithm
 from zipline.assets import Asset, Equity
 from zipline.protocol import BarData
 
-from drsr_zipline.trading.universe import Universe
+from drsr_zipline.trading.market.universe import Universe
 
 RECENT = 3  # sessions of volume that say how much can be sold in one; no window has fewer closes
 

@@ -11,7 +11,7 @@ from drsr_zipline.errors import WindowError, reason
 from drsr_zipline.optimize.allocation import Allocation
 from drsr_zipline.report.records import NOMINAL
 from drsr_zipline.risk.sample import read_sample
-from drsr_zipline.trading.selection import Selection
+from drsr_zipline.trading.market.selection import Selection
 from drsr_zipline.typing import OptimizerLike, Record, Status
 
 

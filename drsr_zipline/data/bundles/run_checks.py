@@ -1,18 +1,14 @@
-"""Corrections to zipline's accounts, and the checks of a bundle as a backtest starts on it.
+"""What happens as a backtest starts on a bundle: the engine is corrected, and the bundle is checked."""
 
-They apply to any algorithm on a bundle made here, and to one with a `Rebalancer` on any bundle.
-"""
-
-import functools
 from contextlib import suppress
-from pathlib import Path
 from weakref import WeakKeyDictionary
 
 from zipline import TradingAlgorithm
 
 from drsr_zipline.console import logger
 from drsr_zipline.data.bundles import lots, registry
-from drsr_zipline.data.bundles.internals import CashFlows, Splits, foreign_reader, keep_digits, keep_sessions
+from drsr_zipline.engine.corrections import before_every_initialize, correct, ingestion_folder
+from drsr_zipline.engine.internals import foreign_reader
 from drsr_zipline.errors import InputError
 from drsr_zipline.typing import Record
 
@@ -21,37 +17,24 @@ _prepared: WeakKeyDictionary[TradingAlgorithm, dict[str, str]] = WeakKeyDictiona
 
 def install() -> None:
     """Have zipline `prepare` every algorithm that starts on a bundle made here. Safe to repeat."""
-    initialize = TradingAlgorithm.initialize
-    if hasattr(initialize, "drsr_hooked"):
-        return
+    before_every_initialize(_prepare_if_made_here)
 
-    @functools.wraps(initialize)
-    def prepared(algorithm: TradingAlgorithm, *args: object, **kwargs: object) -> None:
-        if algorithm.data_portal is not None and _manifest(algorithm):
-            prepare(algorithm)
-        initialize(algorithm, *args, **kwargs)
 
-    prepared.drsr_hooked = True  # type: ignore[attr-defined]
-    TradingAlgorithm.initialize = prepared
+def _prepare_if_made_here(algorithm: TradingAlgorithm) -> None:
+    if algorithm.data_portal is not None and _manifest(algorithm):
+        prepare(algorithm)
 
 
 def prepare(algorithm: TradingAlgorithm) -> dict[str, str]:
     """Correct an algorithm's accounts and warn of its bundle, once. Return the warnings by kind."""
     if algorithm not in _prepared:
         stored = _manifest(algorithm)
-        Splits(algorithm, set(stored.get("in_lots", ())), cash_flows(algorithm))
-        keep_digits(algorithm)
-        keep_sessions(algorithm)
+        correct(algorithm, set(stored.get("in_lots", ())))
         found = {"calendar": _other_calendar(algorithm), "lots": _dear_lots(stored)}
         _prepared[algorithm] = {kind: text for kind, text in found.items() if text}
         for text in _prepared[algorithm].values():
             logger.warning(text)
     return _prepared[algorithm]
-
-
-def cash_flows(algorithm: TradingAlgorithm) -> CashFlows:
-    """Return the algorithm's one record of cash flows by asset."""
-    return vars(algorithm).setdefault("_drsr_cash_flows", CashFlows(algorithm))
 
 
 def _other_calendar(algorithm: TradingAlgorithm) -> str:
@@ -80,13 +63,8 @@ def _dear_lots(stored: Record) -> str:
     )
 
 
-def ingestion(algorithm: TradingAlgorithm) -> Path:
-    """The folder of the algorithm's data. zipline does not tell it, but keeps the assets there."""
-    return Path(algorithm.asset_finder.engine.url.database or "").parent
-
-
 def _manifest(algorithm: TradingAlgorithm) -> Record:
     """Empty for a bundle that was not made here."""
     with suppress(InputError, AttributeError):
-        return registry.manifest(ingestion(algorithm))
+        return registry.manifest(ingestion_folder(algorithm))
     return {}

@@ -6,8 +6,8 @@ from zipline import TradingAlgorithm
 from zipline.assets import Asset
 from zipline.protocol import BarData
 
-from drsr_zipline.trading.book import Book, read_book
-from drsr_zipline.trading.sleeves import Sleeve
+from drsr_zipline.trading.account.book import Book, read_book
+from drsr_zipline.trading.account.sleeves import Sleeve
 from drsr_zipline.warning import WarningMessage
 from drsr_zipline.wording import listing
 

@@ -16,9 +16,9 @@ from drsr_zipline.backtest.signal_table import SignalTable
 from drsr_zipline.errors import InputError
 from drsr_zipline.inputs.callbacks import call_user_function
 from drsr_zipline.optimize.constraints.base import Constraint, read_constraints
+from drsr_zipline.trading.market.screen import SIGNAL, Screen
+from drsr_zipline.trading.market.universe import Universe
 from drsr_zipline.trading.schedule import last_bar
-from drsr_zipline.trading.screen import SIGNAL, Screen
-from drsr_zipline.trading.universe import Universe
 from drsr_zipline.typing import ByName, Labelled
 from drsr_zipline.warning import WarningMessage
 

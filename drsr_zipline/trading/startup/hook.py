@@ -75,7 +75,7 @@ def _with_defaults(callback: Callable[..., object]) -> Callable[..., object]:
 
 def _defaults(options: dict[str, Any]) -> dict[str, Any]:
     """Return the options to replace."""
-    from drsr_zipline.trading.defaults import resolve_run
+    from drsr_zipline.trading.startup.defaults import resolve_run
 
     context = click.get_current_context()
     given = {

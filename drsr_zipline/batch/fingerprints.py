@@ -13,7 +13,7 @@ from typing import Any
 
 from drsr_zipline.data.bundles.block import extension_path
 from drsr_zipline.data.files import zipline_root
-from drsr_zipline.trading.hook import imported
+from drsr_zipline.trading.startup.hook import imported
 from drsr_zipline.typing import Record
 
 _PACKAGE = Path(__file__).resolve().parents[1]

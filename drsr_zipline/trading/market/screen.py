@@ -9,7 +9,7 @@ from zipline.errors import NoFurtherDataError
 from zipline.pipeline import Classifier, Factor, Filter, Pipeline
 from zipline.pipeline.domain import GENERIC, EquityCalendarDomain
 
-from drsr_zipline.data.bundles.internals import Labels, given_domain
+from drsr_zipline.engine.internals import Labels, given_domain
 from drsr_zipline.errors import InputError
 
 SIGNAL = " signal"  # the column of the alpha or target. No constraint names it.

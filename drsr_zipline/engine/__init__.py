@@ -1,0 +1,1 @@
+"""What this package changes in zipline's engine, and every use of its private parts."""

@@ -1,0 +1,1 @@
+"""The baselines: a finished backtest is run again with other optimizers, and summarised."""
