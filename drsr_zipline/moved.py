@@ -35,7 +35,7 @@ _MODULES = {
 }
 _NAMES = {
     "console": {"Doubt": "warning.WarningMessage"},
-    "optimize.cross_validation": {"Choice": "optimize.cross_validation.RadiusChoice"},
+    "optimize.cross_validation": {"Choice": "optimize.radius_choice.PickledChoice"},
     "optimize.formulation": {"Start": "optimize.formulation.WarmStart"},
     "optimize.solver.region": {"Outline": "optimize.solver.region.RegionBuilder"},
     "risk.ambiguity.base": {

@@ -22,7 +22,10 @@ from drsr_zipline.wording import listing
 
 
 class Allocation(ABC):
-    """Its certificate is the sample's own risk under the loss and level of `risk`. Its gap is NaN."""
+    """A rule that gives weights directly, with the interface of an `Optimizer`.
+
+    Its certificate is the sample's own risk under the loss and level of `risk`. Its gap is NaN.
+    """
 
     constraints = ()
     path: str
@@ -36,7 +39,8 @@ class Allocation(ABC):
         return f"{type(self).__name__}()"
 
     @abstractmethod
-    def weights(self, sample: Sample, held: Holdings, target: ByAsset | None) -> Array: ...
+    def weights(self, sample: Sample, held: Holdings, target: ByAsset | None) -> Array:
+        """Return the weight that the rule wants in each asset of the window."""
 
     def solve(
         self,
@@ -50,33 +54,36 @@ class Allocation(ABC):
         relax: bool = False,
         target: ByAsset | None = None,
     ) -> Solution:
-        """As `Optimizer.solve`."""
+        """Return the rule's weights and their risk. The arguments are those of `Optimizer.solve`."""
         with collect_warnings() as warnings:
             sample = read_sample(returns, probabilities, universe)
             held = read_holdings(holdings, frozen, sample)
-            x, kept = self.weights(sample, held, target), held.or_cash * held.frozen
-            free, room = x[~held.frozen].sum(), max(max(x.sum(), 1) - kept.sum(), 0)
-            if free > room + 1e-9:
-                warn(
-                    "room",
-                    "Positions that cannot be sold leave less room, so the other weights are scaled down.",
-                )
-                x = x * room / free
-            x = np.where(held.frozen, kept, x)
-            value, cut = self.risk.surface(sample).evaluate(x)
-        weights, cash = pd.Series(x, sample.assets, name="weight"), self.risk.cash
+            weights = _around_frozen(self.weights(sample, held, target), held)
+            scaled_risk, cut = self.risk.surface(sample).evaluate(weights)
         return Solution(
-            weights,
-            cash + sample.scale * value,
-            math.nan,
-            0.0,
-            self.path,
-            "",
-            cash,
-            sample,
-            cut,
+            weights=pd.Series(weights, sample.assets, name="weight"),
+            risk=self.risk.cash + sample.scale * scaled_risk,
+            gap=math.nan,
+            radius=0.0,
+            path=self.path,
+            relaxed="",
+            _cash=self.risk.cash,
+            _sample=sample,
+            _cut=cut,
             warnings=texts_by_kind(warnings.values()),
         )
+
+
+def _around_frozen(wanted: Array, held: Holdings) -> Array:
+    """Return the weights with frozen assets as they are held, and the rest scaled to fit beside them."""
+    frozen_weights = np.where(held.frozen, held.or_cash, 0.0)
+    capital = max(wanted.sum(), 1)  # weights that add up to more than 1 borrow on purpose
+    room = max(capital - frozen_weights.sum(), 0)
+    needed = wanted[~held.frozen].sum()
+    if needed > room + 1e-9:
+        warn("room", "Positions that cannot be sold leave less room, so the other weights are scaled down.")
+        wanted = wanted * room / needed
+    return np.where(held.frozen, frozen_weights, wanted)
 
 
 class Untouched(Allocation):
@@ -90,7 +97,7 @@ class Untouched(Allocation):
 
 
 class Function(Allocation):
-    """Holds what a function of the window gives."""
+    """Holds what a user's function of the window returns."""
 
     path = "function"
 
@@ -101,26 +108,33 @@ class Function(Allocation):
         self.function = function
 
     def __repr__(self) -> str:
-        return f"the function {getattr(self.function, '__name__', type(self.function).__name__)}"
+        name = getattr(self.function, "__name__", type(self.function).__name__)
+        return f"the function {name}"
 
     def weights(self, sample: Sample, held: Holdings, target: ByAsset | None) -> Array:
-        given = call_user_function(self.function, "An optimizer's function", window=sample.frame())
+        result = call_user_function(self.function, "An optimizer's function", window=sample.frame())
+        if isinstance(result, pd.DataFrame) and result.shape[1] == 1:
+            result = result.iloc[:, 0]
+
         name = f"The result of {self!r}"
-        if isinstance(given, pd.DataFrame) and given.shape[1] == 1:
-            given = given.iloc[:, 0]
-        if isinstance(given, Mapping | pd.Series):
-            if holes := [ticker for ticker, weight in given.items() if pd.isna(weight) is True]:
-                raise WeightsError(
-                    f"{name} is NaN for {listing(holes)}. Give each a weight, or leave it out."
-                )
-        elif given is None or np.isscalar(given):
-            raise WeightsError(
-                f"{name} is {given!r}. Return weights, by ticker or in the order of the columns."
-            )
+        _check_result(result, name)
         try:
-            weights = read_weights(given, sample, name)
+            weights = read_weights(result, sample, name)
         except InputError as error:
             raise WeightsError(str(error)) from None
-        if text := leverage_warning(weights, name):
-            warn("leverage", text)
+
+        warning = leverage_warning(weights, name)
+        if warning:
+            warn("leverage", warning)
         return weights
+
+
+def _check_result(result: object, name: str) -> None:
+    """Refuse the usual slips of a function that is to return weights: NaN, a single number, or nothing."""
+    if isinstance(result, Mapping | pd.Series):
+        # `isna` gives an array for a value that is itself a list, which `read_weights` refuses.
+        holes = [ticker for ticker, weight in result.items() if pd.isna(weight) is True]
+        if holes:
+            raise WeightsError(f"{name} is NaN for {listing(holes)}. Give each a weight, or leave it out.")
+    elif result is None or np.isscalar(result):
+        raise WeightsError(f"{name} is {result!r}. Return weights, by ticker or in the order of the columns.")

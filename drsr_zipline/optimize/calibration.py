@@ -11,7 +11,7 @@ back to what could be, and the sum starts again from there.
 
 import itertools
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -24,7 +24,7 @@ from drsr_zipline.inputs.numbers import check_flag, check_number
 from drsr_zipline.optimize.alignment import on_rows
 from drsr_zipline.optimize.benchmark import is_series, read_benchmark
 from drsr_zipline.optimize.constraints.base import Constraint, Promise, Setting
-from drsr_zipline.optimize.realised import check_size, check_spacing, read_realised, row_labels
+from drsr_zipline.optimize.realised import check_magnitude, check_spacing, read_realised, row_labels
 from drsr_zipline.optimize.solver.problem import Problem
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.typing import BenchmarkLike, Returns
@@ -32,6 +32,8 @@ from drsr_zipline.warning import warn
 
 FLOOR = -0.3  # a calm spell can loosen a limit by 35%, and no more
 _TIGHTEST = 1e-3  # of the promise: a smaller limit leaves a solver no room
+_LARGEST_STEP = 1e6  # in theta, so that a loss which overflows still leaves a number
+_EASED = 1e-7  # a level above the one in force by more than this was relaxed, and is not rounding error
 
 
 class LimitState(NamedTuple):
@@ -67,43 +69,66 @@ class Calibration:
         realised: Returns | None,
         previous: Mapping[str, LimitState] | None,
     ) -> None:
-        before = _read_previous(previous)
-        promises = {id(each): promise for each in constraints if (promise := each.promise(setting))}
-        self._names = _name(promises, before)
-        window = setting.sample.window
-        earned = read_realised(realised, window) if promises else pd.Series(dtype=float)
-        self._states = {
-            name: _advance(promises[key], before.get(name), earned, setting)
-            for key, name in self._names.items()
-        }
-        for name, state in before.items():
-            if state.theta and not (name in self._states and self._states[name].calibrated):
-                warn(
-                    "calibration ended",
-                    f"The calibrated limit of {state.promised:g} on the {name} is not in this solve, and "
-                    "will start afresh if it returns. To keep what it has learnt, change its level instead.",
-                )
+        previous_states = _read_previous(previous)
+        # Constraints need not be hashable, and two may be equal, so each is known by its id.
+        promises = {}
+        for constraint in constraints:
+            promise = constraint.promise(setting)
+            if promise:
+                promises[id(constraint)] = promise
+        self._names = _name_promises(promises, previous_states)
+
+        self._states: dict[str, LimitState] = {}
+        if promises:
+            earned = read_realised(realised, setting.sample.window)
+            for key, name in self._names.items():
+                self._states[name] = _advance(promises[key], previous_states.get(name), earned, setting)
+        _warn_of_ended(previous_states, self._states)
 
     def apply(self, problem: Problem) -> Problem:
-        """The problem with the limits in force."""
-        limits, sources = list(problem.limits), list(problem.sources)
-        for at, source in enumerate(sources):
-            if name := self._names.get(id(source.constraint)):
+        """Return the problem with each limit at the level in force."""
+        if not self._states:
+            return problem
+        limits = []
+        sources = []
+        for limit, source in zip(problem.limits, problem.sources, strict=True):
+            name = self._names.get(id(source.constraint))
+            if name:
                 tightening = self._states[name].promised - self._states[name].in_force
-                limits[at] = limits[at].widened(-tightening / limits[at].unit)
-                sources[at] = source._replace(tightening=tightening)
-        return replace(problem, limits=tuple(limits), sources=tuple(sources)) if self._states else problem
+                limit = limit.widened(-tightening / limit.unit)
+                source = source._replace(tightening=tightening)
+            limits.append(limit)
+            sources.append(source)
+        return replace(problem, limits=tuple(limits), sources=tuple(sources))
 
     def states(self, solved: Problem) -> dict[str, LimitState]:
-        """The limits as they were solved, which may have been eased."""
+        """Return the limits as they were solved, which `relax` may have eased."""
         states = dict(self._states)
         for limit, source in zip(solved.limits, solved.sources, strict=True):
-            if (name := self._names.get(id(source.constraint))) and limit.cap:
-                state, level = states[name], limit.cap.level * limit.unit
-                if level > state.in_force + 1e-7:
-                    reached = math.log(state.promised / level) if 0 < level < state.promised else 0.0
-                    states[name] = state._replace(in_force=level, theta=min(state.theta, reached))
+            name = self._names.get(id(source.constraint))
+            if name and limit.cap:
+                states[name] = _as_solved(states[name], limit.cap.level * limit.unit)
         return states
+
+
+def _as_solved(state: LimitState, level: float) -> LimitState:
+    """Return the state at the level that was solved. If that was eased, theta goes back to match it."""
+    if level <= state.in_force + _EASED:
+        return state
+    reachable_theta = math.log(state.promised / level) if 0 < level < state.promised else 0.0
+    return state._replace(in_force=level, theta=min(state.theta, reachable_theta))
+
+
+def _warn_of_ended(previous: Mapping[str, LimitState], current: Mapping[str, LimitState]) -> None:
+    """Warn of each limit that had learnt something, and is no longer calibrated."""
+    for name, state in previous.items():
+        goes_on = name in current and current[name].calibrated
+        if state.theta and not goes_on:
+            warn(
+                "calibration ended",
+                f"The calibrated limit of {state.promised:g} on the {name} is not in this solve, and "
+                "will start afresh if it returns. To keep what it has learnt, change its level instead.",
+            )
 
 
 def _read_previous(previous: object) -> dict[str, LimitState]:
@@ -115,7 +140,7 @@ def _read_previous(previous: object) -> dict[str, LimitState]:
     states = {}
     for name, saved in previous.items():
         try:
-            states[name] = saved if isinstance(saved, LimitState) else _restored(saved)
+            states[name] = saved if isinstance(saved, LimitState) else restore_limit(saved)
         except (TypeError, ValueError):
             raise InputError(
                 f"previous[{name!r}] is not the state of a limit: it needs a `theta`, among others. "
@@ -124,7 +149,8 @@ def _read_previous(previous: object) -> dict[str, LimitState]:
     return states
 
 
-def _restored(saved: Any) -> LimitState:
+def restore_limit(saved: Any) -> LimitState:
+    """Return a limit's state from its fields, by name or in order. Raise TypeError or ValueError if unfit."""
     state = LimitState(**saved) if isinstance(saved, Mapping) else LimitState(*saved)
     return LimitState(
         promised=check_number(state.promised, "promised"),
@@ -135,7 +161,7 @@ def _restored(saved: Any) -> LimitState:
     )
 
 
-def _name(promises: Mapping[int, Promise], before: Mapping[str, LimitState]) -> dict[int, str]:
+def _name_promises(promises: Mapping[int, Promise], previous: Mapping[str, LimitState]) -> dict[int, str]:
     """Give each promise the name of the earlier limit that it goes on from, or else a new one.
 
     Limits may come, go and change their level from one solve to the next, so a place in the list means
@@ -143,25 +169,33 @@ def _name(promises: Mapping[int, Promise], before: Mapping[str, LimitState]) -> 
     """
 
     def distance(pair: tuple[int, str]) -> tuple[bool, float]:
-        promise, state = promises[pair[0]], before[pair[1]]
-        return (promise.steps is not None) != state.calibrated, abs(promise.level - state.promised)
+        key, name = pair
+        is_calibrated = promises[key].steps is not None
+        return is_calibrated != previous[name].calibrated, abs(promises[key].level - previous[name].promised)
 
-    alike = [
+    pairs_of_one_kind = [
         (key, name)
-        for key, promise in promises.items()
-        for name in before
-        if _kind(name) == _kind(promise.what)
+        for key, name in itertools.product(promises, previous)
+        if _kind(name) == _kind(promises[key].what)
     ]
     names: dict[int, str] = {}
-    for key, name in sorted(alike, key=distance):
+    for key, name in sorted(pairs_of_one_kind, key=distance):
         if key not in names and name not in names.values():
             names[key] = name
     for key, promise in promises.items():
         if key not in names:
-            numbered = (f"{promise.what} {count}" for count in itertools.count(2))
-            candidates = itertools.chain([promise.what], numbered)
-            names[key] = next(name for name in candidates if name not in names.values())
-    return {key: names[key] for key in promises}
+            names[key] = _unused_name(promise.what, names.values())
+    return {key: names[key] for key in promises}  # in the order of the constraints
+
+
+def _unused_name(kind: str, taken: Collection[str]) -> str:
+    """Return "volatility" if that is free, or else "volatility 2", and so on."""
+    name = kind
+    number = 1
+    while name in taken:
+        number += 1
+        name = f"{kind} {number}"
+    return name
 
 
 def _kind(name: str) -> str:
@@ -170,53 +204,70 @@ def _kind(name: str) -> str:
 
 
 def _advance(
-    promise: Promise, before: LimitState | None, realised: pd.Series, setting: Setting
+    promise: Promise, previous: LimitState | None, realised: pd.Series, setting: Setting
 ) -> LimitState:
     """Return the limit's state, once it has counted the realised returns that are new to it."""
     window = setting.sample.window
-    before = before or LimitState(promise.level, promise.level, False, 0.0)
-    rows = _uncounted(realised, before)
-    through = rows.index[-1] if len(rows) and isinstance(rows.index, pd.DatetimeIndex) else before.through
+    if previous is None:
+        previous = LimitState(promised=promise.level, in_force=promise.level, calibrated=False, theta=0.0)
+    new_returns = _uncounted(realised, previous)
+    through = previous.through
+    if len(new_returns) and isinstance(new_returns.index, pd.DatetimeIndex):
+        through = new_returns.index[-1]
 
-    benchmark = None
+    benchmark_by_row = None
     if promise.benchmark is not None:
-        over = _benchmark(promise.benchmark, window, rows.index)
-        if promise.steps and over.hasnans:
+        benchmark = _benchmark_returns(promise.benchmark, window, new_returns.index)
+        if promise.steps and benchmark.hasnans:
             warn(
                 "calibration",
-                f"The benchmark's return is not known on {over.isna().sum():,} realised rows, which do not "
-                "count toward the calibrated limit. Give it as a Series, or solve at least once a window.",
+                f"The benchmark's return is not known on {benchmark.isna().sum():,} realised rows, which do "
+                "not count toward the calibrated limit. "
+                "Give it as a Series, or solve at least once a window.",
             )
-        rows = (rows - over).dropna()
-        benchmark = over.dropna().to_dict()
+        new_returns = (new_returns - benchmark).dropna()
+        benchmark_by_row = benchmark.dropna().to_dict()
 
     theta = 0.0
     if promise.steps:
-        check_spacing(rows, window)
-        check_size(rows, window, setting.region.leverage, promise.row_size)
-        theta = before.theta
+        check_spacing(new_returns, window)
+        check_magnitude(new_returns, window, setting.region.leverage, promise.row_size)
         with np.errstate(over="ignore"):
-            steps = np.minimum(promise.steps(rows.to_numpy(), before.promised), 1e6)
-        for step in steps.tolist():
+            steps = promise.steps(new_returns.to_numpy(), previous.promised)  # eta e, for each row
+        theta = previous.theta
+        for step in np.minimum(steps, _LARGEST_STEP).tolist():
             theta = max(theta + step, FLOOR)
-    in_force = promise.level * max(math.exp(-theta), _TIGHTEST)
-    return LimitState(promise.level, in_force, promise.steps is not None, theta, through, benchmark)
+
+    return LimitState(
+        promised=promise.level,
+        in_force=promise.level * max(math.exp(-theta), _TIGHTEST),
+        calibrated=promise.steps is not None,
+        theta=theta,
+        through=through,
+        benchmark=benchmark_by_row,
+    )
 
 
-def _uncounted(realised: pd.Series, before: LimitState) -> pd.Series:
-    if before.through is not None and isinstance(realised.index, pd.DatetimeIndex):
-        return realised[realised.index > before.through]
-    if before.theta == 0:  # the rows in cash before a first purchase say nothing of the limit
-        return realised[(realised.abs() > 1e-12).cummax()]
+def _uncounted(realised: pd.Series, previous: LimitState) -> pd.Series:
+    """Return the realised returns that a limit has yet to count."""
+    if previous.through is not None and isinstance(realised.index, pd.DatetimeIndex):
+        return realised[realised.index > previous.through]
+    if previous.theta == 0:
+        # The rows in cash before a first purchase say nothing of the limit.
+        has_invested = (realised.abs() > 1e-12).cummax()
+        return realised[has_invested]
     return realised
 
 
-def _benchmark(given: BenchmarkLike, window: Sample, rows: pd.Index) -> pd.Series:
+def _benchmark_returns(benchmark: BenchmarkLike, window: Sample, rows: pd.Index) -> pd.Series:
     """Return the benchmark's returns on some realised rows. Those of weights are known only in the window."""
     labels = row_labels(window)
-    if isinstance(given, pd.Series) and isinstance(rows, pd.DatetimeIndex) and is_series(given, window):
-        dates = labels.unique().union(rows)  # the window shows how long a row is
-        times = times_of(window.index)
-        spans = dates.to_period(times.freq) if isinstance(times, pd.PeriodIndex) else dates
-        return on_rows(given, spans).set_axis(dates).reindex(rows)
-    return pd.Series(read_benchmark(given, window).returns, labels).reindex(rows)
+    are_dated = isinstance(rows, pd.DatetimeIndex)
+    if not (are_dated and isinstance(benchmark, pd.Series) and is_series(benchmark, window)):
+        in_window = pd.Series(read_benchmark(benchmark, window).returns, labels)
+        return in_window.reindex(rows)
+
+    dates = labels.unique().union(rows)  # with the window's, which show how long a row is
+    times = times_of(window.index)
+    spans = dates.to_period(times.freq) if isinstance(times, pd.PeriodIndex) else dates
+    return on_rows(benchmark, spans).set_axis(dates).reindex(rows)

@@ -1,22 +1,19 @@
 """Choose the radius by how its portfolios do on rows that they have not seen."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from drsr_zipline.console import progress
 from drsr_zipline.errors import InfiniteRiskError, InputError
-from drsr_zipline.inputs.dates import dates_of
 from drsr_zipline.inputs.numbers import check_count, check_floats, check_number
 from drsr_zipline.optimize.constraints.base import Constraint, Setting
 from drsr_zipline.optimize.formulation import WarmStart, certify, formulate, guess
 from drsr_zipline.optimize.measure import Measure
 from drsr_zipline.optimize.objectives import LeastRisk
 from drsr_zipline.optimize.scenarios.base import ScenarioModel, model, outcomes
-from drsr_zipline.optimize.solution import Solution
 from drsr_zipline.optimize.solver.feasibility import SolveOptions, prove
 from drsr_zipline.optimize.weights import read_holdings
 from drsr_zipline.risk.ambiguity.base import RadiusRule, RiskLike
@@ -25,11 +22,15 @@ from drsr_zipline.risk.shortfall import ShortfallRisk
 from drsr_zipline.typing import Array
 from drsr_zipline.warning import ignore_warnings
 
-_PAPER = (0.0, *(step / size for size, first in ((1000, 5), (100, 1), (10, 1)) for step in range(first, 10)))
-_PLAIN = Measure()
-_SAME_ASSETS = 0.8  # the share of two windows' assets that both must have, for one radius to serve both
-_MOST_CHOICES = 8  # that an optimizer keeps, each with a window, for sleeves that share it
-_AIM = 1e-4  # a fold's portfolio is only scored, and the score is far noisier than this
+_PAPER_GRID = (
+    0.0,
+    *(step / 1000 for step in range(5, 10)),
+    *(step / 100 for step in range(1, 10)),
+    *(step / 10 for step in range(1, 10)),
+)
+_PLAIN_RETURN = Measure()
+_FOLD_GAP = 1e-4  # to which a fold is solved: its portfolio is only scored, and the score is far noisier
+_TIE = 1e-7  # between two scores, in volatilities
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class CrossValidated(RadiusRule):
     """The radius whose least-risk portfolios have the least realised shortfall risk out of sample.
 
     The held-out returns of all folds are scored together, and a tie goes to the smaller radius. Folds keep
-    the optimizer's constraints, but start from cash and relax a target that their rows cannot meet.
+    the optimizer's constraints, but start from cash and relax a limit that their rows cannot meet.
     Scenario models see a fold's training rows alone, and the held-out rows are scored as they happened.
 
     Parameters
@@ -61,22 +62,16 @@ class CrossValidated(RadiusRule):
     every: int = 1
 
     def __post_init__(self) -> None:
-        check_count(self.folds, "folds", 2)
+        check_count(self.folds, "folds", least=2)
         check_count(self.every, "every")
         if self.holdout is not None:
-            check_number(self.holdout, "holdout", 0, 1, strict=True)
+            check_number(self.holdout, "holdout", least=0, most=1, strict=True)
         if isinstance(self.grid, int | np.integer):
-            check_count(self.grid, "grid", 2)
-        elif isinstance(self.grid, str):
-            if self.grid != "paper":
-                raise InputError(f'grid must be a count, a list of radii or "paper", not {self.grid!r}.')
-        else:
-            radii = check_floats(self.grid, "grid")
-            if radii.ndim != 1 or not radii.size or radii.min() < 0 or np.isinf(radii).any():
-                raise InputError(
-                    f"grid must be a count, or a list of radii of at least 0, not {self.grid!r}."
-                )
-            object.__setattr__(self, "grid", tuple(np.unique(radii).tolist()))
+            check_count(self.grid, "grid", least=2)
+        elif not isinstance(self.grid, str):
+            object.__setattr__(self, "grid", _sorted_radii(self.grid))
+        elif self.grid != "paper":
+            raise InputError(f'grid must be a count, a list of radii or "paper", not {self.grid!r}.')
 
     def describe(self) -> str:
         return "cross-validated radius"
@@ -88,108 +83,106 @@ class CrossValidated(RadiusRule):
         constraints: Sequence[Constraint] = (),
         fast: bool = True,
         steps: Sequence[ScenarioModel] = (),
-        measure: Measure = _PLAIN,
+        measure: Measure = _PLAIN_RETURN,
     ) -> float:
-        sample = sample.oldest_first()
-        with ignore_warnings():  # those of the folds are not about the user's solve
-            return self._best_radius(risk, sample, constraints, fast, steps, measure)
-
-    def _best_radius(
-        self,
-        risk: RiskLike,
-        sample: Sample,
-        constraints: Sequence[Constraint],
-        fast: bool,
-        steps: Sequence[ScenarioModel],
-        measure: Measure,
-    ) -> float:
-        radii = self._radii(risk, outcomes(steps, sample))
-        risks = [ShortfallRisk(risk.loss, risk.level, risk.ambiguity).with_radius(radius) for radius in radii]
-        kept = [constraint for constraint in constraints if constraint.in_folds]
-        blocks, rows = self._blocks(len(sample.returns)), np.arange(len(sample.returns))
-        weights = np.empty((len(blocks), len(risks), len(sample.assets)))
-        unseen = [outcomes(steps, sample.rows(block)) for block in blocks]
-        first: WarmStart | None = None
-        for fold, block in enumerate(progress(blocks, "Choosing the radius", "folds")):
-            training, start = model(steps, sample.rows(np.delete(rows, block))), first
-            for at, candidate in enumerate(risks):
-                try:
-                    start = WarmStart.after(_fit(candidate, training, kept, fast, start, measure))
-                except InfiniteRiskError:  # so is every larger ball's: none of them is a candidate
-                    if not at:
-                        raise
-                    risks, weights = risks[:at], weights[:, :at]
-                    break
-                weights[fold, at], first = start.x, first if at else start
-        losses = np.hstack([-measure.returns(part, x) for x, part in zip(weights, unseen, strict=True)])
-        shares = np.array([sample.probabilities[block].sum() for block in blocks])
-        mass = np.hstack([share * part.probabilities for share, part in zip(shares, unseen, strict=True)])
-        curve = risk.loss.curve(risk.level, sample.scale)
-        scores = np.array([curve.root(row / sample.scale, mass / mass.sum()) for row in losses])
-        return float(radii[(scores <= scores.min() + 1e-7).argmax()])
+        """Return the best radius of the grid, for an optimizer with these constraints and scenario models."""
+        window = sample.oldest_first()
+        kept_constraints = [constraint for constraint in constraints if constraint.in_folds]
+        with ignore_warnings():  # those of a fold are not about the user's solve
+            radii = self._radii(risk, outcomes(steps, window))
+            plain_risk = ShortfallRisk(risk.loss, risk.level, risk.ambiguity)
+            risks = [plain_risk.with_radius(radius) for radius in radii]
+            blocks = self._held_out_blocks(len(window.returns))
+            folds = _Folds(window, blocks, kept_constraints, steps, measure, fast)
+            scores = folds.score(folds.fit(risks), risk)
+        is_best = scores <= scores.min() + _TIE
+        return float(radii[is_best.argmax()])
 
     def _radii(self, risk: RiskLike, sample: Sample) -> Array:
+        """Return the radii to try, smallest first."""
         if isinstance(self.grid, int | np.integer):
-            return np.geomspace(*risk.ambiguity.useful_radii(sample), self.grid)
-        return np.array(_PAPER if isinstance(self.grid, str) else self.grid)
+            smallest, largest = risk.ambiguity.useful_radii(sample)
+            return np.geomspace(smallest, largest, self.grid)
+        return np.array(_PAPER_GRID if isinstance(self.grid, str) else self.grid)
 
-    def _blocks(self, rows: int) -> list[np.ndarray]:
-        if rows < (least := 2 * self.folds if self.holdout is None else 4):
+    def _held_out_blocks(self, row_count: int) -> list[np.ndarray]:
+        """Return the positions of the rows that each fold holds out."""
+        fewest_rows = 2 * self.folds if self.holdout is None else 4
+        if row_count < fewest_rows:
             raise InputError(
-                f"Cross-validation needs at least {least} rows, not {rows}. Use a longer window."
+                f"Cross-validation needs at least {fewest_rows} rows, not {row_count}. Use a longer window."
             )
         if self.holdout is None:
-            return np.array_split(np.arange(rows), self.folds)
-        return [np.arange(rows - min(max(round(self.holdout * rows), 1), rows - 2), rows)]
+            return np.array_split(np.arange(row_count), self.folds)
+        held_out = max(round(self.holdout * row_count), 1)
+        held_out = min(held_out, row_count - 2)  # two rows are left to train on
+        return [np.arange(row_count - held_out, row_count)]
 
 
-def _fit(
-    risk: ShortfallRisk,
-    rows: Sample,
-    constraints: Sequence[Constraint],
-    fast: bool,
-    start: WarmStart | None,
-    measure: Measure,
-) -> Solution:
-    setting = Setting.of(risk, rows, read_holdings(0.0, (), rows), constraints, measure)
-    problem = formulate(setting, constraints, LeastRisk())
-    return certify(prove(problem, guess(start, setting), SolveOptions(True, fast, _AIM)), setting)
+def _sorted_radii(grid: Sequence[float]) -> tuple[float, ...]:
+    """Check a user's list of radii, and return each once, smallest first."""
+    radii = check_floats(grid, "grid")
+    if radii.ndim != 1 or not radii.size or radii.min() < 0 or np.isinf(radii).any():
+        raise InputError(f"grid must be a count, or a list of radii of at least 0, not {grid!r}.")
+    return tuple(np.unique(radii).tolist())
 
 
-class RadiusChoice(NamedTuple):
-    """A radius that was chosen for `risk` on these `assets`. After the window `last`, it has `uses` left."""
+class _Folds(NamedTuple):
+    """A window, the block of its rows that each fold holds out, and the model that is fitted to the rest."""
 
-    radius: float
-    risk: ShortfallRisk
-    last: Sample
-    uses: int
-    assets: frozenset[Hashable] = frozenset()
+    window: Sample
+    blocks: list[np.ndarray]
+    constraints: Sequence[Constraint]
+    scenario_models: Sequence[ScenarioModel]
+    measure: Measure
+    fast: bool
 
-    def holds_for(self, risk: ShortfallRisk, sample: Sample) -> bool:
-        """A radius is never carried back in time, since it may have seen what comes next."""
-        if risk is not self.risk or not self.uses:
-            return False
-        if isinstance(sample.index, pd.RangeIndex) and sample.index[0] == 0:  # no dates: go by the values
-            newest = self.last.returns[-1]
-            return len(newest) == len(sample.assets) and bool((sample.returns == newest).all(axis=1).any())
-        ours, theirs = (
-            each.index if (dates := dates_of(each.index)) is None else dates for each in (sample, self.last)
-        )
-        try:
-            return bool(ours.max() >= theirs.max())
-        except TypeError:
-            return False
+    def fit(self, risks: Sequence[ShortfallRisk]) -> Array:
+        """Return the least-risk weights, by fold, risk and asset. The risks' radii must rise.
+
+        The result stops short of any radius whose worst case is infinite in some fold.
+        """
+        all_rows = np.arange(len(self.window.returns))
+        weights = np.empty((len(self.blocks), len(risks), len(self.window.assets)))
+        # Each solve starts from that of the next smaller radius, and a fold's first from the last fold's.
+        smallest_radius_start = None
+        for fold, block in enumerate(progress(self.blocks, "Choosing the radius", "folds")):
+            training = model(self.scenario_models, self.window.rows(np.delete(all_rows, block)))
+            start = smallest_radius_start
+            for position, risk in enumerate(risks):
+                try:
+                    start = _fit(risk, training, self, start)
+                except InfiniteRiskError:
+                    if position == 0:
+                        raise
+                    risks = risks[:position]  # every larger ball's worst case is infinite too
+                    break
+                weights[fold, position] = start.x
+                if position == 0:
+                    smallest_radius_start = start
+        return weights[:, : len(risks)]
+
+    def score(self, weights: Array, risk: RiskLike) -> Array:
+        """Return for each radius the shortfall risk that its weights realised, on all the held-out rows."""
+        losses = []
+        probabilities = []
+        for block, fold_weights in zip(self.blocks, weights, strict=True):
+            held_out = outcomes(self.scenario_models, self.window.rows(block))
+            losses.append(-self.measure.returns(held_out, fold_weights))
+            probabilities.append(self.window.probabilities[block].sum() * held_out.probabilities)
+        mass = np.hstack(probabilities)
+        mass = mass / mass.sum()
+
+        scale = self.window.scale
+        curve = risk.loss.curve(risk.level, scale)
+        return np.array([curve.root(radius_losses / scale, mass) for radius_losses in np.hstack(losses)])
 
 
-def choice_for(
-    choices: Sequence[RadiusChoice], window: Sample
-) -> tuple[RadiusChoice | None, list[RadiusChoice]]:
-    """Return the choice that was made on about this window's assets, if any, and the others worth keeping."""
-    assets = frozenset(window.assets)
-    found = None
-    for choice in choices:
-        if len(assets & choice.assets) >= _SAME_ASSETS * max(len(assets), len(choice.assets)):
-            found = choice
-            break
-    others = [choice for choice in choices if choice is not found and choice.uses]
-    return found, others[: _MOST_CHOICES - 1]
+def _fit(risk: ShortfallRisk, training: Sample, folds: _Folds, start: WarmStart | None) -> WarmStart:
+    """Find the portfolio of least risk on one fold's training rows."""
+    all_cash = read_holdings(0.0, (), training)
+    setting = Setting.of(risk, training, all_cash, folds.constraints, folds.measure)
+    problem = formulate(setting, folds.constraints, LeastRisk())
+    options = SolveOptions(relax=True, fast=folds.fast, aim=_FOLD_GAP)
+    proof = prove(problem, guess(start, setting), options)
+    return WarmStart.after(certify(proof, setting))

@@ -17,5 +17,6 @@ class EqualWeight(Allocation):
     path = "equal"
 
     def weights(self, sample: Sample, held: Holdings, target: ByAsset | None) -> Array:
-        share = max(1 - held.or_cash[held.frozen].sum(), 0) / max((~held.frozen).sum(), 1)
-        return np.full(len(sample.assets), share)
+        free_capital = max(1 - held.or_cash[held.frozen].sum(), 0)
+        free_assets = max(int((~held.frozen).sum()), 1)
+        return np.full(len(sample.assets), free_capital / free_assets)

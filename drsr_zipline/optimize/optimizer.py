@@ -1,9 +1,10 @@
-"""Choose the weights."""
+"""The optimizer, which chooses the weights on one window of returns."""
 
 import copy
 import math
 import time
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Literal
 
@@ -15,10 +16,11 @@ from drsr_zipline.inputs.numbers import check_number
 from drsr_zipline.optimize.calibration import Calibration, LimitState
 from drsr_zipline.optimize.constraints.base import Constraint, Setting, read_constraints
 from drsr_zipline.optimize.costs import TradingCost
-from drsr_zipline.optimize.cross_validation import CrossValidated, RadiusChoice, choice_for
+from drsr_zipline.optimize.cross_validation import CrossValidated
 from drsr_zipline.optimize.formulation import WarmStart, certify, formulate, guess
 from drsr_zipline.optimize.measure import MOVES_ROWS, Measure
 from drsr_zipline.optimize.objectives import ALPHA_OR_TARGET, Maximize, Nearest, Objective, read_objective
+from drsr_zipline.optimize.radius_choice import RadiusChoice, split_choices
 from drsr_zipline.optimize.review import (
     review_cost,
     review_holdings,
@@ -35,7 +37,7 @@ from drsr_zipline.risk.ambiguity.empirical import Empirical
 from drsr_zipline.risk.sample import Sample, read_sample
 from drsr_zipline.risk.shortfall import ShortfallRisk
 from drsr_zipline.typing import BenchmarkLike, Build, ByAsset, Probabilities, Record, Returns, Tickers
-from drsr_zipline.warning import collect_warnings, log_new_warnings, texts_by_kind
+from drsr_zipline.warning import WarningMessage, collect_warnings, log_new_warnings, texts_by_kind
 
 
 class Optimizer:
@@ -69,8 +71,8 @@ class Optimizer:
         "auto" tries the fast methods first, starting from the previous solve's answer. "conic" skips them.
     """
 
-    _said: frozenset[Hashable] = frozenset()  # the warnings given so far
-    # For an optimizer that was pickled before it had these.
+    # Defaults, for an optimizer that was pickled before it had these.
+    _logged_warnings: frozenset[Hashable] = frozenset()
     risk_aversion: float | None = None
     benchmark: BenchmarkLike | None = None
     payoff: "Build | None" = None
@@ -90,59 +92,78 @@ class Optimizer:
         payoff: Callable[[cp.Variable, pd.DataFrame], cp.Expression] | None = None,
         time_limit: float = 50.0,
     ) -> None:
+        if risk_aversion is not None:
+            risk_aversion = check_number(risk_aversion, "risk_aversion", least=0)
+        if time_limit != math.inf:
+            time_limit = check_number(time_limit, "time_limit", least=0)
         self.risk = ShortfallRisk() if risk is None else risk
         self.constraints = read_constraints(constraints)
-        self.maximize, self.path = maximize, path
-        self.scenarios, self.cost = read_steps(scenarios), cost
+        self.maximize = maximize
+        self.scenarios = read_steps(scenarios)
+        self.cost = cost
+        self.path = path
+        self.risk_aversion = risk_aversion
+        self.benchmark = benchmark
+        self.payoff = payoff
+        self.time_limit = time_limit
+        self._check_arguments()
+
+        # What it remembers of earlier solves. Only a kept radius changes an answer.
         self._start: WarmStart | None = None
         self._choices: tuple[RadiusChoice, ...] = ()
-        if path not in ("auto", "conic"):
-            raise InputError(f'path must be "auto" or "conic", not {path!r}.')
+
+    def _check_arguments(self) -> None:
+        if self.path not in ("auto", "conic"):
+            raise InputError(f'path must be "auto" or "conic", not {self.path!r}.')
         if not isinstance(self.risk, ShortfallRisk):
             raise InputError(
-                f"risk must be a ShortfallRisk, as in ShortfallRisk(ambiguity=...), not {risk!r}."
+                f"risk must be a ShortfallRisk, as in ShortfallRisk(ambiguity=...), not {self.risk!r}."
             )
-        if not isinstance(cost, TradingCost | None):
-            raise InputError(f"cost must be like TradingCost(0.001, holding_period=21), not {cost!r}.")
-        self.risk_aversion = (
-            None if risk_aversion is None else check_number(risk_aversion, "risk_aversion", 0)
-        )
-        self.benchmark, self.payoff = benchmark, payoff
-        self.time_limit = math.inf if time_limit == math.inf else check_number(time_limit, "time_limit", 0)
-        read_objective(maximize, None if maximize is None else risk_aversion)
-        if not (payoff is None or callable(payoff)):
-            raise InputError(f"payoff must be a function of (weights, returns), not {payoff!r}.")
-        if payoff and self.risk.ambiguity.moves_rows:
+        if not isinstance(self.cost, TradingCost | None):
+            raise InputError(f"cost must be like TradingCost(0.001, holding_period=21), not {self.cost!r}.")
+        # With no `maximize`, a risk aversion may be meant for the alpha that each solve is given.
+        if self.maximize is not None:
+            read_objective(self.maximize, self.risk_aversion)
+        if self.payoff is not None and not callable(self.payoff):
+            raise InputError(f"payoff must be a function of (weights, returns), not {self.payoff!r}.")
+        if self.payoff and self.risk.ambiguity.moves_rows:
             raise InputError(MOVES_ROWS.format(self.risk.ambiguity))
 
     def __repr__(self) -> str:
-        name = getattr(self.maximize, "__name__", type(self.maximize).__name__)
-        named = callable(self.maximize) or isinstance(self.maximize, Objective)
-        goal = self.maximize if isinstance(self.maximize, str) else name if named else "scores"
-        options = "" if self.maximize is None else f", maximize={goal!r}"
-        options += f", scenarios={list(self.scenarios)!r}" if self.scenarios else ""
-        options += f", cost={self.cost!r}" if self.cost else ""
-        options += f", risk_aversion={self.risk_aversion:g}" if self.risk_aversion is not None else ""
-        options += ", benchmark=..." * (self.benchmark is not None)
-        options += ", payoff=..." * (self.payoff is not None)
-        return f"Optimizer({self.risk!r}, constraints={list(self.constraints)!r}{options})"
+        arguments = [repr(self.risk), f"constraints={list(self.constraints)!r}"]
+        if self.maximize is not None:
+            arguments.append(f"maximize={_short_name(self.maximize)!r}")
+        if self.scenarios:
+            arguments.append(f"scenarios={list(self.scenarios)!r}")
+        if self.cost:
+            arguments.append(f"cost={self.cost!r}")
+        if self.risk_aversion is not None:
+            arguments.append(f"risk_aversion={self.risk_aversion:g}")
+        if self.benchmark is not None:
+            arguments.append("benchmark=...")
+        if self.payoff is not None:
+            arguments.append("payoff=...")
+        return f"Optimizer({', '.join(arguments)})"
 
     def __copy__(self) -> "Optimizer":
-        """A twin that remembers nothing of earlier solves."""
+        """Return a twin that remembers nothing of earlier solves."""
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self), _start=None, _choices=(), _said=frozenset())
+        vars(twin).update(vars(self), _start=None, _choices=(), _logged_warnings=frozenset())
         return twin
 
     def __setstate__(self, state: Record) -> None:
+        """Load a pickle. The first release kept one chosen radius, under another name."""
         vars(self).update(state)
-        if "_choices" not in state:  # it was pickled when it kept one radius, for any assets
+        if "_choices" not in state:
             choice = vars(self).pop("_choice", None)
-            self._choices = (choice._replace(assets=frozenset(choice.last.assets)),) if choice else ()
+            self._choices = (choice,) if choice else ()
 
     def baseline(self) -> "Optimizer":
-        """SAA: the same loss, limits and goal, with no ambiguity, scenario model, cost or calibration."""
+        """Return SAA: this loss, goal and limits, with no ambiguity, scenario model, cost or calibration."""
         twin = copy.copy(self)
-        twin.risk, twin.scenarios, twin.cost = replace(self.risk, ambiguity=Empirical()), (), None
+        twin.risk = replace(self.risk, ambiguity=Empirical())
+        twin.scenarios = ()
+        twin.cost = None
         twin.constraints = tuple(constraint.uncalibrated() for constraint in self.constraints)
         return twin
 
@@ -179,7 +200,7 @@ class Optimizer:
         alpha
             Scores to maximise in this solve, in place of the optimizer's own objective.
         relax
-            Ease a mean, risk or turnover target that cannot be met to the best that can.
+            Ease a limit on the mean, risk or turnover that cannot be met, to the best that can.
         realised
             For a calibrated limit: the portfolio's own returns so far, by date.
         previous
@@ -196,28 +217,39 @@ class Optimizer:
         ------
         InputError, InfeasibleError, SolverError
         """
-        with collect_warnings() as warnings:
-            try:
-                window = replace(read_sample(returns, probabilities, universe), columns=columns)
-                review_window(window)
-                constraints = (*self.constraints, *read_constraints(constraints))
-                search = SolveOptions(relax, self.path == "auto", deadline=time.monotonic() + self.time_limit)
-                scenarios = model(self.scenarios, window)
-                held = read_holdings(holdings, frozen, scenarios)
-                risk = self._risk_on(window, scenarios, constraints)
-                setting = Setting.of(risk, scenarios, held, constraints, self._measure)
-                review_holdings(setting)
-                objective = self._objective(alpha, target, constraints, setting)
-                calibration = Calibration(constraints, setting, realised, previous)
-                problem = calibration.apply(formulate(setting, constraints, objective, self.cost))
-                review_cost(problem, setting)
-                proof = objective.prove(problem, setting, guess(self._start, setting), search)
-                solution = certify(proof, setting, calibration)
-                review_solution(solution, setting, constraints)
-            finally:
-                self._said = log_new_warnings(warnings.values(), self._said)
+        constraints = (*self.constraints, *read_constraints(constraints))
+        deadline = time.monotonic() + self.time_limit
+        options = SolveOptions(relax=relax, fast=self.path == "auto", deadline=deadline)
+
+        with self._logging_warnings() as warnings:
+            window = replace(read_sample(returns, probabilities, universe), columns=columns)
+            review_window(window)
+            scenarios = model(self.scenarios, window)
+            held = read_holdings(holdings, frozen, scenarios)
+            risk = self._risk_with_radius(window, scenarios, constraints)
+            setting = Setting.of(risk, scenarios, held, constraints, self._measure)
+            review_holdings(setting)
+
+            objective = self._objective(alpha, target, constraints, setting)
+            calibration = Calibration(constraints, setting, realised, previous)
+            problem = calibration.apply(formulate(setting, constraints, objective, self.cost))
+            review_cost(problem, setting)
+
+            proof = objective.prove(problem, setting, guess(self._start, setting), options)
+            solution = certify(proof, setting, calibration)
+            review_solution(solution, setting, constraints)
+
         self._start = WarmStart.after(solution)
         return replace(solution, warnings=texts_by_kind(warnings.values()))
+
+    @contextmanager
+    def _logging_warnings(self) -> Iterator[dict[str, WarningMessage]]:
+        """Collect a solve's warnings, and log the new ones even if it fails: they may be the reason."""
+        with collect_warnings() as warnings:
+            try:
+                yield warnings
+            finally:
+                self._logged_warnings = log_new_warnings(warnings.values(), self._logged_warnings)
 
     @property
     def _measure(self) -> Measure:
@@ -230,24 +262,59 @@ class Optimizer:
         constraints: Sequence[Constraint],
         setting: Setting,
     ) -> Objective:
+        """Return what this solve seeks: an alpha or a target takes the place of the optimizer's own goal."""
         if target is None:
             return read_objective(self.maximize if alpha is None else alpha, self.risk_aversion)
         if alpha is not None:
             raise InputError(ALPHA_OR_TARGET)
-        review_target(weights := read_weights(target, setting.sample, "The target"), constraints, setting)
-        return Nearest(weights)
+        target_weights = read_weights(target, setting.sample, "The target")
+        review_target(target_weights, constraints, setting)
+        return Nearest(target_weights)
 
-    def _risk_on(self, window: Sample, scenarios: Sample, constraints: Sequence[Constraint]) -> ShortfallRisk:
-        """The risk, with a number for its radius."""
-        if not isinstance(rule := self.risk.radius, RadiusRule):
+    def _risk_with_radius(
+        self, window: Sample, scenarios: Sample, constraints: Sequence[Constraint]
+    ) -> ShortfallRisk:
+        """Return the optimizer's risk, with a number in place of any rule for its radius."""
+        rule = self.risk.radius
+        if not isinstance(rule, RadiusRule):
             return self.risk
         if not isinstance(rule, CrossValidated):
             return self.risk.with_radius(rule.choose(self.risk, scenarios))
-        choice, others = choice_for(self._choices, window)
-        if choice is None or not choice.holds_for(self.risk, window):
+
+        choice, other_choices = split_choices(self._choices, window)
+        if choice is None or not choice.serves(self.risk, window):
             radius = rule.choose(
-                self.risk, window, constraints, self.path == "auto", self.scenarios, self._measure
+                self.risk,
+                window,
+                constraints,
+                fast=self.path == "auto",
+                steps=self.scenarios,
+                measure=self._measure,
             )
-            choice = RadiusChoice(radius, self.risk, window, rule.every, frozenset(window.assets))
-        self._choices = (choice._replace(last=window, uses=choice.uses - 1), *others)
+            choice = RadiusChoice.made_for(radius, self.risk, window, uses=rule.every)
+        self._choices = (choice.used_on(window), *other_choices)
         return self.risk.with_radius(choice.radius)
+
+
+def swap_radius_choices(optimizer: object, choices: tuple[RadiusChoice, ...]) -> tuple[RadiusChoice, ...]:
+    """Give an `Optimizer` these kept radii, and return those that it had. Any other optimizer keeps none."""
+    if not isinstance(optimizer, Optimizer):
+        return ()
+    previous = optimizer._choices
+    optimizer._choices = choices
+    return previous
+
+
+def pass_on_warm_start(source: object, optimizer: object) -> None:
+    """Have an `Optimizer` start its next solve from the last answer of another, which saves time."""
+    if isinstance(source, Optimizer) and isinstance(optimizer, Optimizer):
+        optimizer._start = source._start
+
+
+def _short_name(maximize: Maximize) -> str:
+    """Name what an optimizer maximises, without printing a table of scores."""
+    if isinstance(maximize, str):
+        return maximize
+    if callable(maximize) or isinstance(maximize, Objective):
+        return getattr(maximize, "__name__", type(maximize).__name__)
+    return "scores"
