@@ -6,6 +6,9 @@ from drsr_zipline.data.example import example_prices as example_prices
 from drsr_zipline.data.holdings import read_holdings as read_holdings
 from drsr_zipline.data.prices import Prices as Prices
 from drsr_zipline.data.reading import read_prices as read_prices
+from drsr_zipline.decision.policy import Policy as Policy
+from drsr_zipline.decision.record import Decision as Decision
+from drsr_zipline.decision.state import State as State
 from drsr_zipline.desk.estimator import Estimator as Estimator
 from drsr_zipline.desk.order_table import orders as orders
 from drsr_zipline.errors import (

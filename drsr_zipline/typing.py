@@ -21,16 +21,34 @@ class Labelled(Protocol):
     def to_numpy(self) -> Any: ...
 
 
+class PipelineTerm(Protocol):
+    """A Pipeline factor or filter. zipline is untyped too."""
+
+    @property
+    def window_length(self) -> int: ...
+    @property
+    def missing_value(self) -> object: ...
+
+
+class PipelineLike(Protocol):
+    """A zipline Pipeline."""
+
+    @property
+    def screen(self) -> object: ...
+    def to_execution_plan(self, *arguments: Any) -> object: ...
+
+
 Array: TypeAlias = NDArray[np.float64]
-ByName: TypeAlias = float | Mapping[Any, float] | Labelled
-ByAsset: TypeAlias = ByName | Sequence[float] | Array
+ByName: TypeAlias = float | Mapping[Any, float] | Labelled  # one number for all assets, or one by ticker
+ByAsset: TypeAlias = ByName | Sequence[float] | Array  # the same, or one for each column in turn
 Returns: TypeAlias = Labelled | Array | Sequence[float] | Sequence[Sequence[float]]
-BenchmarkLike: TypeAlias = ByAsset | Literal["equal"]  # a benchmark
+BenchmarkLike: TypeAlias = ByAsset | Literal["equal"]  # weights, or a Series of returns by date
 Probabilities: TypeAlias = Labelled | ArrayLike
 Tickers: TypeAlias = Collection[Hashable]
 FilePath: TypeAlias = str | os.PathLike[str]
 Record: TypeAlias = dict[str, Any]  # as it is stored: in JSON, or in a cell of zipline's results
 
+# A user's function from the weights and the returns to a cvxpy expression, or to constraints.
 Build: TypeAlias = (
     "Callable[[cp.Variable, pd.DataFrame], cp.Expression | cp.Constraint | Sequence[cp.Constraint]]"
 )
@@ -38,6 +56,7 @@ DivergenceKind: TypeAlias = Literal["kl", "burg", "j", "chi2", "modified_chi2", 
 RateUnit: TypeAlias = Literal["annual", "annual percent", "period", "period percent"]
 OnInfeasible: TypeAlias = Literal["hold", "relax", "raise"]
 OnFailure: TypeAlias = Literal["hold", "raise"]
+OnMissing: TypeAlias = Literal["fill", "exclude"]
 Status: TypeAlias = Literal[
     "optimal", "unproven", "relaxed", "infeasible", "failed", "warmup", "empty", "unchanged"
 ]
@@ -74,4 +93,5 @@ class OptimizerLike(Protocol):
     ) -> SolutionLike: ...
 
 
-Chooser: TypeAlias = OptimizerLike | Callable[[Any], ByAsset]  # of weights, from a window of returns
+# Whatever chooses weights: an optimizer, or a plain function of a window of returns.
+Chooser: TypeAlias = OptimizerLike | Callable[[Any], ByAsset]

@@ -10,19 +10,22 @@ import drsr_zipline as dz
 
 PACKAGE = Path(dz.__file__).parent
 SOLVING = {"inputs", "risk", "optimize"}
+DECIDING = {*SOLVING, "decision"}
+DATA = {"data", "data.bundles"}
 MAY_IMPORT = {
     "inputs": set(),
     "risk": {"inputs"},
     "optimize": {"inputs", "risk"},
-    "backtest": SOLVING,
+    "decision": SOLVING,
+    "backtest": DECIDING,
     "data": {"inputs"},
     "engine": {"zipline"},
     "data.bundles": {"inputs", "data", "engine", "zipline"},
-    "report": {*SOLVING, "backtest", "data"},
-    "desk": SOLVING,
-    "trading": {*SOLVING, "backtest", "data", "data.bundles", "engine", "report", "zipline"},
-    "batch": {*SOLVING, "backtest", "data", "data.bundles", "engine", "report", "trading", "zipline"},
-    "cli": {*SOLVING, "backtest", "data", "data.bundles", "report", "trading", "batch", "desk"},
+    "report": {*DECIDING, "backtest", "data"},
+    "desk": {*DECIDING, "data"},
+    "trading": {*DECIDING, *DATA, "backtest", "engine", "report", "zipline"},
+    "batch": {*DECIDING, *DATA, "backtest", "engine", "report", "trading", "zipline"},
+    "cli": {*DECIDING, *DATA, "backtest", "report", "trading", "batch", "desk"},
 }
 TREES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
@@ -60,6 +63,12 @@ def test_no_files_import_each_other():
     graph = {module: set(imports(module)) & set(TREES) for module in TREES}
     assert len(list(TopologicalSorter(graph).static_order())) == len(TREES)
     assert {layer(module) for module, used in graph.items() if "drsr_zipline" in used} <= {"cli"}
+
+
+def test_trading_needs_little_of_the_report():
+    used = {name for module in TREES if layer(module) == "trading" for name in imports(module)}
+    of_report = {name.removeprefix("drsr_zipline.report.") for name in used if layer(name) == "report"}
+    assert of_report == {"records", "closing", "results.ledger"}
 
 
 def test_every_folder_is_a_layer_and_has_tests():

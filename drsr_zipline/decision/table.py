@@ -1,0 +1,49 @@
+"""The checks of a table of returns that runs over many decisions, and may have gaps."""
+
+import numpy as np
+import pandas as pd
+
+from drsr_zipline.errors import InputError
+from drsr_zipline.inputs.dates import dates_of
+from drsr_zipline.risk.sample import ACROSS
+from drsr_zipline.typing import Array, Returns
+from drsr_zipline.wording import listing
+
+
+def as_table(returns: Returns) -> pd.DataFrame:
+    """Return the returns as a DataFrame, each of whose columns has a name of its own."""
+    try:
+        table = returns if isinstance(returns, pd.DataFrame) else pd.DataFrame(returns)
+    except (TypeError, ValueError) as error:
+        raise _not_numbers(error) from None
+    if not table.columns.is_unique:
+        repeated = listing(table.columns[table.columns.duplicated()].tolist())
+        raise InputError(f"The returns have two columns named {repeated}. Give each asset its own name.")
+    return table
+
+
+def as_numbers(table: pd.DataFrame) -> Array:
+    """Return a table's values as floats, with NaN for each missing one. They may share its memory."""
+    try:
+        return table.to_numpy(float, na_value=np.nan)
+    except (TypeError, ValueError) as error:
+        raise _not_numbers(error) from None
+
+
+def is_oldest_first(labels: pd.Index) -> bool:
+    """Tell whether rows are in order, each once. Text can be sorted and its dates not, so the dates count."""
+    dates = dates_of(labels)
+    return labels.is_unique and (labels if dates is None else dates).is_monotonic_increasing
+
+
+def out_of_order(table: pd.DataFrame) -> InputError:
+    """Return the error for a table whose rows are not oldest first."""
+    if dates_of(table.index) is None and dates_of(table.columns) is not None:
+        return InputError(ACROSS)
+    return InputError("The rows must be oldest first, each date once. Use sort_index(), and drop repeats.")
+
+
+def _not_numbers(error: Exception) -> InputError:
+    return InputError(
+        f"The returns must be a table of numbers ({error}). Keep dates in the index, a column an asset."
+    )
