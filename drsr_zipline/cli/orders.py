@@ -1,5 +1,6 @@
 """`drsr orders`."""
 
+from collections.abc import Collection, Hashable
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,8 +9,8 @@ import click
 
 import drsr_zipline as dz
 from drsr_zipline.cli.reading import reading_options
-from drsr_zipline.cli.solving import Request, solving_options
-from drsr_zipline.console import echo, printable, quiet
+from drsr_zipline.cli.request import Request, request_options
+from drsr_zipline.console import echo, printable
 from drsr_zipline.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,10 +18,20 @@ if TYPE_CHECKING:
 
 _ROUNDING = 0.01  # of the account: what whole shares may add to the turnover without a warning
 _PRICE_GAP = 1.3  # between a broker's price and a close: more than a few days' move, and less than a split
+_HOLDING_PERIOD = 21  # sessions over which --cost is spread: the command is meant to be run monthly
+_LEAST_SHOWN = 5e-5  # a smaller weight prints as 0.00%
+_CELL_FORMATS = {
+    "price": "{:,.6g}",
+    "held": "{:,.10g}",
+    "order": "{:+,}",
+    "before": "{:z.2%}",
+    "wanted": "{:z.2%}",
+    "after": "{:z.2%}",
+}
 
 
 @click.command()
-@solving_options
+@request_options
 @click.option(
     "--holdings",
     "file",
@@ -73,50 +84,42 @@ def orders(
     """
     import pandas as pd
 
-    from drsr_zipline.report.export import csv_text
-
     if file is None and (accounts or ignored):
         raise InputError("--account and --ignore are about a file of holdings. Give that with --holdings.")
     optimizer = request.optimizer()
-    optimizer.cost = optimizer.cost if cost is None else dz.TradingCost(cost, 21)
+    if cost is not None:
+        optimizer.cost = dz.TradingCost(cost, _HOLDING_PERIOD)
+    constraints = [] if max_turnover is None else [dz.MaxTurnover(max_turnover)]
+
     prices = dz.read_prices(list(paths), **reading)
-    closes = prices.close.loc[: request.as_of].dropna(axis=1, how="all")
+    market = request.market(prices)
+    closes = prices.close.loc[market.closes.index, market.closes.columns]  # as traded, to value the shares
+    last_closes = closes.ffill().iloc[-1]
+    today = closes.index[-1]
+    _warn_of_age(today, request.as_of or datetime.now())
+
     shares = pd.Series(dtype=float)
-    if file is not None and not closes.empty:
+    if file is not None:
         shares = dz.read_holdings(file, tickers=closes.columns, account=accounts, ignore=ignored)
-    returns, _ = request.window(prices, held=list(shares.index))
+    holdings = _as_weights(shares, last_closes, cash)
+    decision = request.decide(optimizer, market, holdings=holdings, constraints=constraints)
 
-    # As in a backtest, a holding with no close today cannot trade. If it has no window, it stays outside.
-    last = closes.ffill().iloc[-1]
-    halted = shares.index[closes.iloc[-1][shares.index].isna()]
-    _warn_of_age(closes.index[-1], request.as_of or datetime.now())
-    _warn_of_holdings(shares, closes, halted, returns.columns)
-    with quiet():
-        before = dz.orders({}, last, holdings=shares, cash=cash, frozen=halted)["before"]
-    outside = halted.difference(returns.columns)
-    capital = 1 - before[outside].sum()
-    if capital <= 1e-9:
-        raise InputError("All of the account is in holdings that have no price today. Get newer prices.")
+    halted = shares.index.intersection(market.halted())
+    _warn_of_holdings(shares, closes, halted, decision.assets)
+    wanted = decision.weights[decision.solution.weights.index]
+    table = dz.orders(wanted, last_closes, holdings=shares, cash=cash, lot_size=lot_size, frozen=halted)
+    if max_turnover is not None and len(shares):
+        _warn_of_turnover(table, max_turnover)
+    echo(_render(table, today, form))
 
-    solution = optimizer.solve(
-        returns,
-        holdings=before.drop(outside) / capital,
-        frozen=list(halted.difference(outside)),
-        universe=list(closes),
-        constraints=[] if max_turnover is None else [dz.MaxTurnover(max_turnover)],
-    )
-    table = dz.orders(
-        capital * solution.weights, last, holdings=shares, cash=cash, lot_size=lot_size, frozen=halted
-    )
-    turnover = (table["after"] - table["before"]).abs().sum()
-    if max_turnover is not None and len(shares) and turnover > max_turnover + _ROUNDING:
-        _warn(f"in whole lots, the orders turn over {turnover:.1%}, which is more than --max-turnover.")
-    shown = table[table[["held", "order"]].any(axis=1) | (table["wanted"].abs() >= 5e-5)].sort_values(
-        "order", kind="stable"
-    )
-    if shown.empty:
-        raise InputError("The portfolio is all cash, and nothing is held: there is nothing to order.")
-    echo(csv_text(shown).rstrip("\n") if form == "csv" else _text(shown, closes.index[-1]))
+
+def _as_weights(shares: "pd.Series", prices: "pd.Series", cash: float) -> "pd.Series":
+    """Return each holding as a share of the account."""
+    from drsr_zipline.desk.order_table import value_account
+    from drsr_zipline.inputs.numbers import check_number
+
+    values = shares * prices[shares.index]
+    return values / value_account(check_number(cash, "cash"), values.sum())
 
 
 def _warn_of_age(last_day: datetime, today: datetime) -> None:
@@ -128,34 +131,55 @@ def _warn_of_age(last_day: datetime, today: datetime) -> None:
 
 
 def _warn_of_holdings(
-    shares: "pd.Series", closes: "pd.DataFrame", halted: "pd.Index", modelled: "pd.Index"
+    shares: "pd.Series", closes: "pd.DataFrame", halted: "pd.Index", modelled: Collection[Hashable]
 ) -> None:
     """Name the holdings that are kept or sold for want of prices, or whose price is not the broker's."""
     for ticker in shares.index:
-        known = closes[ticker].dropna()
-        if ticker in halted:
-            _warn(f"{ticker} has no close after {known.index[-1]:%Y-%m-%d}, so it is kept as it is.")
+        known_closes = closes[ticker].dropna()
+        last_day = known_closes.index[-1]
+        if last_day < closes.index[-1]:
+            _warn(f"{ticker} has no close after {last_day:%Y-%m-%d}, so it is kept as it is.")
+        elif ticker in halted:
+            _warn(f"{ticker} has a volume of 0 on {last_day:%Y-%m-%d}, so it is kept as it is.")
         elif ticker not in modelled:
             _warn(f"{ticker} has too few prices for the window, so it is sold. Try a smaller --lookback.")
-        quoted = shares.attrs["prices"].get(ticker)
-        if quoted and not 1 / _PRICE_GAP < quoted / known.iloc[-1] < _PRICE_GAP:
+
+        last_close = known_closes.iloc[-1]
+        brokers_price = shares.attrs["prices"].get(ticker)
+        if brokers_price and not 1 / _PRICE_GAP < brokers_price / last_close < _PRICE_GAP:
             _warn(
-                f"{ticker} is at {quoted:,.6g} in the holdings and {known.iloc[-1]:,.6g} in the prices. "
+                f"{ticker} is at {brokers_price:,.6g} in the holdings and {last_close:,.6g} in the prices. "
                 "Check for a split, another currency or another security."
             )
+
+
+def _warn_of_turnover(table: "pd.DataFrame", max_turnover: float) -> None:
+    turnover = (table["after"] - table["before"]).abs().sum()
+    if turnover > max_turnover + _ROUNDING:
+        _warn(f"in whole lots, the orders turn over {turnover:.1%}, which is more than --max-turnover.")
 
 
 def _warn(text: str) -> None:
     click.echo(f"Warning: {printable(text)}", err=True)
 
 
-def _text(table: "pd.DataFrame", day: datetime) -> str:
-    forms = {"price": "{:,.6g}", "held": "{:,.10g}", "order": "{:+,}"} | dict.fromkeys(
-        ["before", "wanted", "after"], "{:z.2%}"
-    )
-    cells = table[list(forms)].apply(lambda column: column.map(forms[column.name].format)).replace("+0", "0")
-    body = cells.rename(index=printable).rename_axis(None).to_string(col_space=10)
-    left = table["cash_left"].iloc[0]
-    return (
-        f"Orders at the closes of {day:%Y-%m-%d}, sales first\n{body}\nCash left: {left:,.2f}, before costs."
+def _render(table: "pd.DataFrame", day: datetime, form: str) -> str:
+    """Return the rows that are held, traded or wanted, sales first, as CSV or as a table."""
+    from drsr_zipline.report.export import csv_text
+
+    is_shown = table[["held", "order"]].any(axis=1) | (table["wanted"].abs() >= _LEAST_SHOWN)
+    shown = table[is_shown].sort_values("order", kind="stable")
+    if shown.empty:
+        raise InputError("The portfolio is all cash, and nothing is held: there is nothing to order.")
+    if form == "csv":
+        return csv_text(shown).rstrip("\n")
+
+    cells = shown[list(_CELL_FORMATS)].apply(lambda column: column.map(_CELL_FORMATS[column.name].format))
+    cells = cells.replace("+0", "0").rename(index=printable).rename_axis(None)
+    return "\n".join(
+        [
+            f"Orders at the closes of {day:%Y-%m-%d}, sales first",
+            cells.to_string(col_space=10),
+            f"Cash left: {shown['cash_left'].iloc[0]:,.2f}, before costs.",
+        ]
     )

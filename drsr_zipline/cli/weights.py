@@ -8,15 +8,17 @@ import click
 
 import drsr_zipline as dz
 from drsr_zipline.cli.reading import reading_options
-from drsr_zipline.cli.solving import Request, solving_options
+from drsr_zipline.cli.request import Request, request_options
 from drsr_zipline.console import echo
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_LEAST_SHOWN = 5e-5  # a smaller weight prints as 0.00%
+
 
 @click.command()
-@solving_options
+@request_options
 @click.option(
     "--format", "form", type=click.Choice(["table", "csv", "json"]), default="table", show_default=True
 )
@@ -28,11 +30,13 @@ def weights(paths: tuple[Path, ...], request: Request, form: str, reading: dict[
     left out goes to standard error.
     """
     optimizer = request.optimizer()
-    returns, notes = request.window(dz.read_prices(list(paths), **reading))
-    solution = optimizer.solve(returns)
+    market = request.market(dz.read_prices(list(paths), **reading))
+    decision = request.decide(optimizer, market)
+    solution = decision.solution
+    window: pd.DataFrame = decision.window
     facts = {
-        "as_of": f"{returns.index[-1]:%Y-%m-%d}",
-        "days": len(returns),
+        "as_of": f"{window.index[-1]:%Y-%m-%d}",
+        "days": len(window),
         "model": request.model,
         "radius": solution.radius,
         "risk": solution.risk,
@@ -46,31 +50,47 @@ def weights(paths: tuple[Path, ...], request: Request, form: str, reading: dict[
             "volatility": request.volatility,
             "cash": max(1 - solution.weights.sum(), 0.0),
         }
-    echo(_render(solution.weights, facts, notes, form))
+
+    largest_first = solution.weights.sort_values(ascending=False, kind="stable")
+    if form == "json":
+        record = {**facts, "weights": largest_first.to_dict(), "notes": list(decision.asset_notes)}
+        echo(json.dumps(record, indent=2))
+    elif form == "csv":
+        echo(_as_csv(largest_first, facts))
+    else:
+        echo("\n".join([*_table_lines(largest_first, facts), *_closing_lines(facts)]))
 
 
-def _render(chosen: "pd.Series", facts: dict[str, Any], notes: list[str], form: str) -> str:
+def _as_csv(weights: "pd.Series", facts: dict[str, Any]) -> str:
+    """Return a row for each ticker, with the facts repeated on each."""
     from drsr_zipline.report.export import csv_text
 
-    chosen = chosen.sort_values(ascending=False, kind="stable")
-    if form == "json":
-        return json.dumps({**facts, "weights": chosen.to_dict(), "notes": notes}, indent=2)
-    if form == "csv":
-        return csv_text(chosen.rename_axis("ticker").to_frame().assign(**facts)).rstrip("\n")
-    held = chosen[chosen >= 5e-5]
+    table = weights.rename_axis("ticker").to_frame().assign(**facts)
+    return csv_text(table).rstrip("\n")
+
+
+def _table_lines(weights: "pd.Series", facts: dict[str, Any]) -> list[str]:
+    held = weights[weights >= _LEAST_SHOWN]
     width = max(len(ticker) for ticker in ["ticker", *held.index])
     lines = [
         f"Target weights as of {facts['as_of']}, from {facts['days']} daily returns",
         f"{'ticker':{width}}   weight",
         *(f"{ticker:{width}}  {weight:7.2%}" for ticker, weight in held.items()),
-        f"{len(chosen) - len(held)} more have no weight." if len(held) < len(chosen) else "",
+    ]
+    if len(held) < len(weights):
+        lines.append(f"{len(weights) - len(held)} more have no weight.")
+    return lines
+
+
+def _closing_lines(facts: dict[str, Any]) -> list[str]:
+    """Say what the weights promise: a volatility if one was asked for, or else their certificate."""
+    if "volatility" in facts:
+        return [
+            f"Cash is {facts['cash']:.2%}, for a volatility of at most {facts['volatility']:.2%} a year.",
+            "One solve has no realised returns, so the limit is not calibrated.",
+        ]
+    return [
         f"Certificate: a worst-case risk of {1e4 * facts['risk_over_cash']:.1f} bp over cash "
         f"({facts['model']}, radius {facts['radius']:.3g}), within {facts['gap']:.1g} of the least possible.",
         f"It is about distributions near {facts['distribution']}.",
     ]
-    if "volatility" in facts:
-        lines[-2:] = [
-            f"Cash is {facts['cash']:.2%}, for a volatility of at most {facts['volatility']:.2%} a year.",
-            "One solve has no realised returns, so the limit is not calibrated.",
-        ]
-    return "\n".join(filter(None, lines))

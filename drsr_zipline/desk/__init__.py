@@ -1,1 +1,1 @@
-"""After the backtest: today's orders, and scikit-learn's interface."""
+"""After the backtest: the decision on the latest prices, its orders, and scikit-learn's interface."""

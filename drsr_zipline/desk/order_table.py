@@ -1,11 +1,10 @@
-"""From target weights to whole shares."""
-
-from collections.abc import Callable
+"""`dz.orders`: from weights and a broker's holdings to a table of orders in whole shares."""
 
 import numpy as np
 import pandas as pd
 
 from drsr_zipline.console import logger
+from drsr_zipline.decision.planner import Book, Quote, plan_orders
 from drsr_zipline.errors import InputError
 from drsr_zipline.inputs.by_ticker import by_asset, by_name, check_tickers
 from drsr_zipline.inputs.numbers import check_number
@@ -14,9 +13,10 @@ from drsr_zipline.typing import Array, ByName, Tickers
 from drsr_zipline.wording import listing
 
 _MOST_SHARES = 2.0**53  # beyond which a float cannot count them
+_MOST_NET_WEIGHT = 1.005  # weights that were rounded for print may add up to a little over 1
 # A weight is named if it is missed by a quarter of itself, kept between these shares of the account.
-_LEAST_MISS, _MOST_MISS = 0.001, 0.02
-_HALVINGS = 80  # which take any sum of money to well under a cent
+_LEAST_MISS = 0.001
+_MOST_MISS = 0.02
 
 
 def orders(
@@ -37,7 +37,7 @@ def orders(
     Parameters
     ----------
     weights
-        The target, by ticker. A holding that it leaves out is closed. A negative weight is a short position.
+        By ticker. A holding that they leave out is closed. A negative weight is a short position.
     prices
         By ticker, as traded.
     holdings
@@ -55,68 +55,109 @@ def orders(
         By ticker: `price`, `held` and `order` in shares, where a negative order sells; the weights `before`,
         `wanted` and `after`; and `cash_left` after all the orders, the same in each row.
     """
-    quotes = _named(prices, "prices", None)
-    given = {"wanted": _named(weights, "weights", quotes.index)}
-    given["held"] = _named({} if holdings is None else holdings, "holdings", quotes.index)
-    for name, values in zip(("weights", "holdings"), given.values(), strict=True):
-        if bad := values.index[~np.isfinite(values)].tolist():
-            raise InputError(f"{name} has no finite number for {listing(bad)}. Give one, or leave it out.")
-    tickers = given["wanted"].index.union(given["held"].index, sort=False).rename("ticker")
-    table = pd.DataFrame({name: values.reindex(tickers, fill_value=0.0) for name, values in given.items()})
-    table["price"] = quotes.where(np.isfinite(quotes) & (quotes > 0)).reindex(tickers)
-    if unpriced := tickers[table["price"].isna() & table[list(given)].any(axis=1)].tolist():
-        raise InputError(
-            f"There is no price for {listing(unpriced)}. Give one above 0 for all that is held or wanted."
-        )
-    table = table.dropna()
-    wanted, held, price = table.to_numpy().T
+    all_prices = _as_series(prices, "prices", None)
+    table = _priced_table(weights, {} if holdings is None else holdings, all_prices)
+    held = table["held"].to_numpy()
+    price = table["price"].to_numpy()
     cash = check_number(cash, "cash")
-    if (value := cash + held @ price) <= 0:
+    account_value = value_account(cash, held @ price)
+    before = held * price / account_value
+
+    frozen = [frozen] if isinstance(frozen, str) else list(frozen)
+    check_tickers(frozen, all_prices.index, "frozen")
+    is_frozen = table.index.isin(frozen)
+    wanted = np.where(is_frozen, before, table["wanted"])
+    _check_weights(wanted, frozen_weight=wanted[is_frozen].sum())
+    _check_countable(np.maximum(np.abs(wanted), 1) * account_value / price)
+    lot_sizes = _read_lot_sizes(lot_size, table.index, all_prices.index)
+    _warn_of_parts(table.index[(held % 1 != 0) & (wanted == 0) & ~is_frozen])
+
+    quotes = {
+        table.index[row]: Quote(price[row], lot_size=lot_sizes[row]) for row in np.flatnonzero(~is_frozen)
+    }
+    book = Book(cash, table["held"].to_dict(), (table["held"] * table["price"]).to_dict(), quotes)
+    plan = plan_orders(book, dict(zip(table.index, wanted, strict=True)), round_up=True)
+    order = np.array([plan.orders.get(ticker, 0) for ticker in table.index], dtype=np.int64)
+
+    result = table[["price", "held"]].assign(
+        order=order,
+        before=before,
+        wanted=wanted,
+        after=(held + order) * price / account_value,
+        cash_left=cash - order @ price,
+    )
+    _warn_of_unbought(result)
+    return result
+
+
+def value_account(cash: float, positions_value: float) -> float:
+    """Return what the cash and the positions are worth together, if that is anything to invest."""
+    value = cash + positions_value
+    if value <= 0:
         raise InputError(
             f"The cash and holdings are worth {value:,.2f}. Give `cash` or `holdings` to invest."
         )
-    frozen = [frozen] if isinstance(frozen, str) else list(frozen)
-    check_tickers(frozen, quotes.index, "frozen")
-    free = ~table.index.isin(frozen)
-    wanted = np.where(free, wanted, held * price / value)
-    _check_weights(wanted, wanted[~free].sum())
-    _check_countable(np.maximum(np.abs(wanted), 1) * value / price)
-    lots = by_asset(lot_size, table.index, "lot_size", 1, quotes.index)
-    if not (np.isfinite(lots) & (lots >= 1) & (lots == lots.round())).all():
+    return value
+
+
+def _priced_table(weights: ByName, holdings: ByName, prices: pd.Series) -> pd.DataFrame:
+    """Return the weight `wanted`, the shares `held` and the `price` of each ticker that is wanted or held."""
+    wanted = _finite_series(weights, "weights", prices.index)
+    held = _finite_series(holdings, "holdings", prices.index)
+    tickers = wanted.index.union(held.index, sort=False).rename("ticker")
+    table = pd.DataFrame(
+        {
+            "wanted": wanted.reindex(tickers, fill_value=0.0),
+            "held": held.reindex(tickers, fill_value=0.0),
+            "price": prices.where(np.isfinite(prices) & (prices > 0)).reindex(tickers),
+        }
+    )
+    needs_price = table[["wanted", "held"]].any(axis=1)
+    unpriced = tickers[needs_price & table["price"].isna()].tolist()
+    if unpriced:
+        raise InputError(
+            f"There is no price for {listing(unpriced)}. Give one above 0 for all that is held or wanted."
+        )
+    return table.dropna()
+
+
+def _as_series(values: ByName, name: str, known: pd.Index | None) -> pd.Series:
+    """Return an argument as floats by ticker, spelt as the `known` ones are."""
+    by_ticker = by_name(values, name, known)
+    if by_ticker is None:
+        raise InputError(f"{name} must be a Series or a dict by ticker, not a {type(values).__name__}.")
+    try:
+        return pd.Series(by_ticker, pd.Index(list(by_ticker), dtype=object), dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must give one number for each ticker.") from None
+
+
+def _finite_series(values: ByName, name: str, known: pd.Index) -> pd.Series:
+    series = _as_series(values, name, known)
+    not_finite = series.index[~np.isfinite(series)].tolist()
+    if not_finite:
+        raise InputError(f"{name} has no finite number for {listing(not_finite)}. Give one, or leave it out.")
+    return series
+
+
+def _read_lot_sizes(lot_size: ByName, tickers: pd.Index, priced: pd.Index) -> Array:
+    sizes = by_asset(lot_size, tickers, "lot_size", default=1, absent=priced)
+    if not (np.isfinite(sizes) & (sizes >= 1) & (sizes == sizes.round())).all():
         raise InputError("lot_size must be a whole number of shares, at least 1.")
-    if parts := table.index[(held % 1 != 0) & (wanted == 0) & free].tolist():
-        logger.warning("Orders are whole shares, so a part of a share stays in %s.", listing(parts))
-
-    whole = np.trunc(held)
-    target = wanted * value / price - (held - whole)
-    money = cash + whole[free] @ price[free]
-    order = np.zeros(len(held), dtype=np.int64)
-    order[free] = (
-        _positions(target[free], whole[free], price[free], lots[free], money, np.sign(wanted[free]))
-        - whole[free]
-    )
-
-    found = table[["price", "held"]].assign(
-        order=order,
-        before=held * price / value,
-        wanted=wanted,
-        after=(held + order) * price / value,
-        cash_left=cash - order @ price,
-    )
-    _warn_of_unbought(found)
-    return found
+    return sizes
 
 
 def _check_weights(weights: Array, frozen_weight: float) -> None:
     """Refuse weights that would borrow cash, or are in percent."""
-    if weights.sum() > 1.005:
+    if weights.sum() > _MOST_NET_WEIGHT:
         frozen = f", with {frozen_weight:.4g} in frozen holdings" if frozen_weight else ""
         raise InputError(
             f"The weights add up to {weights.sum():.4g}{frozen}, which would borrow cash. Scale them to at "
             "most 1, and write 5% as 0.05."
         )
-    if text := leverage_warning(weights, "The sum of the weights' sizes"):
-        logger.warning(text)
+    warning = leverage_warning(weights, "The sum of the weights' sizes")
+    if warning:
+        logger.warning(warning)
 
 
 def _check_countable(shares: Array) -> None:
@@ -127,10 +168,19 @@ def _check_countable(shares: Array) -> None:
         )
 
 
+def _warn_of_parts(tickers: pd.Index) -> None:
+    """Name the positions that are to be closed, but hold a part of a share."""
+    if len(tickers):
+        logger.warning(
+            "Orders are whole shares, so a part of a share stays in %s.", listing(tickers.tolist())
+        )
+
+
 def _warn_of_unbought(table: pd.DataFrame) -> None:
-    size = table["wanted"].abs()
-    missed = size - table["after"].abs()
-    unbought = table[missed > (size / 4).clip(_LEAST_MISS, _MOST_MISS)]
+    """Name the weights that whole shares fall well short of."""
+    wanted_size = table["wanted"].abs()
+    missed = wanted_size - table["after"].abs()
+    unbought = table[missed > (wanted_size / 4).clip(_LEAST_MISS, _MOST_MISS)]
     if len(unbought):
         weights = ", ".join(
             f"{row.Index!r} ({row.after:.1%} for {row.wanted:.1%})" for row in unbought.itertuples()
@@ -138,63 +188,3 @@ def _warn_of_unbought(table: pd.DataFrame) -> None:
         logger.warning(
             "Whole shares fall short of the weight of %s. Add cash, or use a smaller lot size.", weights
         )
-
-
-def _named(values: ByName, name: str, known: pd.Index | None) -> pd.Series:
-    if (found := by_name(values, name, known)) is None:
-        raise InputError(f"{name} must be a Series or a dict by ticker, not a {type(values).__name__}.")
-    try:
-        return pd.Series(found, pd.Index(list(found), dtype=object), dtype=float)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must give one number for each ticker.") from None
-
-
-def _positions(target: Array, held: Array, price: Array, lots: Array, money: float, side: Array) -> Array:
-    """Shares near `target` and on its `side`, that cost at most `money`: 0, or whole lots from `held`."""
-    floor, ceiling = np.where(side < 0, -np.inf, 0), np.where(side > 0, np.inf, 0)
-    below = held + lots * np.floor((target - held) / lots + 1e-9)
-    low, high = np.clip(below, floor, ceiling), np.clip(below + lots, floor, ceiling)
-    nearer = np.where(high - target < target - low, high, low)
-    shares = np.where(side < 0, nearer, low)
-    # Keep the cash that the weights leave, unless rounding toward 0 would spend that too.
-    spent = np.maximum(target @ price, np.where((side < 0) & (low < target - 1e-9), high, low) @ price)
-    dust = 1e-12 * float(np.abs(target) @ price + abs(money))
-
-    # Whole shorts bring in less than their weights, and the weights may add up to a little over 1.
-    if shares @ price > money + dust:
-
-        def lowered(shift: float) -> Array:
-            rounded = held + lots * np.round((target - shift / price - held) / lots)
-            return np.minimum(shares, np.clip(rounded, floor, ceiling))
-
-        everything = float(np.abs(target) @ price + lots @ price + abs(money))
-        shares = lowered(_least_shift(lambda shift: float(lowered(shift) @ price) <= money, everything))
-
-    # Round up while the cash lasts, the most gain for its cost first. A position that is best left as it is
-    # comes before those, and may use the cash that the weights leave: no trade needs none for its costs.
-    untraded = nearer == held
-    total = float(shares @ price)
-    for at in np.lexsort((price * (nearer + shares - 2 * target), ~untraded)):
-        cost = (nearer[at] - shares[at]) * price[at]
-        budget = money if untraded[at] else min(float(spent), money)
-        if cost > 0 and total + cost <= budget + dust:
-            shares[at] = nearer[at]
-            total += cost
-    return shares
-
-
-def _least_shift(affordable: Callable[[float], bool], high: float) -> float:
-    """Return the least sum of money to take off every position, by bisection.
-
-    Taking the same sum off each is what keeps the squared misses least, for a given saving.
-    """
-    if not affordable(high):
-        raise InputError("Whole shares cannot repay the borrowed cash. Sell the parts of shares first.")
-    low = 0.0
-    for _ in range(_HALVINGS):
-        middle = (low + high) / 2
-        if affordable(middle):
-            high = middle
-        else:
-            low = middle
-    return high
