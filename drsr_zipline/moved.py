@@ -30,8 +30,10 @@ _MODULES = {
     "risk.noise": "risk.radius",
     "risk.spacing": "inputs.spacing",
     "trading.defaults": "trading.startup.defaults",
+    "trading.history": "decision.record",
     "trading.hook": "trading.startup.hook",
     "trading.parameters": "trading.startup.parameters",
+    "trading.summary": "trading.replay.summary",
 }
 _NAMES = {
     "console": {"Doubt": "warning.WarningMessage"},

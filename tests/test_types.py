@@ -16,11 +16,18 @@ mixed = [dz.Bounds({"KO": 0.1}, 1), dz.MaxRisk(0.01), dz.Custom(lambda x, r: [cp
 best = dz.Optimizer(risk, mixed, maximize="mean", scenarios=[dz.Mirror(), dz.ShrinkMeans(0.5)])
 run = dz.walk_forward(np.zeros((9, 2)), dz.EqualWeight(), on_infeasible="relax")
 dz.Rebalancer(best, ["KO"], alpha=lambda context, data: {"KO": 1.0})
+from zipline.pipeline import Pipeline, factors
+dz.Rebalancer(best, Pipeline(), alpha=factors.Returns(window_length=5))
+decision = dz.Policy(best).decide(returns, holdings={"KO": 1.0}, state=dz.State.from_json("{}"))
 dz.Report({"one": "results.pickle"}).save("report.html")
 """
 WRONG = """
 dz.Rebalancer(dz.ShortfallRisk())
 dz.Rebalancer(best, on_infeasible="skip")
+dz.Rebalancer(best, alpha=3)
+dz.Rebalancer(best, target=[0.5, 0.5])
+dz.Rebalancer(best, 3)
+dz.Policy(best).decide(returns, state="state.json")
 dz.walk_forward(returns, risk)
 dz.Divergence("kullback", 0.1)
 dz.Kantorovich(0.1, norm="l2")

@@ -1,6 +1,7 @@
 """What sets an optimizer apart from SAA, and the baselines that it is compared with."""
 
 import copy
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import TypeVar
 
@@ -19,91 +20,113 @@ from drsr_zipline.risk.sample import read_sample
 from drsr_zipline.risk.shortfall import ShortfallRisk
 from drsr_zipline.typing import OptimizerLike, SolutionLike
 
-PARTS = {"scenarios": "scenario models", "cost": "trading cost", "calibration": "calibrated limit"}
-Known = TypeVar("Known", Optimizer, EqualWeight, Function)
+_PART_NAMES = {"scenarios": "scenario models", "cost": "trading cost", "calibration": "calibrated limit"}
+BuiltIn = TypeVar("BuiltIn", Optimizer, EqualWeight, Function)
 
 
 def parts(optimizer: OptimizerLike, solution: SolutionLike | None = None) -> list[str]:
-    """Which of "ambiguity", "scenarios", "cost" and "calibration" are at work, or "equal_weight" or "own"."""
-    if not (ours := _as(Optimizer, optimizer)):
-        return ["equal_weight" if _as(EqualWeight, optimizer) else "own"]
-    ball = ours.risk.ambiguity
-    point = ball.is_point or (hasattr(ball, "radius") and solution is not None and solution.radius == 0)
-    found = {
-        "ambiguity": not point,
-        "scenarios": not all(step.idle for step in ours.scenarios)
-        or (point and bool(getattr(ball, "cells", 0))),
-        "cost": ours.cost is not None and not ours.cost.idle,
-        "calibration": any(
-            each.calibrated for each in (*ours.constraints, *getattr(solution, "limits", {}).values())
-        ),
+    """Return which of "ambiguity", "scenarios", "cost" and "calibration" are at work. SAA has none.
+
+    For equal weights the one part is "equal_weight", and for a user's own optimizer it is "own".
+    """
+    if _built_in(EqualWeight, optimizer):
+        return ["equal_weight"]
+    built_in = _built_in(Optimizer, optimizer)
+    if built_in is None:
+        return ["own"]
+
+    ambiguity = built_in.risk.ambiguity
+    solved_at_radius_0 = hasattr(ambiguity, "radius") and solution is not None and solution.radius == 0
+    is_point = ambiguity.is_point or solved_at_radius_0
+    # A set of radius 0 that groups the rows into cells still changes the distribution, as a model would.
+    groups_rows = is_point and bool(getattr(ambiguity, "cells", 0))
+    limits = [*built_in.constraints, *getattr(solution, "limits", {}).values()]
+    is_at_work = {
+        "ambiguity": not is_point,
+        "scenarios": groups_rows or not all(step.idle for step in built_in.scenarios),
+        "cost": built_in.cost is not None and not built_in.cost.idle,
+        "calibration": any(limit.calibrated for limit in limits),
     }
-    return [name for name, active in found.items() if active]
+    return [part for part in is_at_work if is_at_work[part]]
 
 
-def describe(optimizer: OptimizerLike, alpha: bool = False, target: bool = False) -> str:
-    """What an optimizer does, in a few words."""
-    found = parts(optimizer)
-    if not (ours := _as(Optimizer, optimizer)):
+def describe(optimizer: OptimizerLike, *, has_alpha: bool = False, has_target: bool = False) -> str:
+    """Say in a few words what an optimizer does."""
+    if _built_in(EqualWeight, optimizer):
+        return "the same weight in each asset"
+    built_in = _built_in(Optimizer, optimizer)
+    if built_in is None:
         source = repr(optimizer) if isinstance(optimizer, Function) else type(optimizer).__name__
-        return f"weights by {source}" if "own" in found else "the same weight in each asset"
-    loss, ball = ours.risk.loss, ours.risk.ambiguity
-    words = (
-        Nearest.words if target else read_objective(0.0 if alpha else ours.maximize, ours.risk_aversion).words
-    )
-    words += f" {type(loss).__name__}" * (loss != PiecewiseLinear()) + " shortfall risk"
-    words += " against a benchmark" * (ours.benchmark is not None)
-    words += f" over {ball.describe()}" if "ambiguity" in found else " on the sample"
-    return ", ".join([words, *(text for part, text in PARTS.items() if part in found)])
+        return f"weights by {source}"
+
+    if has_target:
+        words = [Nearest.words]
+    else:
+        maximize = 0.0 if has_alpha else built_in.maximize  # any number stands for scores
+        words = [read_objective(maximize, built_in.risk_aversion).words]
+    if built_in.risk.loss != PiecewiseLinear():
+        words.append(type(built_in.risk.loss).__name__)
+    words.append("shortfall risk")
+    if built_in.benchmark is not None:
+        words.append("against a benchmark")
+
+    at_work = parts(optimizer)
+    words.append(f"over {built_in.risk.ambiguity.describe()}" if "ambiguity" in at_work else "on the sample")
+    other_parts = [name for part, name in _PART_NAMES.items() if part in at_work]
+    return ", ".join([" ".join(words), *other_parts])
 
 
 def risk_of(optimizer: OptimizerLike) -> ShortfallRisk:
-    """The optimizer's own risk, or the default for one that has none."""
+    """Return the optimizer's own risk, or the default for one that has none."""
     risk = getattr(optimizer, "risk", None)
     return risk if isinstance(risk, ShortfallRisk) else ShortfallRisk()
 
 
 def horizon_of(optimizer: object) -> int:
-    """The rows that its risk spans."""
-    return max([1, *(getattr(step, "periods", 1) for step in getattr(optimizer, "scenarios", ()))])
+    """Return how many rows the optimizer's risk spans."""
+    periods = [getattr(step, "periods", 1) for step in getattr(optimizer, "scenarios", ())]
+    return max(periods, default=1)
 
 
 def is_relative(optimizer: object) -> bool:
-    """Whether its risk is of something else than the portfolio's plain return."""
+    """Tell whether the optimizer's risk is of something else than the portfolio's plain return."""
     return any(getattr(optimizer, name, None) is not None for name in ("benchmark", "payoff"))
 
 
 def replica(optimizer: OptimizerLike, returns: pd.DataFrame, saa: bool) -> OptimizerLike:
-    """The optimizer as it is now, for this window, with no ambiguity. SAA drops scenarios and cost too."""
-    if plain := _as(EqualWeight, optimizer) or _as(Function, optimizer):
-        return Optimizer(plain.risk) if saa else plain
-    if not (ours := _as(Optimizer, optimizer)):
+    """Return the optimizer as it is now, for this window, but with no ambiguity.
+
+    Nothing that the user changes later can reach it. With `saa`, it has no scenario models or cost either.
+    """
+    allocation = _built_in(EqualWeight, optimizer) or _built_in(Function, optimizer)
+    if allocation:
+        return Optimizer(allocation.risk) if saa else allocation
+    original = _built_in(Optimizer, optimizer)
+    if original is None:
         raise InputError(
             f"{type(optimizer).__name__} has its own `solve`, so what it knew cannot be replayed."
         )
-    twin, sample = ours.baseline() if saa else copy.copy(ours), read_sample(returns)
+
+    sample = read_sample(returns)
+    twin = original.baseline() if saa else copy.copy(original)
     twin.risk = replace(twin.risk, ambiguity=Empirical())
     twin.scenarios = tuple(step.snapshot(sample) for step in twin.scenarios)
-    twin.cost = twin.cost and snapshot(twin.cost)
     twin.constraints = tuple(constraint.snapshot(sample) for constraint in twin.constraints)
-    twin.maximize = None if twin.maximize is None else read_objective(twin.maximize).snapshot(sample)
     twin.benchmark = copy.copy(twin.benchmark)
-    if twin.payoff and len(twin.scenarios) < len(ours.scenarios):  # its last answer is about other rows
-        with remembering():
+    if twin.cost:
+        twin.cost = snapshot(twin.cost)
+    if twin.maximize is not None:
+        twin.maximize = read_objective(twin.maximize).snapshot(sample)
+    if twin.payoff:
+        # The payoff's last answer was about the original's scenarios. For other rows it must be asked again.
+        has_other_rows = len(twin.scenarios) < len(original.scenarios)
+        with remembering() if has_other_rows else nullcontext():
             twin.payoff = frozen(twin.payoff, sample)
-    elif twin.payoff:
-        twin.payoff = frozen(twin.payoff, sample)
     return twin
 
 
-def following(previous: OptimizerLike, optimizer: OptimizerLike) -> OptimizerLike:
-    """A copy of `optimizer` that starts from the last answer of another."""
-    twin = copy.copy(optimizer)
-    vars(twin)["_start"] = getattr(previous, "_start", None)
-    return twin
-
-
-def _as(kind: type[Known], optimizer: OptimizerLike) -> Known | None:
-    """A subclass with a `solve` of its own may do anything."""
-    plain = isinstance(optimizer, kind) and getattr(optimizer.solve, "__func__", None) is kind.solve
-    return optimizer if plain and isinstance(optimizer, kind) else None
+def _built_in(kind: type[BuiltIn], optimizer: OptimizerLike) -> BuiltIn | None:
+    """Return the optimizer if it is of this kind. A subclass with a `solve` of its own may do anything."""
+    if isinstance(optimizer, kind) and getattr(optimizer.solve, "__func__", None) is kind.solve:
+        return optimizer
+    return None

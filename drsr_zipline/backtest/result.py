@@ -44,7 +44,7 @@ class WalkForward:
 
     @property
     def limits(self) -> pd.DataFrame:
-        levels = [{name: state.in_force for name, state in each.items()} for each in self._limits]
+        levels = [{name: limit.in_force for name, limit in limits.items()} for limits in self._limits]
         return pd.DataFrame(levels or None, self.rebalances.index, dtype=float)
 
     @property
@@ -56,17 +56,18 @@ class WalkForward:
         return f"WalkForward({len(self.returns)} returns, decisions {dict(self.counts)})"
 
     def _repr_html_(self) -> str:
-        dates, wealth = dates_of(self.returns.index), (1 + self.returns).cumprod()
-        year = TRADING_DAYS if dates is None else periods_per_year(dates)
+        dates = dates_of(self.returns.index)
+        rows_a_year = TRADING_DAYS if dates is None else periods_per_year(dates)
+        wealth = (1 + self.returns).cumprod()
+        peak = wealth.cummax().clip(lower=1)  # the first wealth, of 1, is a peak too
         figures = {
-            "Annual return": max(wealth.iloc[-1], 0) ** (year / len(wealth)) - 1,
-            "Annual volatility": self.returns.std() * year**0.5,
-            "Max drawdown": (wealth / wealth.cummax().clip(lower=1)).min() - 1,
-            "Annual turnover, one way": self.turnover.sum() / 2 * year / len(wealth),
+            "Annual return": max(wealth.iloc[-1], 0) ** (rows_a_year / len(wealth)) - 1,
+            "Annual volatility": self.returns.std() * rows_a_year**0.5,
+            "Max drawdown": (wealth / peak).min() - 1,
+            "Annual turnover, one way": self.turnover.sum() / 2 * rows_a_year / len(wealth),
         }
-        first, last = map(row_name, wealth.index[[0, -1]])
-        decisions = ", ".join(f"{count:,} {status}" for status, count in self.counts.items())
         table = pd.Series(figures).map("{:.2%}".format).to_frame("")
-        return card(
-            f"Walk-forward, {first} to {last}", table, f"Decisions: {decisions}. Rows a year: {year}."
-        )
+
+        title = f"Walk-forward, {row_name(wealth.index[0])} to {row_name(wealth.index[-1])}"
+        decisions = ", ".join(f"{count:,} {status}" for status, count in self.counts.items())
+        return card(title, table, f"Decisions: {decisions}. Rows a year: {rows_a_year}.")

@@ -12,23 +12,24 @@ from drsr_zipline.warning import WarningMessage
 class SignalTable:
     """Gives the last row that is known at a decision, and tells when that row has gone stale.
 
-    It is stale when its age is over twice the time that nine in ten of the table's rows wait for the next.
+    Attributes
+    ----------
+    is_timed
+        Whether its labels are moments, and not whole days or longer periods.
+    zone
+        The time zone of its labels, if any.
     """
 
     def __init__(self, table: pd.DataFrame, name: str) -> None:
         if table.empty:
             raise InputError(f"The {name} table is empty. Give it a row for each date and a column an asset.")
-        self._table, self._name = table, name
         times = times_of(table.index)
-        self.timed = times is not None and is_timed(times)
+        self.is_timed = times is not None and is_timed(times)
         self.zone = getattr(table.index, "tz", None)
-        self._times = _as_times(table.index)
-        self._longest_wait = None  # a table of one row is meant to stand
-        if self._times.dtype.kind in "iufM" and self._times.nunique() > 1:
-            steps = pd.Series(self._times.unique().sort_values()).diff().dropna()
-            self._longest_wait = 2 * steps.quantile(0.9)
-            if self._times.dtype.kind == "M":
-                self._longest_wait = max(self._longest_wait, HOLIDAY_WEEKEND)
+        self._table = table
+        self._name = name
+        self._known_from = _ends_or_labels(table.index)
+        self._stale_after = _stale_age(self._known_from)
 
     def positions(self, decisions: pd.Index) -> np.ndarray:
         """Return the position of the row that counts at each decision, or -1 if there is none yet."""
@@ -38,18 +39,32 @@ class SignalTable:
         return self._table.iloc[position]
 
     def staleness(self, position: int, decision: pd.Index) -> list[WarningMessage]:
-        """Return a warning if this row is stale at the one label in `decision`."""
-        now, then = _as_times(decision)[0], self._times[position]
-        if self._longest_wait is None or isinstance(now, pd.Timestamp) != isinstance(then, pd.Timestamp):
+        """Return a warning if the row at this position is stale at the one label in `decision`."""
+        now = _ends_or_labels(decision)[0]
+        known_from = self._known_from[position]
+        are_comparable = isinstance(now, pd.Timestamp) == isinstance(known_from, pd.Timestamp)
+        if self._stale_after is None or not are_comparable or now - known_from <= self._stale_after:
             return []
-        if now - then <= self._longest_wait:
-            return []
-        last = row_name(self._table.index[position])
-        text = f"the {self._name} table is stale: its row of {last} still counts. Add newer rows."
+        label = row_name(self._table.index[position])
+        text = f"the {self._name} table is stale: its row of {label} still counts. Add newer rows."
         return [WarningMessage("stale table", text)]
 
 
-def _as_times(labels: pd.Index) -> pd.Index:
+def _stale_age(times: pd.Index) -> float | pd.Timedelta | None:
+    """Return the age at which a row is stale: twice the time that nine rows in ten wait for the next.
+
+    It is None for labels that have no distance, and for a table of one row, which is meant to stand.
+    """
+    are_dates = times.dtype.kind == "M"
+    are_numbers = times.dtype.kind in "iuf"
+    if not (are_dates or are_numbers) or times.nunique() < 2:
+        return None
+    waits = pd.Series(times.unique().sort_values()).diff().dropna()
+    age = 2 * waits.quantile(0.9)
+    return max(age, HOLIDAY_WEEKEND) if are_dates else age
+
+
+def _ends_or_labels(labels: pd.Index) -> pd.Index:
     """Return when each label ends, or the labels themselves if they are no dates."""
     times = times_of(labels)
     return labels if times is None else ends_of(times)

@@ -1,57 +1,69 @@
-"""What a backtest tells its optimizer of the returns that it has earned."""
+"""What an engine carries from one decision to the next: the state, and the returns earned since."""
 
-import inspect
 from collections.abc import Hashable
+from typing import Any
 
 import pandas as pd
 
-from drsr_zipline.errors import InputError
-from drsr_zipline.optimize.calibration import LimitState
-from drsr_zipline.typing import OptimizerLike, Record, SolutionLike
+from drsr_zipline.console import logger
+from drsr_zipline.decision.policy import Policy
+from drsr_zipline.decision.record import Decision
+from drsr_zipline.decision.state import State
+from drsr_zipline.errors import DRSRError
+from drsr_zipline.inputs.dates import row_name
+from drsr_zipline.typing import Status
+
+_ROUTINE: tuple[Status, ...] = ("optimal", "unchanged")
+_LASTING: tuple[Status, ...] = ("warmup", "empty", "unproven")  # these come in runs, and one warning will do
 
 
 class TrackRecord:
-    """The limits of the last solve, and the returns since. The `lag` rows before the first fill are one."""
+    """Both engines decide through one of these, so that a calibrated limit learns the same from each.
+
+    Returns count from the first solve that has a limit on risk. The `lag` rows from then until the first fill
+    are spent in cash, so they are compounded into the row after them.
+    """
 
     def __init__(self, lag: int) -> None:
-        self.limits: dict[str, LimitState] = {}
-        self._rows: dict[Hashable, float] = {}
-        self._waiting, self._growth = lag, 1.0
+        self.state = State()
+        self._earned: dict[Hashable, float] = {}
+        self._rows_until_first_fill = lag
+        self._growth = 1.0  # over the rows that have yet to be recorded
+
+    @property
+    def needs_returns(self) -> bool:
+        """Whether there is a limit on risk to hold the portfolio's returns against."""
+        return bool(self.state.limits)
 
     @property
     def awaits_first_fill(self) -> bool:
-        return bool(self.limits and self._waiting)
+        return self.needs_returns and self._rows_until_first_fill > 0
 
     def earn(self, row: Hashable, earned: float) -> None:
-        if not self.limits:
+        """Record the portfolio's return on one row."""
+        if not self.needs_returns:
             return
         self._growth *= 1 + earned
-        if self._waiting:
-            self._waiting -= 1
+        if self._rows_until_first_fill:
+            self._rows_until_first_fill -= 1
         else:
-            self._rows[row], self._growth = self._growth - 1, 1.0
+            self._earned[row] = self._growth - 1
+            self._growth = 1.0
 
-    def options(self, optimizer: OptimizerLike, window: pd.DataFrame) -> Record:
-        """Arguments for a solve on `window`."""
-        if not self.limits:
-            return {}
-        named = inspect.signature(optimizer.solve).parameters
-        if "realised" in named or any(each.kind is each.VAR_KEYWORD for each in named.values()):
-            known = dict(list(self._rows.items())[: self._known(window)])
-            return {"realised": pd.Series(known, dtype=float), "previous": self.limits}
-        if any(state.calibrated for state in self.limits.values()):
-            raise InputError(
-                f"A calibrated limit needs the realised returns. Let {type(optimizer).__name__}.solve take "
-                "`realised` and `previous`, and pass them on."
-            )
-        return {}
+    def decide(self, policy: Policy, returns: pd.DataFrame, **inputs: Any) -> Decision:
+        """Have the policy decide, from the state and the returns so far. An error is given its date."""
+        try:
+            decision = policy.decide(returns, realised=self._earned, state=self.state, **inputs)
+        except DRSRError as error:
+            raise type(error)(f"On {row_name(returns.index[-1])}: {error}") from error
+        self.state = decision.state
+        self._earned = {}
+        return decision
 
-    def solved(self, solution: SolutionLike, window: pd.DataFrame) -> None:
-        """Start again from a solution."""
-        self.limits = getattr(solution, "limits", {})
-        self._rows = dict(list(self._rows.items())[self._known(window) :])
 
-    def _known(self, window: pd.DataFrame) -> int:
-        """How many rows the window has reached. It may have dropped its last day."""
-        rows = list(self._rows)
-        return next((count for count in range(len(rows), 0, -1) if rows[count - 1] in window.index), 0)
+def log_status(name: str, date: object, decision: Decision, previous_status: Status | None) -> None:
+    """Warn of a decision that was not a plain solve."""
+    status = decision.status
+    is_repeat = status == previous_status and status in _LASTING
+    if status not in _ROUTINE and not is_repeat:
+        logger.warning("%s on %s: %s (%s)", name, row_name(date), status, decision.note)

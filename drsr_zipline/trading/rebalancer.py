@@ -2,9 +2,9 @@
 
 import copy
 from collections import Counter
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 from zipline import TradingAlgorithm
 from zipline.assets import Asset
@@ -12,40 +12,30 @@ from zipline.protocol import BarData
 from zipline.utils.algo_instance import get_algo_instance
 from zipline.utils.events import Always, EventRule
 
-from drsr_zipline.backtest.baselines import describe, following, parts, risk_of
-from drsr_zipline.backtest.mandate import target_left_out
-from drsr_zipline.backtest.policies import UNCHANGED, Outcome, Policies, as_optimizer, check_mandate
-from drsr_zipline.backtest.track_record import TrackRecord
-from drsr_zipline.engine.internals import read_ahead
+from drsr_zipline.backtest.baselines import describe, risk_of
+from drsr_zipline.decision.mandate import check_mandate
+from drsr_zipline.decision.policy import as_optimizer
+from drsr_zipline.decision.record import Decision
 from drsr_zipline.errors import InputError
-from drsr_zipline.inputs.numbers import check_number
-from drsr_zipline.optimize.allocation import Untouched
-from drsr_zipline.optimize.constraints.base import Constraint, read_constraints
-from drsr_zipline.optimize.equal_weight import EqualWeight
+from drsr_zipline.optimize.constraints.base import read_constraints
 from drsr_zipline.optimize.snapshots import remembering
-from drsr_zipline.report import records
-from drsr_zipline.trading.account.book import read_book
-from drsr_zipline.trading.account.sleeves import Sleeve
-from drsr_zipline.trading.account.trader import Trader
-from drsr_zipline.trading.market.selection import (
-    Alpha,
-    Assets,
-    Limits,
-    Selection,
-    Selector,
+from drsr_zipline.trading.arguments import (
+    RuleAssets,
+    RuleConstraints,
+    RuleSettings,
+    RuleSignal,
     check_assets,
     check_signal,
 )
-from drsr_zipline.trading.market.universe import Universe
-from drsr_zipline.trading.market.window import build_window, first_full_session
-from drsr_zipline.trading.replay.history import Decision, History, Moment
-from drsr_zipline.trading.request import decide
-from drsr_zipline.trading.schedule import OncePerSession, last_bar
-from drsr_zipline.trading.startup import progress
-from drsr_zipline.trading.startup.checks import check_run, describe_run
+from drsr_zipline.trading.briefing import Briefer, Briefing
+from drsr_zipline.trading.market.selection import Selector
+from drsr_zipline.trading.replay.baseline_run import ReplayRun
+from drsr_zipline.trading.replay.history import History
+from drsr_zipline.trading.rule_run import RuleRun
+from drsr_zipline.trading.schedule import OncePerSession
 from drsr_zipline.trading.startup.parameters import switch
-from drsr_zipline.typing import Chooser, OnFailure, OnInfeasible, Record
-from drsr_zipline.warning import WarningMessage, log_new_warnings
+from drsr_zipline.typing import Chooser, OnFailure, OnInfeasible
+from drsr_zipline.wording import plural
 
 
 class Rebalancer:
@@ -72,8 +62,8 @@ class Rebalancer:
     lookback : int
         Daily returns in a window. The rule stays in cash until it has that many.
     on_infeasible : {"hold", "relax", "raise"}
-        When no portfolio meets the constraints: keep the positions, lower the target to the best
-        reachable, or stop the run.
+        When no portfolio meets the constraints: keep the positions, ease a limit to the best that
+        can be reached, or stop the run.
     on_failure : {"hold", "raise"}
         When the solver fails, or one window's data cannot be used.
     cash_reserve : float
@@ -94,51 +84,53 @@ class Rebalancer:
     def __init__(
         self,
         optimizer: Chooser,
-        assets: Assets = None,
+        assets: RuleAssets = None,
         *,
-        alpha: Alpha = None,
+        alpha: RuleSignal = None,
         lookback: int = 500,
         on_infeasible: OnInfeasible = "hold",
         on_failure: OnFailure = "hold",
         cash_reserve: float = 0.005,
         min_trade: float = 0.0002,
         name: str = "drsr",
-        target: Alpha = None,
-        constraints: Limits = (),
+        target: RuleSignal = None,
+        constraints: RuleConstraints = (),
         capital: float | None = None,
     ) -> None:
-        if (solver := as_optimizer(optimizer)) is None:
+        solver = as_optimizer(optimizer)
+        if solver is None:
             raise InputError(f"Rebalancer needs an optimizer, such as Optimizer(risk), not {optimizer!r}.")
-        if not isinstance(lookback, int | np.integer) or lookback < 2:
-            raise InputError(f"lookback must be a whole number of sessions, at least 2, not {lookback!r}.")
-        Policies(on_infeasible, on_failure)
-        for label, share in (("cash_reserve", cash_reserve), ("min_trade", min_trade)):
-            if not isinstance(share, int | float | np.number) or not 0 <= share < 1:
-                raise InputError(
-                    f"{label} must be a share of capital in [0, 1), such as 0.01, not {share!r}."
-                )
         if not isinstance(name, str) or not name:
             raise InputError(f"name must be some text to start the recorded columns with, not {name!r}.")
-        if capital is not None and not 0 < check_number(capital, "capital") <= 1:
-            raise InputError(
-                f"capital is a share of the account, above 0 and at most 1, such as 0.7, not {capital:g}."
-            )
+        settings = RuleSettings(
+            lookback=lookback,
+            on_infeasible=on_infeasible,
+            on_failure=on_failure,
+            cash_reserve=cash_reserve,
+            min_trade=min_trade,
+            capital=capital,
+        )
+        settings.check(solver)
         check_mandate(solver, alpha, target, constraints)
-        self.optimizer, self.capital = solver, capital
+
+        self.optimizer = solver
         self.assets = check_assets(assets)
         self.alpha = check_signal(alpha, self.assets, "alpha")
         self.target = check_signal(target, self.assets, "target")
         self.constraints = constraints if callable(constraints) else read_constraints(constraints)
-        self.lookback, self.name = int(lookback), name
-        self.on_infeasible, self.on_failure = on_infeasible, on_failure
-        self.cash_reserve, self.min_trade = float(cash_reserve), float(min_trade)
+        self.name = name
+        self.lookback = int(lookback)
+        self.on_infeasible = on_infeasible
+        self.on_failure = on_failure
+        self.cash_reserve = float(cash_reserve)
+        self.min_trade = float(min_trade)
+        self.capital = capital
+
         self.log: list[Decision] = []
         self.algorithm: TradingAlgorithm = None
-        self._ready: pd.Timestamp | None = None  # the first session with a full window
-        self._handled_until: pd.Timestamp | None = None  # the close of the last session acted on
-        self._history, self._risk = History(), risk_of(solver)
-        self._replay: dict[pd.Timestamp, Moment] | None = None  # of a twin
-        self._baseline = ""  # the key of the optimizers that a twin takes from those moments
+        self._run: RuleRun | None = None
+        self._history = History()
+        self._risk = risk_of(solver)
 
     @property
     def counts(self) -> Counter[str]:
@@ -153,52 +145,31 @@ class Rebalancer:
         for rule in (date_rule, time_rule):
             if rule is not None and not isinstance(rule, EventRule):
                 raise InputError(f"schedule() takes rules such as date_rules.week_start(), not {rule!r}.")
-        if self._replay is None:
-            algorithm.add_event(OncePerSession(algorithm, date_rule, time_rule), self.rebalance)
-        elif date_rule is not None or time_rule is not None:
-            raise InputError("A twin replays the dates of its original. Call schedule() with no rules.")
-        else:
-            algorithm.add_event(Always(), self._replay_bar)
+        self._add_event(algorithm, date_rule, time_rule)
         self._attach(algorithm)
 
     def rebalance(self, context: TradingAlgorithm, data: BarData) -> None:
         """Decide and order now. `schedule` calls this, and so may `handle_data` or a scheduled function."""
-        self._attach(context)
+        run = self._attach(context)
+        run.mark()
         now = context.get_datetime()
-        calendar = context.trading_calendar
-        session = calendar.minute_to_session(now)
-        self._mark()
-        selection = self._select(data, session)
-        self._history.moments[now] = Moment(self._settings(), selection)
-        assets: tuple[Asset, ...] = ()
-        doubts: list[WarningMessage] = []
-        if selection is None:
-            outcome = Outcome("warmup", self._warmup_note(session))
-        elif selection.unchanged:
-            outcome = UNCHANGED
-            self._trader.follow_up(data)  # as on any day between rebalances
-        else:
-            outcome, assets, doubts = self._trade(data, session, selection)
-        outcome = outcome.noting(doubt.text for doubt in doubts)
-        if self._replay is None:
-            outcome.log(self.name, session, self.log[-1].status if self.log else None)
-        status, note, solution = outcome
-        self.log.append(Decision(now, assets, status, note))
-        model = records.model(self.name, self.optimizer, parts(self.optimizer, solution))
-        context.record(
-            **records.columns(self.name, solution, status, note, brief=bool(self._baseline)) | model
-        )
-        self._warn(session, doubts, getattr(solution, "warnings", {}))
-        self._handled_until = last_bar(calendar, session)
+        briefing = self._brief(data)
+        self._history.briefings[now] = briefing
+
+        with remembering():  # the answers of the user's functions, for the baselines
+            decision = run.rebalance(data, self.optimizer, briefing)
+            if self._keeps_baselines and decision.assets:
+                self._history.keep_baselines(now, self.optimizer, decision.window)
+        self.log.append(replace(decision, solution=None, window=None))
 
     def twin(self, optimizer: Chooser) -> "Rebalancer":
-        """A rule whose `schedule()` replays this one's times, settings, assets, signals and constraints.
+        """Return a rule whose `schedule()` replays this one's times, settings, assets and mandate.
 
         It solves with a copy of `optimizer`, so it neither uses nor changes what that one remembers.
         """
         solver = copy.copy(as_optimizer(optimizer, self._risk) or optimizer)
-        twin = Rebalancer(solver, self._fixed(), name=self.name, **self._settings())
-        twin._replay = dict(self._history.moments)
+        twin = _Twin(solver, self._listed_assets, name=self.name, **self._settings._asdict())
+        twin.original = History(dict(self._history.briefings))
         return twin
 
     def summary(
@@ -209,186 +180,105 @@ class Rebalancer:
         An untouched `target` is a further column, as is each of `baselines`: optimizers or functions, by
         label.
         """
-        from drsr_zipline.trading.replay.summary import Finished, summarize
+        # Here, since the report's statistics are slow to import and a run may never need them.
+        from drsr_zipline.trading.replay.summary import FinishedRule, summarize
 
-        what = describe(self.optimizer, self.alpha is not None, self.target is not None)
-        if self.log and repr(self.optimizer) != self._first_repr:
-            what = f"changed during the run, and ended as {what}"
-        assets = {asset for decision in self.log for asset in decision.assets}
-        title = f"{what}; {len(assets):,} asset{'s' * (len(assets) != 1)}, {self.lookback}-day windows"
-        title += f", {self.capital:.0%} of the account as {self.name!r}." if self.capital else "."
-        rule = Finished(
-            name=self.name,
-            algorithm=self.algorithm,
-            title=title,
-            assets=assets,
+        if self._run is None:
+            return summarize(None, perf, baselines)
+        used_assets = {asset for decision in self.log for asset in decision.assets}
+        rule = FinishedRule(
+            run=self._run,
+            history=self._history,
+            settings=self._settings,
+            title=self._title(len(used_assets)),
+            listed_assets=self._listed_assets,
+            used_assets=used_assets,
             risk=self._risk,
-            orders=self._sleeve.orders if self.algorithm else set(),
-            is_sleeve=bool(self.capital),
-            schedule=self._schedule_baseline,
+            has_target=self.target is not None,
         )
-        return summarize(rule, perf, Untouched(self._risk) if self.target is not None else None, baselines)
+        return summarize(rule, perf, baselines)
 
-    def _select(self, data: BarData, session: pd.Timestamp) -> Selection | None:
-        """Return what the rule is told today, or None in the warm-up."""
-        if self._replay is not None:
-            moment = self._replay.get(self.algorithm.get_datetime())
-            return moment.told(self._baseline, self.optimizer) if moment else None
-        if self._ready is None or session < self._ready:
-            return None
-        own = [each for each in getattr(self.optimizer, "constraints", ()) if isinstance(each, Constraint)]
-        selection = self._selector.select(data, session, own)
-        if selection is None or selection.unchanged:
-            return selection
-        return self._sleeve.claim(selection)
+    @property
+    def _settings(self) -> RuleSettings:
+        return RuleSettings(*(getattr(self, name) for name in RuleSettings._fields))
 
-    def _trade(
-        self, data: BarData, session: pd.Timestamp, selection: Selection
-    ) -> tuple[Outcome, tuple[Asset, ...], list[WarningMessage]]:
-        """Solve and order. Return how that went, the assets that had a window, and any warnings."""
-        algorithm, earnings = self.algorithm, self._sleeve.earnings
-        doubts = self._trader.unfilled()
-        self._trader.cancel()
-        earnings.select(selection.assets)
-        window = build_window(data, selection, algorithm.trading_calendar.sessions, session, self.lookback)
-        no_window = {
-            asset: weight for asset, weight in selection.target.items() if asset not in window.assets
-        }
-        # The "Target" baseline solves nothing, so it alone can hold an asset that has no window.
-        held_as_given = no_window if isinstance(self.optimizer, Untouched) else {}
-        if self._replay is None and not isinstance(self.optimizer, Untouched):
-            doubts += [*selection.doubts, *target_left_out([asset.symbol for asset in no_window])]
-
-        allotted = self._sleeve.allot()
-        book = read_book(algorithm, data, self._universe, [*window.assets, *held_as_given], allotted)
-        if not self._following:
-            earnings.begin()
-        earnings.fund(book.capital if allotted is None else allotted)
-        if allotted is not None:
-            algorithm.record(**{f"{self.name}_capital": allotted})
-
-        with remembering():
-            policies = Policies(self.on_infeasible, self.on_failure)
-            outcome, weights = decide(
-                self.optimizer, policies, window, book, selection, self._universe, self._track
-            )
-            if self._keeps_baselines and window.assets:
-                self._history.keep(algorithm.get_datetime(), self.optimizer, window.returns)
-        if held_as_given and book.capital > 0:
-            weights = (weights or {}) | {
-                asset: weight for asset, weight in held_as_given.items() if asset in book.quotes
-            }
-        if weights is None:  # the rest is kept, but what is left out is still sold
-            self._trader.close(book, self._universe.selected if outcome.status == "empty" else window.assets)
-        else:
-            doubts += self._trader.trade(book, weights, self.cash_reserve, self.min_trade)
-        return outcome, window.assets, doubts
-
-    def _schedule_baseline(self, key: str, optimizer: Chooser | None) -> Callable[[pd.Timestamp], bool]:
-        if key in self._history.faults:
-            raise InputError(self._history.faults[key])
-        twin = self.twin(EqualWeight(self._risk) if optimizer is None else optimizer)
-        twin._baseline = key
-        twin.schedule()
-        return twin._needed
-
-    def _needed(self, close: pd.Timestamp) -> bool:
-        """Whether a twin has work at this close. No limit of SAA's depends on its returns."""
-        follows = self.capital or (self._following and self._baseline != "saa")
-        return bool(follows or self._trader.busy or close in (self._replay or ()))
-
-    def _fixed(self) -> tuple[str | Asset, ...] | None:
+    @property
+    def _listed_assets(self) -> tuple[str | Asset, ...] | None:
         """The list of assets, if the rule was given one."""
         return self.assets if isinstance(self.assets, tuple) else None
 
-    def _settings(self) -> Record:
-        names = ("lookback", "on_infeasible", "on_failure", "cash_reserve", "min_trade")
-        return {name: getattr(self, name) for name in (*names, *["capital"] * bool(self.capital))}
+    def _title(self, asset_count: int) -> str:
+        """Say in one line what the rule did."""
+        model = describe(self.optimizer, has_alpha=self.alpha is not None, has_target=self.target is not None)
+        if self.log and repr(self.optimizer) != self._first_repr:
+            model = f"changed during the run, and ended as {model}"
+        title = f"{model}; {plural(asset_count, 'asset')}, {self.lookback}-day windows"
+        if self.capital:
+            title += f", {self.capital:.0%} of the account as {self.name!r}"
+        return f"{title}."
 
-    def _attach(self, algorithm: TradingAlgorithm) -> None:
-        """Start afresh in `algorithm`, unless the rule is already running there."""
-        if algorithm is self.algorithm:
-            return
-        self._universe = Universe(algorithm, self._fixed())
-        self._selector = Selector(
-            algorithm, self._universe, self.assets, self.alpha, self.target, self.constraints
-        )
-        known = self._replay is None and isinstance(self.assets, tuple | None)
-        self._sleeve = Sleeve(
-            algorithm, self.name, self.capital, self._universe, self._universe.assets * known
-        )
-        self._trader = Trader(algorithm, self._sleeve)
-        self._track = TrackRecord(lag=int(algorithm.data_frequency == "daily"))
-        self._ready = first_full_session(algorithm, self._universe.first_session, self.lookback)
-        self._handled_until = None
-        self.algorithm, self.log, self._history = algorithm, [], History()
-        self._keeps_baselines = self._replay is None and switch("baselines")
-        self._risk, self._first_repr = risk_of(self.optimizer), repr(self.optimizer)
-        self._said: frozenset[Hashable] = frozenset()
-        check_run(algorithm, self._universe, self.name)
-        read_ahead(algorithm)
-        self._last_close = last_bar(algorithm.trading_calendar, algorithm.sim_params.end_session)
-        info = records.info(self.name, self.optimizer, **self._settings())
-        info[f"{self.name}_info"] |= describe_run(algorithm)
-        algorithm.record(**records.blank(self.name) | info)
-        algorithm.add_event(Always(), self._between_rebalances)
-        progress.track(algorithm)
+    def _attach(self, algorithm: TradingAlgorithm) -> RuleRun:
+        """Return the rule's run in this algorithm. In another algorithm than the last, it starts afresh."""
+        if self._run is None or algorithm is not self.algorithm:
+            self._run = self._start(algorithm)
+            self.algorithm = algorithm
+            self.log = []
+            self._history = History()
+            self._keeps_baselines = switch("baselines")
+            self._risk = risk_of(self.optimizer)
+            self._first_repr = repr(self.optimizer)
+        return self._run
 
-    def _replay_bar(self, context: TradingAlgorithm, data: BarData) -> None:
-        if self._replay and (moment := self._replay.get(context.get_datetime())):
-            vars(self).update(moment.settings)
-            if (optimizer := moment.optimizers.get(self._baseline)) is not None:
-                self.optimizer = following(self.optimizer, optimizer)
+    def _add_event(
+        self, algorithm: TradingAlgorithm, date_rule: EventRule | None, time_rule: EventRule | None
+    ) -> None:
+        algorithm.add_event(OncePerSession(algorithm, date_rule, time_rule), self.rebalance)
+
+    def _start(self, algorithm: TradingAlgorithm) -> RuleRun:
+        run = RuleRun(
+            algorithm,
+            self.name,
+            self.optimizer,
+            self._settings,
+            assets=self._listed_assets,
+            claims_assets=isinstance(self.assets, tuple | None),
+        )
+        selector = Selector(
+            algorithm,
+            run.universe,
+            assets=self.assets,
+            alpha=self.alpha,
+            target=self.target,
+            constraints=self.constraints,
+        )
+        self._briefer = Briefer(algorithm, selector, run.sleeve, self.lookback)
+        return run
+
+    def _brief(self, data: BarData) -> Briefing:
+        return self._briefer.brief(data, self.optimizer, self._settings)
+
+
+class _Twin(Rebalancer):
+    """What `Rebalancer.twin` returns: a rule that takes its times and briefings from an `original`'s past."""
+
+    original: History
+
+    def _add_event(
+        self, algorithm: TradingAlgorithm, date_rule: EventRule | None, time_rule: EventRule | None
+    ) -> None:
+        if date_rule is not None or time_rule is not None:
+            raise InputError("A twin replays the dates of its original. Call schedule() with no rules.")
+        algorithm.add_event(Always(), self._rebalance_if_original_did)
+
+    def _rebalance_if_original_did(self, context: TradingAlgorithm, data: BarData) -> None:
+        if context.get_datetime() in self.original.briefings:
             self.rebalance(context, data)
 
-    @property
-    def _following(self) -> bool:
-        """Whether the rule's own returns are needed."""
-        return bool(self._track.limits or self.capital)
+    def _start(self, algorithm: TradingAlgorithm) -> RuleRun:
+        return ReplayRun(algorithm, self.name, self.optimizer, self._settings, assets=self._listed_assets)
 
-    def _mark(self) -> None:
-        """At a session's last bar, record what the rule has earned in it."""
-        calendar, now = self.algorithm.trading_calendar, self.algorithm.get_datetime()
-        session, earnings = calendar.minute_to_session(now), self._sleeve.earnings
-        if now != last_bar(calendar, session):
-            return
-        earned = earnings.close(session, self._following)
-        if earned is None:
-            return
-        # The day of the first fill is spent in cash, so a limit learns nothing from it. The saved returns
-        # leave it out too, and so give a live user the same limit. A sleeve's must add up to the account's.
-        in_cash = self._track.awaits_first_fill
-        self._track.earn(session, 0.0 if in_cash else earned)
-        self.algorithm.record(**{f"{self.name}_capital": earnings.capital})
-        if self.capital or not in_cash:
-            self.algorithm.record(**{f"{self.name}_returns": earned})
-
-    def _between_rebalances(self, context: TradingAlgorithm, data: BarData) -> None:
-        if self._following:
-            self._mark()
-        now = context.get_datetime()
-        if self._handled_until is None or now <= self._handled_until:
-            return
-        if context.data_frequency != "daily":  # a daily bar is its session's only one
-            calendar = context.trading_calendar
-            self._handled_until = last_bar(calendar, calendar.minute_to_session(now))
-        context.record(**records.blank(self.name))  # or zipline would repeat the last decision every day
-        if now == self._last_close:
-            self._warn(context.sim_params.end_session, self._trader.unfilled(), {})
-        self._trader.follow_up(data)
-
-    def _warn(self, session: pd.Timestamp, doubts: list[WarningMessage], logged: dict[str, str]) -> None:
-        """Log the `doubts` that are new, and record them with those that the optimizer has `logged`."""
-        self._said = log_new_warnings(doubts, self._said, f"{self.name} on {session.date()}: ")
-        if found := logged | {doubt.kind: doubt.text for doubt in doubts}:
-            self.algorithm.record(**{f"{self.name}_warnings": found})
-
-    def _warmup_note(self, session: pd.Timestamp) -> str:
-        if self._ready is not None and session >= self._ready:
-            if self._replay is not None:
-                return "in cash until the rule that it replays has started"
-            return f"in cash until {self._selector.awaited(session)}"
-        waiting = f"in cash until there are {self.lookback} daily returns"
-        if self._ready is None or self._ready > self.algorithm.sim_params.end_session:
-            return f"{waiting}, which is after this run ends: lower lookback, or end later"
-        return f"{waiting}, on {self._ready.date()}"
+    def _brief(self, data: BarData) -> Briefing:
+        now = self.algorithm.get_datetime()
+        if now not in self.original.briefings:
+            return Briefing(self._settings, None, awaited="the rule that it replays has started")
+        return self.original.briefing_for(now, self.optimizer)

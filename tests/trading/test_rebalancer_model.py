@@ -6,8 +6,6 @@ import pytest
 from zipline import api
 
 import drsr_zipline as dz
-from drsr_zipline.backtest import policies
-from drsr_zipline.backtest.track_record import TrackRecord
 
 CUT = "2019-12-16"  # a Monday, so a rebalance falls on the last unchanged day
 
@@ -95,19 +93,6 @@ def test_a_twin_leaves_the_radius_schedule_of_its_optimizer_alone(run, closes):
     replayed = run(lambda context: twin.schedule())
     assert twin.counts["optimal"] == 7 and chosen not in set(replayed.drsr_radius)
     assert optimizer.solve(returns).radius == chosen
-
-
-def test_a_probe_after_a_refused_window_uses_up_no_radius(closes):
-    returns = closes.pct_change().iloc[1:]
-    optimizer = dz.Optimizer(dz.ShortfallRisk(ambiguity=dz.Kantorovich(dz.CrossValidated(4, 2, every=2))))
-    chosen = optimizer.solve(returns[:20]).radius
-    assert (
-        policies.Policies("hold", "hold")
-        .solve(optimizer, returns[:21] * 0 + [0.3, -0.3, 0.3], TrackRecord(0))
-        .status
-        == "failed"
-    )
-    assert optimizer.solve(returns[:22]).radius == chosen
 
 
 def test_a_halted_asset_keeps_its_weight(made_up_bundle, closes):

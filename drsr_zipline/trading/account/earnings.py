@@ -17,13 +17,16 @@ class Earnings:
     While the rule has the account to itself, its return is the account's.
     """
 
-    def __init__(self, algorithm: TradingAlgorithm, universe: Universe, shared: bool) -> None:
-        self._algorithm, self._universe, self._shared = algorithm, universe, shared
+    def __init__(self, algorithm: TradingAlgorithm, universe: Universe, *, shares_account: bool) -> None:
         self.capital = 0.0
+        self._algorithm = algorithm
+        self._universe = universe
+        self._shares_account = shares_account
         self._purse = cash_flows(algorithm).open_purse(universe.__contains__)
-        self._opening_worth = 0.0  # of the purse and the positions, when the profit was last counted
-        self._growth = 1.0  # of the account, at that time
-        self._marked = pd.NaT  # the last session that was closed
+        self._last_closed = pd.NaT
+        # When the count of the profit last began:
+        self._opening_worth = 0.0  # of the purse and the positions
+        self._opening_growth = 1.0  # of the whole account, since the start of the run
 
     def value(self) -> float:
         """Return the capital now, with the session's profit so far."""
@@ -31,40 +34,38 @@ class Earnings:
 
     def select(self, assets: Iterable[Asset]) -> None:
         """Have the rule manage these assets. A position that it takes over with them is no profit."""
-        profit = self._profit()
+        profit_before = self._profit()
         self._universe.select(assets)
-        self._opening_worth += self._profit() - profit
+        self._opening_worth += self._profit() - profit_before
 
     def fund(self, capital: float) -> None:
-        """Have this capital now."""
-        self.capital = capital - self._profit() if self._shared else capital
+        """Have this capital now. In a shared account, the session's profit so far is a part of it."""
+        self.capital = capital - self._profit() if self._shares_account else capital
 
-    def close(self, session: pd.Timestamp, counted: bool) -> float | None:
-        """Return what `session` earned, at its last bar. None if it is not `counted`, or was given before."""
-        repeated = session == self._marked
-        self._marked = session
-        if repeated or not counted:
+    def close(self, session: pd.Timestamp, *, is_counted: bool) -> float | None:
+        """Return what a session earned, at its last bar. None if it is not counted, or was closed before."""
+        is_repeat = session == self._last_closed
+        self._last_closed = session
+        if is_repeat or not is_counted:
             return None
+
         portfolio = self._algorithm.portfolio
-        self._shared |= any(asset not in self._universe for asset in portfolio.positions)
+        if any(asset not in self._universe for asset in portfolio.positions):
+            self._shares_account = True
         if self.capital <= 0:
             earned = 0.0
-        elif self._shared:
+        elif self._shares_account:
             earned = self._profit() / self.capital
         else:
-            earned = (1 + portfolio.returns) / self._growth - 1
+            earned = (1 + portfolio.returns) / self._opening_growth - 1
         self.capital *= 1 + earned
         self.begin()
         return earned
 
     def begin(self) -> None:
-        """Count from the positions as they are now."""
-        self._growth = 1 + self._algorithm.portfolio.returns
+        """Count the profit from the positions as they are now."""
+        self._opening_growth = 1 + self._algorithm.portfolio.returns
         self._opening_worth += self._profit()
 
     def _profit(self) -> float:
-        positions = self._algorithm.portfolio.positions
-        held = sum(
-            each.amount * each.last_sale_price for asset, each in positions.items() if asset in self._universe
-        )
-        return self._purse.cash + held - self._opening_worth
+        return self._purse.cash + self._universe.positions_value() - self._opening_worth

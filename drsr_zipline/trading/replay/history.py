@@ -1,91 +1,96 @@
-"""What a rule did and knew at each rebalance. Its baselines get the same knowledge, and no more."""
+"""What a rule knew at each rebalance. Its baselines get the same knowledge, and no more."""
 
 from dataclasses import dataclass, field, replace
 from typing import NoReturn
 
 import pandas as pd
-from zipline.assets import Asset
 
-from drsr_zipline.backtest import baselines
+from drsr_zipline.backtest.baselines import parts, replica
 from drsr_zipline.errors import WindowError, reason
-from drsr_zipline.optimize.allocation import Allocation
+from drsr_zipline.optimize.allocation import Allocation, Untouched
 from drsr_zipline.report.records import NOMINAL
 from drsr_zipline.risk.sample import read_sample
+from drsr_zipline.trading.briefing import Briefing
 from drsr_zipline.trading.market.selection import Selection
-from drsr_zipline.typing import OptimizerLike, Record, Status
+from drsr_zipline.typing import OptimizerLike
 
-
-@dataclass(frozen=True)
-class Decision:
-    """What a rule did at one call.
-
-    Attributes
-    ----------
-    date : Timestamp
-        The simulation time of the call, in UTC.
-    assets : tuple of Asset
-        The assets that had a usable window.
-    status : str
-        "optimal", "unproven", "relaxed", "infeasible", "failed", "warmup", "empty" or "unchanged".
-    note : str
-        The reason for that status, and any asset left out, repaired or halted.
-    """
-
-    date: pd.Timestamp
-    assets: tuple[Asset, ...]
-    status: Status
-    note: str
-
-
-@dataclass
-class Moment:
-    """The rule's settings and selection (None in warm-up), and by key each baseline's optimizer."""
-
-    settings: Record
-    selection: Selection | None
-    optimizers: dict[str, OptimizerLike] = field(default_factory=dict)
-
-    def told(self, key: str, optimizer: OptimizerLike) -> Selection | None:
-        """The selection for a baseline. SAA's limits are not calibrated, and an allocation takes none."""
-        if (selection := self.selection) and isinstance(optimizer, Allocation):
-            return replace(selection, constraints=(), columns=None)
-        if selection and key == "saa":
-            return replace(
-                selection, constraints=tuple(each.uncalibrated() for each in selection.constraints)
-            )
-        return selection
+SAA = "saa"
+_REPLICATED = (SAA, NOMINAL)  # the keys of the baselines that are made from the rule's own optimizer
 
 
 @dataclass
 class History:
-    """The moments by time, and by key why a baseline cannot be replayed."""
+    """The past of one rule in one run.
 
-    moments: dict[pd.Timestamp, Moment] = field(default_factory=dict)
+    Attributes
+    ----------
+    briefings
+        By the time of each rebalance.
+    replicas
+        By time and then by a baseline's key, the optimizer as it was then, with parts taken away.
+    faults
+        By key, why a baseline cannot be replayed.
+    """
+
+    briefings: dict[pd.Timestamp, Briefing] = field(default_factory=dict)
+    replicas: dict[pd.Timestamp, dict[str, OptimizerLike]] = field(default_factory=dict)
     faults: dict[str, str] = field(default_factory=dict)
 
-    def keep(self, now: pd.Timestamp, optimizer: OptimizerLike, returns: pd.DataFrame) -> None:
-        """Add the baselines of `optimizer` to the moment `now`. Nothing here may stop the backtest."""
-        moment = self.moments[now]
-        if (selection := moment.selection) and selection.constraints:
+    def keep_baselines(self, now: pd.Timestamp, optimizer: OptimizerLike, window: pd.DataFrame) -> None:
+        """Keep what the baselines need of the rebalance just made. Nothing here may stop the backtest."""
+        try:
+            self._freeze_constraints(now, window)
+        except Exception as error:
+            self.faults |= dict.fromkeys(_REPLICATED, reason(error))
+
+        replicas = self.replicas.setdefault(now, {})
+        replicas.clear()  # of an earlier call in the same bar
+        differs_by_ambiguity_alone = set(parts(optimizer)) <= {"ambiguity"}
+        for key in _REPLICATED:
+            if key in self.faults:
+                continue
+            if differs_by_ambiguity_alone and SAA in replicas:
+                replicas[key] = replicas[SAA]
+                continue
             try:
-                sample = read_sample(returns)
-                constraints = tuple(each.snapshot(sample) for each in selection.constraints)
-                moment.selection = replace(selection, constraints=constraints)
-            except Exception as error:
-                self.faults |= dict.fromkeys(("saa", NOMINAL), reason(error))
-        kept, plain = moment.optimizers, set(baselines.parts(optimizer)) <= {"ambiguity"}
-        for key in (key for key in ("saa", NOMINAL) if key not in self.faults):
-            try:
-                kept[key] = (plain and kept.get("saa")) or baselines.replica(optimizer, returns, key == "saa")
+                replicas[key] = replica(optimizer, window, saa=key == SAA)
             except WindowError as error:
-                kept[key] = _Failing(error)
+                replicas[key] = _Failing(error)
             except Exception as error:
                 self.faults[key] = reason(error)
+
+    def briefing_for(self, now: pd.Timestamp, optimizer: OptimizerLike, key: str = "") -> Briefing:
+        """Return the briefing of one rebalance, as the baseline with this optimizer and key can take it."""
+        briefing = self.briefings[now]
+        if briefing.selection is None:
+            return briefing
+        return briefing._replace(selection=_suited_to(briefing.selection, optimizer, key))
+
+    def _freeze_constraints(self, now: pd.Timestamp, window: pd.DataFrame) -> None:
+        """Put copies that cannot change in the place of a briefing's constraints."""
+        briefing = self.briefings[now]
+        selection = briefing.selection
+        if selection and selection.constraints:
+            sample = read_sample(window)
+            constraints = tuple(constraint.snapshot(sample) for constraint in selection.constraints)
+            self.briefings[now] = briefing._replace(selection=replace(selection, constraints=constraints))
+
+
+def _suited_to(selection: Selection, optimizer: OptimizerLike, key: str) -> Selection:
+    """Take from a selection what a baseline has no use for. It keeps the same assets."""
+    if isinstance(optimizer, Allocation):
+        selection = replace(selection, constraints=(), columns=None)
+        if selection.signal_name == "target" and not isinstance(optimizer, Untouched):
+            selection = replace(selection, signal_name="", signal={})
+    elif key == SAA:
+        uncalibrated = tuple(constraint.uncalibrated() for constraint in selection.constraints)
+        selection = replace(selection, constraints=uncalibrated)
+    return selection
 
 
 @dataclass
 class _Failing:
-    """Stands in for an optimizer at a moment when the strategy had no forecast."""
+    """Stands in for an optimizer at a rebalance when the strategy had no forecast."""
 
     error: Exception
 

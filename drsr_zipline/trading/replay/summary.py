@@ -1,210 +1,211 @@
-"""The table that ends a backtest: the rule beside SAA and equal weights."""
+"""The end of a backtest: run the baselines, add them to its results, and print the closing table."""
 
-from collections.abc import Callable, Mapping
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import click
 import pandas as pd
 from zipline import TradingAlgorithm
 from zipline.assets import Asset
 
-from drsr_zipline.console import echo, printable
+from drsr_zipline.console import echo
+from drsr_zipline.decision.policy import as_optimizer
 from drsr_zipline.errors import InputError, reason
-from drsr_zipline.inputs.spacing import TRADING_DAYS
+from drsr_zipline.optimize.allocation import Untouched
+from drsr_zipline.optimize.equal_weight import EqualWeight
 from drsr_zipline.optimize.optimizer import Optimizer
-from drsr_zipline.report import records
-from drsr_zipline.report.results import ledger
-from drsr_zipline.report.results.ledger import sessions_of
-from drsr_zipline.report.results.runs import open_rule, unique
-from drsr_zipline.report.sections import promises
-from drsr_zipline.report.stats import metrics
+from drsr_zipline.report import closing, records
 from drsr_zipline.risk.shortfall import ShortfallRisk
 from drsr_zipline.trading.account.sleeves import sleeves_of
+from drsr_zipline.trading.arguments import RuleSettings
+from drsr_zipline.trading.replay.baseline_run import BaselineRun
+from drsr_zipline.trading.replay.history import History
 from drsr_zipline.trading.replay.rerun import daily_results, replay
+from drsr_zipline.trading.rule_run import RuleRun
 from drsr_zipline.trading.startup.parameters import switch
-from drsr_zipline.typing import Chooser
-
-_OUTCOMES = {
-    "optimal": "solved",
-    "unproven": "stopped by the time limit",
-    "relaxed": "with a relaxed target",
-    "infeasible": "held as infeasible",
-    "failed": "held after a failed solve",
-    "warmup": "in warm-up",
-    "empty": "with no asset to trade",
-    "unchanged": "left unchanged by the target",
-}
+from drsr_zipline.typing import Chooser, Record
 
 
-class Finished(NamedTuple):
-    """A rule after its run: its assets, its orders, and how to schedule the baseline of a key."""
+@dataclass(frozen=True)
+class FinishedRule:
+    """A rule after its run.
 
-    name: str
-    algorithm: TradingAlgorithm
+    Attributes
+    ----------
+    title
+        What it did, in words.
+    listed_assets, used_assets
+        The list of assets that it was given, if any, and those that were ever in a window.
+    risk
+        The risk by which it and its baselines are measured.
+    """
+
+    run: RuleRun
+    history: History
+    settings: RuleSettings
     title: str
-    assets: set[Asset]
+    listed_assets: Sequence[str | Asset] | None
+    used_assets: set[Asset]
     risk: ShortfallRisk
-    orders: set[str]
-    is_sleeve: bool
-    schedule: Callable[[str, Chooser | None], Callable[[pd.Timestamp], bool]]
+    has_target: bool
 
-    def replay(self, key: str, label: str, optimizer: Chooser | None = None) -> pd.DataFrame:
-        return replay(partial(self.schedule, key, optimizer), self.algorithm, label)
+    def run_baseline(self, key: str, label: str, chooser: Chooser | None = None) -> pd.DataFrame:
+        """Backtest one baseline, and return zipline's results.
 
-    def daily(self, perf: pd.DataFrame, alone: bool = True) -> pd.DataFrame:
-        """The daily results of an account, or of a sleeve in it."""
-        if self.is_sleeve:
-            perf = perf.assign(
-                returns=perf[f"{self.name}_returns"], portfolio_value=perf[f"{self.name}_capital"]
+        With no `chooser` it holds equal weights, unless the history has optimizers under its key.
+        """
+        optimizer = EqualWeight(self.risk) if chooser is None else as_optimizer(chooser, self.risk)
+        if optimizer is None:
+            raise InputError(f"A baseline is an optimizer or a function of the window, not {chooser!r}.")
+
+        def start(algorithm: TradingAlgorithm) -> BaselineRun:
+            return BaselineRun(
+                algorithm,
+                self.run.name,
+                optimizer,
+                self.settings,
+                assets=self.listed_assets,
+                history=self.history,
+                key=key,
             )
-            for column, key in (("transactions", "order_id"), ("orders", "id")):
-                if column in perf and not alone:
-                    perf[column] = [
-                        [each for each in day if each[key] in self.orders] for day in perf[column]
-                    ]
-        return daily_results(perf, self.algorithm)
+
+        return replay(start, self.run.algorithm, label)
+
+    def daily(self, perf: pd.DataFrame) -> pd.DataFrame:
+        """Return the daily returns, turnover and costs of the account, or of the rule's sleeve in it."""
+        if self.run.sleeve.share:
+            name = self.run.name
+            perf = perf.assign(returns=perf[f"{name}_returns"], portfolio_value=perf[f"{name}_capital"])
+        return daily_results(perf, self.run.algorithm)
+
+    def own_trades(self, perf: pd.DataFrame) -> pd.DataFrame:
+        """Return the results without the orders and fills of others, if the rule is a sleeve."""
+        if not self.run.sleeve.share:
+            return perf
+        own_orders = self.run.sleeve.orders
+        perf = perf.copy()
+        for column, id_field in (("transactions", "order_id"), ("orders", "id")):
+            if column in perf:
+                perf[column] = [
+                    [item for item in day if item[id_field] in own_orders] for day in perf[column]
+                ]
+        return perf
+
+    def count_other_orders(self, perf: pd.DataFrame) -> int:
+        """Count the filled orders that are in the rule's results, although it did not send them."""
+        fills: list[Record] = [fill for day in perf.get("transactions", ()) for fill in day]
+        if self.run.sleeve.share:
+            # A sleeve's results cover its own assets alone, and no order of another sleeve's.
+            of_sleeves = set().union(*(sleeve.orders for sleeve in sleeves_of(self.run.algorithm)))
+            fills = [fill for fill in fills if fill["sid"] in self.used_assets]
+            fills = [fill for fill in fills if fill["order_id"] not in of_sleeves]
+        order_ids = {fill["order_id"] for fill in fills} - {None}  # None closes a delisted position
+        return len(order_ids - self.run.sleeve.orders)
 
 
 def summarize(
-    rule: Finished, perf: pd.DataFrame, target: Chooser | None, further: Mapping[str, Chooser] | None
+    rule: FinishedRule | None, perf: pd.DataFrame, further: Mapping[str, Chooser] | None
 ) -> pd.DataFrame | None:
     """Backtest the baselines, add their daily results to `perf`, and print and return the table.
 
     It reports an error and does not raise it, because zipline saves `-o` only after `analyze` returns.
-    The result is None when there is no table to show.
+    The result is None when there is no table to show. `rule` is None if it never ran.
     """
     try:
         if not isinstance(further, Mapping | None):
             raise InputError('baselines takes optimizers or functions by label, as in {"HRP": hrp}.')
-        return _summarize(
-            rule, perf, [*[("Target", target)] * (target is not None), *(further or {}).items()]
-        )
+        if "returns" not in perf:
+            click.echo("No summary: this metrics set records no returns. Use `--metrics-set default`.")
+            return None
+        if rule is None or rule.run.algorithm.data_portal is None:
+            click.echo("No summary: schedule the rule in `initialize`, and call `summary` in `analyze`.")
+            return None
+        return _summarize(rule, perf, further or {})
     except Exception as error:
         click.echo(f"No summary: {reason(error)} The backtest's results are unaffected.", err=True)
         return None
 
 
-def _summarize(
-    rule: Finished, perf: pd.DataFrame, further: list[tuple[str, Chooser | None]]
-) -> pd.DataFrame | None:
-    if "returns" not in perf:
-        click.echo("No summary: this metrics set records no returns. Use `--metrics-set default`.")
-        return None
-    if rule.algorithm is None or rule.algorithm.data_portal is None:
-        click.echo("No summary: schedule the rule in `initialize`, and call `summary` in `analyze`.")
-        return None
-    own = rule.daily(perf, alone=False)
-    records.store_trading(perf, rule.name, own)
-    if records.rebalances(perf, rule.name).empty:
-        click.echo("No summary: no rebalance fell within the run. Use more dates or another schedule.")
-        return None
-    days = ledger.live_days(perf, rule.name)
-    if days.empty:
-        click.echo(
-            f"No summary: the run ended before the rule could trade ({_outcomes(perf, rule.name)}). "
-            "Use a later end or a shorter lookback."
-        )
+def _summarize(rule: FinishedRule, perf: pd.DataFrame, further: Mapping[str, Chooser]) -> pd.DataFrame | None:
+    name = rule.run.name
+    own_daily = rule.daily(rule.own_trades(perf))
+    records.store_trading(perf, name, own_daily)
+    obstacle = closing.why_no_table(perf, name)
+    if obstacle:
+        click.echo(f"No summary: {obstacle}")
         return None
 
-    parts = records.parts(perf, rule.name)
-    label = records.BASELINES.get(records.kind(parts) or "", "DRSR")
-    label += f" ({rule.name})" * (label == "DRSR" and rule.name != "drsr")
-    runs = {label: own}
-    records.store_other_orders(perf, rule.name, _other_orders(rule, perf))
+    records.store_other_orders(perf, name, rule.count_other_orders(perf))
+    label = closing.rule_label(perf, name)
+    daily_by_label = {label: own_daily}
     notes = [
-        f"{label}: {_outcomes(perf, rule.name)}.",
-        *records.warnings(perf, rule.name),
-        *records.caveats(perf, rule.name),
+        f"{label}: {closing.count_statuses(perf, name)}.",
+        *records.warnings(perf, name),
+        *records.caveats(perf, name),
     ]
     if switch("baselines"):
-        notes += _add_baselines(rule, perf, runs, further)
+        for key, chooser in _wanted_baselines(rule, label, further).items():
+            notes += _add_baseline(rule, perf, daily_by_label, key, chooser)
+        if "SAA" in daily_by_label:
+            notes += _add_nominal(rule, perf)
 
-    year = records.read_info(perf, rule.name)["periods_per_year"]
-    table = metrics.table({run: daily.loc[days] for run, daily in runs.items()}, rule.risk, year)
-    first, last = sessions_of(perf)[perf.index.get_indexer(days[[0, -1]])]
-    dates = f"{first:%Y-%m-%d} to {last:%Y-%m-%d}, after costs. Sessions: {len(days):,}"
-    dates += (
-        f", at {year} a year" * (year != TRADING_DAYS)
-        + f", leaving out {len(perf) - len(days):,} of warm-up."
-    )
-    echo(
-        "\n".join(
-            [
-                "",
-                printable(f"{label}: {rule.title}"),
-                dates,
-                "",
-                metrics.as_text(table),
-                "",
-                *_promises(perf, rule.name, label),
-                *map(printable, notes),
-            ]
-        )
-    )
+    table = closing.performance(perf, name, daily_by_label, rule.risk)
+    echo(closing.as_text(perf, name, table, title=rule.title, notes=notes))
     return table
 
 
-def _add_baselines(
-    rule: Finished,
-    perf: pd.DataFrame,
-    runs: dict[str, pd.DataFrame],
-    further: list[tuple[str, Chooser | None]],
-) -> list[str]:
-    """Run each baseline, add it to `runs` and to `perf`, and give the notes on them."""
+def _wanted_baselines(
+    rule: FinishedRule, rule_label: str, further: Mapping[str, Chooser]
+) -> dict[str, Chooser | None]:
+    """Return by key the usual baselines, the untouched target if there is one, and the user's."""
+    labelled = list(further.items())
+    if rule.has_target:
+        labelled.insert(0, ("Target", Untouched(rule.risk)))
     wanted: dict[str, Chooser | None] = dict.fromkeys(records.BASELINES)
-    for label, optimizer in further:
-        wanted[records.OWN + unique(str(label), [*runs, *map(records.label, wanted)])] = optimizer
-    notes = []
-    for key, optimizer in wanted.items():
-        if (label := records.label(key)) not in runs:
-            try:
-                results = rule.replay(key, label, optimizer)
-            except Exception as error:
-                notes.append(f"{label} could not be run: {reason(error)}")
-                records.store_omission(perf, rule.name, key, reason(error))
-                continue
-            runs[label] = rule.daily(results)
-            warned = [f"{label}: {text}" for text in records.warnings(results, rule.name, at_start=False)]
-            records.store_warnings(perf, rule.name, key, warned)
-            notes += [f"{label}: {_outcomes(results, rule.name)}.", *warned]
-            if isinstance(optimizer, Optimizer):
-                notes.append(f"{label} was given any alpha, target and dated constraints of the rule.")
-        records.store_baseline(perf, rule.name, key, runs[label])
-    parts = records.parts(perf, rule.name)
-    if "SAA" in runs and "ambiguity" in parts and len(parts) > 1:  # for the report, to tell the parts apart
-        try:
-            results = rule.replay(records.NOMINAL, "No ambiguity")
-            records.store_baseline(perf, rule.name, records.NOMINAL, rule.daily(results))
-        except Exception as error:
-            notes.append(f"The strategy without its ambiguity set could not be run: {reason(error)}")
+    for label, chooser in labelled:
+        taken = [rule_label, *map(records.label, wanted)]
+        wanted[closing.baseline_key(str(label), taken)] = chooser
+    return wanted
+
+
+def _add_baseline(
+    rule: FinishedRule,
+    perf: pd.DataFrame,
+    daily_by_label: dict[str, pd.DataFrame],
+    key: str,
+    chooser: Chooser | None,
+) -> list[str]:
+    """Run one baseline, add it to `daily_by_label` and to `perf`, and return the notes on it."""
+    name = rule.run.name
+    label = records.label(key)
+    if label in daily_by_label:  # the rule is that baseline itself
+        records.store_baseline(perf, name, key, daily_by_label[label])
+        return []
+    try:
+        results = rule.run_baseline(key, label, chooser)
+    except Exception as error:
+        records.store_omission(perf, name, key, reason(error))
+        return [f"{label} could not be run: {reason(error)}"]
+
+    daily_by_label[label] = rule.daily(results)
+    warnings = [f"{label}: {text}" for text in records.warnings(results, name, at_start=False)]
+    records.store_warnings(perf, name, key, warnings)
+    records.store_baseline(perf, name, key, daily_by_label[label])
+    notes = [f"{label}: {closing.count_statuses(results, name)}.", *warnings]
+    if isinstance(chooser, Optimizer):
+        notes.append(f"{label} was given any alpha, target and dated constraints of the rule.")
     return notes
 
 
-def _promises(perf: pd.DataFrame, name: str, label: str) -> list[str]:
-    """The table of the rule's limits, as promised and as realised, if it has any."""
-    if records.rebalances(perf, name)["limits"].isna().all():
+def _add_nominal(rule: FinishedRule, perf: pd.DataFrame) -> list[str]:
+    """Store the strategy without its ambiguity set, so that a report can tell its parts apart."""
+    name = rule.run.name
+    parts = records.parts(perf, name)
+    if "ambiguity" not in parts or len(parts) == 1:
         return []
-    run, rule = open_rule(perf, name, label)
-    rows = [track.rows() for track in promises.tracks(run, rule)]
-    return [promises.cells(pd.concat(rows)).iloc[:, :-1].to_string(), ""] if rows else []
-
-
-def _outcomes(perf: pd.DataFrame, name: str) -> str:
-    log = records.rebalances(perf, name)
-    counts = log["status"].value_counts()
-    text = "rebalances " + ", ".join(
-        f"{counts[s]:,} {words}" for s, words in _OUTCOMES.items() if s in counts
-    )
-    return text + (f"; largest gap {log['gap'].max():.0e}" if log["gap"].notna().any() else "")
-
-
-def _other_orders(rule: Finished, perf: pd.DataFrame) -> int:
-    """Count the filled orders that are in the rule's results, although it did not send them."""
-    fills = [fill for fills in perf.get("transactions", ()) for fill in fills]
-    if rule.is_sleeve:
-        sleeves_orders = set().union(*(sleeve.orders for sleeve in sleeves_of(rule.algorithm)))
-        fills = [
-            fill for fill in fills if fill["sid"] in rule.assets and fill["order_id"] not in sleeves_orders
-        ]
-    return len({fill["order_id"] for fill in fills} - rule.orders - {None})  # None closes a delisted position
+    try:
+        results = rule.run_baseline(records.NOMINAL, "No ambiguity")
+        records.store_baseline(perf, name, records.NOMINAL, rule.daily(results))
+    except Exception as error:
+        return [f"The strategy without its ambiguity set could not be run: {reason(error)}"]
+    return []
