@@ -1,4 +1,8 @@
-"""Values that users give by ticker, matched to the assets of a window."""
+"""Values that users give by ticker, matched to the assets of a window.
+
+One argument, such as a bound, may be a number for all assets, a sequence in their order, or a mapping or
+Series by ticker. `by_asset` turns any of those into an array, and most callers need nothing else.
+"""
 
 import difflib
 from collections import Counter
@@ -14,84 +18,178 @@ from drsr_zipline.typing import Array, Tickers
 from drsr_zipline.wording import listing
 
 
+def by_asset(
+    values: object, assets: pd.Index, name: str, default: float | None = None, absent: Tickers = ()
+) -> Array:
+    """Return one number for each of `assets`, in their order.
+
+    Parameters
+    ----------
+    values
+        A number for all assets, a sequence in their order, or a mapping or Series by ticker.
+    default
+        The value of an asset that a mapping leaves out. With None, leaving one out is an error.
+    absent
+        Tickers that the caller knows, but that are not in this window. A mapping may name them. Any other
+        ticker is refused, since it is probably misspelt.
+
+    Examples
+    --------
+    >>> assets = pd.Index(["KO", "PG"])
+    >>> by_asset(0.2, assets, "upper")
+    array([0.2, 0.2])
+    >>> by_asset({"PG": 0.3}, assets, "upper", default=1.0)
+    array([1. , 0.3])
+    """
+    if isinstance(values, pd.Series) and values.index.equals(assets):
+        return check_floats(values, name)  # already in order, so there is nothing to match
+
+    tickers = assets.tolist()
+    value_by_ticker = by_name(values, name, known=[*tickers, *absent])
+    if value_by_ticker is None:
+        return _by_position(values, len(assets), name)
+
+    check_tickers(value_by_ticker, tickers, name, absent)
+    # Only the user's values are checked: a caller's `default` may be NaN, to mark what was left out.
+    check_floats([value_by_ticker[ticker] for ticker in tickers if ticker in value_by_ticker], name)
+    if default is None:
+        missing = [ticker for ticker in tickers if ticker not in value_by_ticker]
+        if missing:
+            raise InputError(f"{name} has no value for {listing(missing)}. Give one for every asset.")
+    return np.array([value_by_ticker.get(ticker, default) for ticker in tickers], dtype=float)
+
+
+def _by_position(values: object, asset_count: int, name: str) -> Array:
+    """Return one number for each asset, from a single number or from a sequence of the right length."""
+    array = check_floats(values, name)
+    if array.shape not in ((), (asset_count,)):
+        raise InputError(
+            f"{name} has shape {array.shape} but there are {asset_count} assets. "
+            "Give one value for each asset, or a mapping by ticker."
+        )
+    return np.full(asset_count, array)
+
+
+def look_up(values: object, assets: pd.Index, name: str) -> Array:
+    """Return one number for each of `assets`, from values that may cover a wider market.
+
+    It is `by_asset` for reference data, such as trading costs: every asset needs a value, and further
+    tickers are ignored.
+
+    Examples
+    --------
+    >>> look_up({"XOM": 0.3, "PG": 0.2, "KO": 0.1}, pd.Index(["KO", "PG"]), "rate")
+    array([0.1, 0.2])
+    """
+    wider_market = by_name(values, name, known=assets) or ()
+    return by_asset(values, assets, name, absent=wider_market)
+
+
+def by_name(values: object, name: str, known: Tickers | None = None) -> dict[Hashable, float] | None:
+    """Return a mapping or Series as a dict. Return None for anything else, such as a number or a list.
+
+    With `known`, the keys are spelt as they are there (see `spelling`). The values are not checked.
+
+    Examples
+    --------
+    >>> by_name(pd.Series({"KO": 0.1}), "upper")
+    {'KO': 0.1}
+    >>> by_name([0.1, 0.2], "upper") is None
+    True
+    """
+    if not isinstance(values, Mapping | pd.Series):
+        return None
+    value_by_ticker = dict(values.items())
+    if known is not None:
+        spell = spelling(known)
+        value_by_ticker = {spell(ticker): value for ticker, value in value_by_ticker.items()}
+    # A Series may repeat a label, and a mapping may hold both a zipline `Asset` and its ticker.
+    if len(value_by_ticker) < len(values):
+        raise InputError(f"{name} names a ticker twice. Keep one value for each.")
+    return value_by_ticker
+
+
+def every_value(values: object, name: str) -> Array:
+    """Return all the numbers in a number, a sequence or a mapping, as a flat array.
+
+    It lets an argument be checked before the assets are known.
+
+    Examples
+    --------
+    >>> every_value(0.1, "rate")
+    array([0.1])
+    >>> every_value({"KO": 0.1, "PG": 0.2}, "rate")
+    array([0.1, 0.2])
+    """
+    value_by_ticker = by_name(values, name)
+    if value_by_ticker is not None:
+        values = list(value_by_ticker.values())
+    return check_floats(values, name).ravel()
+
+
 def spelling(known: Tickers) -> Callable[[Hashable], Hashable]:
-    """Gives a name as `known` has it: a zipline `Asset` and its ticker stand for each other."""
-    names = set(known)
-    symbols = Counter(getattr(name, "symbol", None) for name in names)
-    assets = {
-        symbol: name for name in names if symbols[symbol := getattr(name, "symbol", None)] == 1 and symbol
-    }
+    """Return a function that translates a user's name for an asset into the label that `known` has for it.
+
+    A zipline `Asset` and its ticker stand for each other, so either may be used with a window that is
+    labelled by the other. A name with no match is not refused here: `check_tickers` does that.
+
+    Examples
+    --------
+    If `coke` is the `Asset` with the ticker KO and the sid 7::
+
+        spelling([coke])("KO")              # coke
+        spelling(["KO"])(coke)              # "KO"
+        spelling(["KO[7]", "KO[9]"])(coke)  # "KO[7]": assets that share a ticker are labelled with their sids
+    """
+    labels = set(known)
+    symbol_counts = Counter(getattr(label, "symbol", None) for label in labels)
+    asset_by_symbol = {}
+    for label in labels:
+        symbol = getattr(label, "symbol", None)
+        if symbol and symbol_counts[symbol] == 1:  # a ticker that two assets share stands for neither
+            asset_by_symbol[symbol] = label
 
     def spell(name: Any) -> Hashable:
-        if name in names or not hasattr(name, "sid"):
-            return name if name in names else assets.get(name, name)
-        return exact if (exact := f"{name.symbol}[{name.sid}]") in names else name.symbol
+        if name in labels:
+            return name
+        is_zipline_asset = hasattr(name, "sid")
+        if not is_zipline_asset:
+            return asset_by_symbol.get(name, name)
+        symbol_and_sid = f"{name.symbol}[{name.sid}]"
+        return symbol_and_sid if symbol_and_sid in labels else name.symbol
 
     return spell
 
 
-def by_name(values: object, name: str, known: Tickers | None = None) -> dict[Hashable, float] | None:
-    """A mapping or Series as a dict, spelt as `known` is; None for anything else."""
-    if not isinstance(values, Mapping | pd.Series):
-        return None
-    given = dict(values.items())
-    if known is not None:
-        given = dict(zip(map(spelling(known), given), given.values(), strict=True))
-    if len(given) < len(values):
-        raise InputError(f"{name} names a ticker twice. Keep one value for each.")
-    return given
-
-
-def every_value(values: object, name: str) -> Array:
-    """The numbers in a number, a sequence or a mapping."""
-    return check_floats(
-        values if (given := by_name(values, name)) is None else list(given.values()), name
-    ).ravel()
-
-
-def by_asset(
-    values: object, assets: pd.Index, name: str, default: float | None = None, absent: Tickers = ()
-) -> Array:
-    """One number for each of `assets`, from a number, a sequence in their order, or a mapping by ticker.
-
-    Tickers that a mapping leaves out get `default`; with None they are an error. A mapping may also name
-    the tickers in `absent`, which are known to the caller but not in this window.
-    """
-    if isinstance(values, pd.Series) and values.index.equals(assets):
-        return check_floats(values, name)
-    tickers = assets.tolist()
-    if (given := by_name(values, name, [*tickers, *absent])) is None:
-        array = check_floats(values, name)
-        if array.shape not in ((), (len(assets),)):
-            raise InputError(
-                f"{name} has shape {array.shape} but there are {len(assets)} assets. "
-                "Give one value for each asset, or a mapping by ticker."
-            )
-        return np.full(len(assets), array)
-    check_tickers(given, tickers, name, absent)
-    check_floats([given[ticker] for ticker in tickers if ticker in given], name)
-    if default is None and (missing := [ticker for ticker in tickers if ticker not in given]):
-        raise InputError(f"{name} has no value for {listing(missing)}. Give one for every asset.")
-    return np.array([given.get(ticker, default) for ticker in tickers], dtype=float)
-
-
-def look_up(values: object, assets: pd.Index, name: str) -> Array:
-    """`by_asset` for a table that must cover `assets`, and may cover a wider market too."""
-    return by_asset(values, assets, name, absent=by_name(values, name, assets) or ())
+def check_tickers(named: Tickers, assets: Tickers, name: str, absent: Tickers = ()) -> None:
+    """Raise if one of the `named` tickers is neither among `assets` nor known to be `absent`."""
+    known = {*assets, *absent}
+    unknown = [ticker for ticker in named if ticker not in known]
+    if not unknown:
+        return
+    similar = difflib.get_close_matches(str(unknown[0]).upper(), [str(ticker) for ticker in known], n=1)
+    hint = f"Did you mean {similar[0]!r}?" if similar else f"The assets are {listing(list(assets))}."
+    raise InputError(f"{name} names an unknown ticker: {listing(unknown)}. {hint}")
 
 
 def by_row(values: pd.Series, index: pd.Index) -> pd.Series:
-    """`values` in the order of `index`. They go by position if one side is numbered and labels differ."""
-    numbered = isinstance(index, pd.RangeIndex) or isinstance(values.index, pd.RangeIndex)
-    if not values.index.is_unique or (numbered and not index.isin(values.index).all()):
+    """Return a Series with a value for each row of a window, such as probabilities, in the order of `index`.
+
+    Rows are matched by label, and one that `values` lacks gets NaN. Where labels cannot be matched, `values`
+    is returned as it is, for the caller to read by position. That is so if its labels repeat, or if they
+    differ from `index` and one side has only pandas' default numbering.
+
+    Examples
+    --------
+    >>> days = pd.Index(["Mon", "Tue"])
+    >>> by_row(pd.Series({"Tue": 0.7, "Mon": 0.3}), days).tolist()
+    [0.3, 0.7]
+    >>> by_row(pd.Series([0.7, 0.3]), days).tolist()
+    [0.7, 0.3]
+    """
+    if not values.index.is_unique:
+        return values
+    is_numbered = isinstance(index, pd.RangeIndex) or isinstance(values.index, pd.RangeIndex)
+    if is_numbered and not index.isin(values.index).all():
         return values
     return values.reindex(index)
-
-
-def check_tickers(named: Tickers, assets: Tickers, name: str, absent: Tickers = ()) -> None:
-    """Refuse a ticker that is neither among `assets` nor known to be `absent`."""
-    known = {*assets, *absent}
-    if unknown := [ticker for ticker in named if ticker not in known]:
-        close = difflib.get_close_matches(str(unknown[0]).upper(), [str(ticker) for ticker in known], n=1)
-        hint = f"Did you mean {close[0]!r}?" if close else f"The assets are {listing(list(assets))}."
-        raise InputError(f"{name} names an unknown ticker: {listing(unknown)}. {hint}")

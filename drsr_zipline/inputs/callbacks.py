@@ -1,4 +1,4 @@
-"""Calls of the functions that users pass."""
+"""Calls of the functions that users pass, with a plain message if one has the wrong parameters."""
 
 import inspect
 from collections.abc import Callable
@@ -10,24 +10,30 @@ T = TypeVar("T")
 
 
 def call_user_function(function: Callable[..., T], name: str, **arguments: object) -> T:
-    """Call a user's function with these arguments, by position. Say what they are if it cannot take them."""
+    """Call a user's function and return its result. Raise an `InputError` if it cannot take the `arguments`.
+
+    They are passed by position, so the user may call the parameters anything. Their keywords here serve only
+    the message.
+    """
     try:
         return function(*arguments.values())
     except TypeError:
-        if _takes(function, len(arguments)):
-            raise  # the error is the function's own, and its traceback helps
-    own_name = getattr(function, "__name__", type(function).__name__)
+        if _accepts_arguments(function, count=len(arguments)):
+            raise  # the error comes from within the function, and its traceback helps
+
+    function_name = getattr(function, "__name__", type(function).__name__)
     raise InputError(
-        f"{name} is called with ({', '.join(arguments)}), but {own_name} takes "
+        f"{name} is called with ({', '.join(arguments)}), but {function_name} takes "
         f"{inspect.signature(function)}. Give it those parameters."
     )
 
 
-def _takes(function: Callable[..., object], count: int) -> bool:
+def _accepts_arguments(function: Callable[..., object], count: int) -> bool:
+    """Tell whether a function can be called with `count` positional arguments."""
     try:
         inspect.signature(function).bind(*range(count))
     except TypeError:
         return False
-    except ValueError:  # a compiled function may have no signature
-        pass
+    except ValueError:
+        return True  # a compiled function may have no signature, and then its own error is all there is
     return True

@@ -1,193 +1,227 @@
-"""The dates behind a table's labels, and which of its rows are known at a given time."""
+"""The dates behind a table's row labels, and which of its rows are known at a given time.
+
+Four functions read labels, and differ in the moment that they give for each:
+
+==========  ================  ====================
+function    for "2021-03"     for 2021-03-05 16:00
+==========  ================  ====================
+`times_of`  the month itself  2021-03-05 16:00
+`dates_of`  2021-03-01        2021-03-05 16:00
+`days_of`   2021-03-01        2021-03-05
+`ends_of`   2021-03-31 23:59  2021-03-05 16:00
+==========  ================  ====================
+
+To decide what was known when, use `ends_of` or `last_rows`: a month's first day would be look-ahead.
+"""
 
 import datetime
-import re
 from contextlib import suppress
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from drsr_zipline.errors import InputError
-
-Times: TypeAlias = pd.DatetimeIndex | pd.PeriodIndex
+from drsr_zipline.inputs.label_formats import Times, read_number_labels, read_text_labels
 
 _REST_OF_THE_DAY = pd.Timedelta("23:59:59.999999999").to_timedelta64()
-_DATE = re.compile(r"(?=(.*\d){2})(.{6,}|\d{4})")
-_TIME = re.compile(r"[ T]\d\d?:\d\d.*")
-_QUARTER = re.compile(r"(?i)(\d{4})\W?Q([1-4])")
-_QUARTER_FIRST = re.compile(r"(?i)(?:Q([1-4])|([1-4])Q)\W?(\d{4}|\d\d)")
-_WEEK = re.compile(r"\d{4}-?W\d\d")
-_SPAN = re.compile(r"\d{4}-\d\d-\d\d/\d{4}-\d\d-\d\d")  # as pandas writes a week
-# With each run of other characters as one dash. Where several forms fit, the first wins a tie.
-_FORMS = [
-    form.replace("Y", year)
-    for year in "Yy"
-    for form in (
-        *("%Y-%m-%d", "%m-%d-%Y", "%d-%m-%Y", "%Y-%m", "%m-%Y"),
-        *(each.replace("b", name) for name in "bB" for each in ("%d-%b-%Y", "%b-%d-%Y", "%Y-%b-%d", "%b-%Y")),
-        *("%d%b%Y", "%YM%m", "%Y-%b"),
-    )
-]
+_QUARTERS_A_YEAR = 4
+_NO_ROW = -1
 
 
 def times_of(labels: pd.Index) -> Times | None:
     """Return the labels as periods if they name weeks, months, quarters or years, or as dates with no zone.
 
-    They may be stamps, periods, text or numbers. The result is None if they are none of those.
+    They may be stamps, periods, text or numbers. The result is None if they do not name times.
+
+    Examples
+    --------
+    >>> times_of(pd.Index(["Mar-21", "Apr-21"]))
+    PeriodIndex(['2021-03', '2021-04'], dtype='period[M]')
+    >>> times_of(pd.Index([20210305]))
+    DatetimeIndex(['2021-03-05'], dtype='datetime64[ns]', freq=None)
+    >>> times_of(pd.Index(["boom", "bust"])) is None
+    True
     """
     if isinstance(labels, pd.MultiIndex):
-        return _from_levels(labels)
+        return _read_levels(labels)
     if isinstance(labels, pd.DatetimeIndex):
         return labels if labels.tz is None else labels.tz_localize(None)
     if isinstance(labels, pd.PeriodIndex):
         return labels
     if labels.empty or isinstance(labels, pd.RangeIndex):
         return None
+
     first = labels[0]
+    # Rows need not have dates, so labels that fail to parse are no error.
     with suppress(ValueError, TypeError, OverflowError):
         if isinstance(first, datetime.date | np.datetime64):
             return pd.DatetimeIndex([pd.Timestamp(label).tz_localize(None) for label in labels])
         if isinstance(first, pd.Period):
             return pd.PeriodIndex(list(labels))
         if isinstance(first, str):
-            return _from_text(labels)
-        if labels.dtype.kind in "iuf":
-            return _from_numbers(labels)
+            return read_text_labels(labels)
+        if labels.dtype.kind in "iuf":  # integers, unsigned integers or floats
+            return read_number_labels(labels)
     return None
 
 
+def _read_levels(labels: pd.MultiIndex) -> Times | None:
+    """Return the times that the levels name together, as (2021, 3) does, or else the first level of times."""
+    joined_labels = pd.Index(["-".join(map(str, label)) for label in labels])
+    times = times_of(joined_labels)
+    if times is not None:
+        if _are_quarters_read_as_months(times, labels):
+            return pd.PeriodIndex([f"{period.year}Q{period.month}" for period in times], freq="Q")
+        return times
+
+    for level in range(labels.nlevels):
+        times = times_of(labels.get_level_values(level))
+        if times is not None:
+            return times
+    return None
+
+
+def _are_quarters_read_as_months(times: Times, labels: pd.MultiIndex) -> bool:
+    """Tell whether labels such as (2021, 2), which were read as the months in `times`, mean quarters."""
+    are_months = isinstance(times, pd.PeriodIndex) and times.freqstr == "M"
+    if not (are_months and times.month.max() <= _QUARTERS_A_YEAR):
+        return False
+    has_quarter_level = any("quarter" in str(name).lower() for name in labels.names)
+    # Months could stop at April within one year, but would hardly pass into the next with no May.
+    return has_quarter_level or times.year.nunique() > 1
+
+
 def dates_of(labels: pd.Index) -> pd.DatetimeIndex | None:
-    """Return `times_of` the labels, with each period as its first day."""
+    """Return the labels as dates, with each period as its first day. Return None if they do not name times.
+
+    Examples
+    --------
+    >>> dates_of(pd.Index(["2021Q2"]))[0]
+    Timestamp('2021-04-01 00:00:00')
+    """
     times = times_of(labels)
-    return times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
+    if isinstance(times, pd.PeriodIndex):
+        return times.to_timestamp()
+    return times
 
 
 def days_of(labels: pd.Index) -> pd.DatetimeIndex | None:
-    """`dates_of`, with no time of day unless two share a day: zipline stamps a day with its close."""
+    """Return the labels as `dates_of` does, but with no time of day, unless some day has several times.
+
+    zipline stamps each day with the time of its close, and such rows must match a table of plain dates.
+
+    Examples
+    --------
+    >>> days_of(pd.Index(["2021-03-05 21:00", "2021-03-08 21:00"]))[0]
+    Timestamp('2021-03-05 00:00:00')
+    """
     dates = dates_of(labels)
-    return dates if dates is None or is_intraday(dates) else dates.normalize()
-
-
-def is_intraday(dates: pd.DatetimeIndex) -> bool:
-    """Tell whether some day has rows at two different times."""
-    return not dates.is_normalized and dates.normalize().nunique() < dates.nunique()
-
-
-def is_timed(times: Times) -> bool:
-    """Tell whether labels name moments, and not whole days or longer periods."""
-    return isinstance(times, pd.DatetimeIndex) and not times.is_normalized
+    if dates is None or is_intraday(dates):
+        return dates
+    return dates.normalize()
 
 
 def ends_of(times: Times) -> pd.DatetimeIndex:
-    """Return the last moment that each label covers. A value for a month, or a day, may use all of it."""
+    """Return the last moment that each of `times`, which come from `times_of`, covers.
+
+    A value for a month, or for a day, may use all of it, and so is known only at its end. A label with a time
+    of day is its own end.
+
+    Examples
+    --------
+    >>> ends_of(times_of(pd.Index(["2021-03"])))[0]
+    Timestamp('2021-03-31 23:59:59.999999999')
+    """
     if isinstance(times, pd.PeriodIndex):
         return times.end_time
     if is_intraday(times):
         return times  # midnight is then a moment like any other
     moments = times.to_numpy("datetime64[ns]")
-    at_midnight = moments == moments.astype("datetime64[D]")
-    return pd.DatetimeIndex(np.where(at_midnight, moments + _REST_OF_THE_DAY, moments))
+    is_whole_day = moments == moments.astype("datetime64[D]")
+    return pd.DatetimeIndex(np.where(is_whole_day, moments + _REST_OF_THE_DAY, moments))
+
+
+def is_timed(times: Times) -> bool:
+    """Tell whether any label has a time of day, and so names a moment and not a whole day or a longer period.
+
+    Examples
+    --------
+    >>> closes = pd.to_datetime(["2021-03-05 16:00", "2021-03-08 16:00"])
+    >>> is_timed(closes), is_intraday(closes)
+    (True, False)
+    """
+    return isinstance(times, pd.DatetimeIndex) and not times.is_normalized
+
+
+def is_intraday(dates: pd.DatetimeIndex) -> bool:
+    """Tell whether some day has rows at two different times."""
+    if dates.is_normalized:
+        return False
+    return dates.normalize().nunique() < dates.nunique()
 
 
 def last_rows(labels: pd.Index, rows: pd.Index, name: str) -> np.ndarray:
-    """For each of `rows`, return the position of the last of a table's `labels` that is known then, or -1."""
+    """For a decision on each of `rows`, return the position of the latest row of a table that is known then.
+
+    `labels` is the table's index, in any order. The position is -1 where none of its rows is known yet.
+
+    Examples
+    --------
+    >>> months = pd.Index(["2021-01", "2021-02"])
+    >>> last_rows(months, pd.to_datetime(["2021-01-15", "2021-02-15", "2021-02-28"]), "The table")
+    array([-1,  0,  1])
+    """
     if pd.api.types.is_numeric_dtype(labels) and not labels.is_monotonic_increasing and not labels.hasnans:
-        order = labels.argsort()  # numbers pass for dates only in order
-        among_sorted = last_rows(labels[order], rows, name)
-        return np.where(among_sorted < 0, -1, order[among_sorted])
+        order = labels.argsort()  # numbers pass for dates only when they are sorted
+        positions_if_sorted = last_rows(labels[order], rows, name)
+        return np.where(positions_if_sorted == _NO_ROW, _NO_ROW, order[positions_if_sorted])
 
-    known, now = _on_one_clock(labels, rows, name)
-    order = known.argsort(kind="stable")
-    counts = known.to_numpy()[order].searchsorted(now.to_numpy(), side="right")
-    return np.append(-1, order)[counts]
+    known_at, decided_at = _put_on_one_clock(labels, rows, name)
+    order = known_at.argsort(kind="stable")
+    known_counts = known_at.to_numpy()[order].searchsorted(decided_at.to_numpy(), side="right")
+    # When k rows are known, the latest is order[k - 1].
+    latest_by_count = np.append(_NO_ROW, order)
+    return latest_by_count[known_counts]
 
 
-def _on_one_clock(labels: pd.Index, rows: pd.Index, name: str) -> tuple[pd.Index, pd.Index]:
-    """Return when each of a table's `labels` is known, and when a decision is made on each of `rows`."""
-    zones = getattr(labels, "tz", None), getattr(rows, "tz", None)
-    table = times_of(labels.tz_convert(zones[1]) if all(zones) else labels)
-    decisions = times_of(rows)
-    kinds = {each.dtype.kind.replace("f", "i") for each in (labels, rows)}  # floats compare with integers
-    if decisions is None and len(kinds) == 1:
-        return labels, rows  # rows with no dates go by their labels
-    if table is None or decisions is None or any(zones) != all(zones):
+def _put_on_one_clock(labels: pd.Index, rows: pd.Index, name: str) -> tuple[pd.Index, pd.Index]:
+    """Return when each of a table's `labels` becomes known, and when the decision on each of `rows` falls."""
+    table_zone = getattr(labels, "tz", None)
+    decision_zone = getattr(rows, "tz", None)
+    if table_zone is not None and decision_zone is not None:
+        table_times = times_of(labels.tz_convert(decision_zone))
+    else:
+        table_times = times_of(labels)
+    decision_times = times_of(rows)
+
+    if decision_times is None and _comparable_kind(labels) == _comparable_kind(rows):
+        return labels, rows  # rows with no dates go by the order of their labels
+    only_one_has_a_zone = (table_zone is None) != (decision_zone is None)
+    if table_times is None or decision_times is None or only_one_has_a_zone:
         raise InputError(
             f"{name} has labels that cannot be compared with the returns' {rows[-1]!r}. "
             "Index both by dates with no time zone."
         )
-    if isinstance(decisions, pd.PeriodIndex):
-        return ends_of(table), ends_of(decisions)
-    if is_timed(table) and not is_timed(decisions):
-        return table, decisions  # the time of the close is unknown, so a day's timed rows count from the next
-    if is_timed(table) or is_intraday(decisions):
-        return ends_of(table), decisions
-    return ends_of(table), ends_of(decisions.normalize())  # a day's only decision is at its close
+
+    if isinstance(decision_times, pd.PeriodIndex):
+        return ends_of(table_times), ends_of(decision_times)
+    if is_timed(table_times) and not is_timed(decision_times):
+        # The time of the close is unknown, so a row with a time of day counts only from the next day.
+        return table_times, decision_times
+    if is_timed(table_times) or is_intraday(decision_times):
+        return ends_of(table_times), decision_times
+    # A day's only decision is made at its close, and may use the table's row for that day.
+    return ends_of(table_times), ends_of(decision_times.normalize())
 
 
-def _from_levels(labels: pd.MultiIndex) -> Times | None:
-    """Read a year and its month or quarter together, or else the first level that holds dates."""
-    times = times_of(pd.Index(["-".join(map(str, label)) for label in labels]))
-    if isinstance(times, pd.PeriodIndex) and times.freqstr == "M":
-        named = any("quarter" in str(name).lower() for name in labels.names)
-        if times.month.max() <= 4 and (named or times.year.nunique() > 1):  # years with no May have quarters
-            return pd.PeriodIndex([f"{each.year}Q{each.month}" for each in times], freq="Q")
-    levels = map(times_of, map(labels.get_level_values, range(labels.nlevels)))
-    return next((found for found in (times, *levels) if found is not None), None)
-
-
-def _from_text(labels: pd.Index) -> Times | None:
-    """Where several forms fit every label, take the one that puts neighbouring rows closest."""
-    if _QUARTER_FIRST.fullmatch(labels[0]):
-        return pd.PeriodIndex(labels.str.replace(_QUARTER_FIRST, r"\1\2Q\3", regex=True), freq="Q")
-    if not _DATE.fullmatch(labels[0]):
-        return None
-    if labels.str.isdigit().all():
-        return _from_numbers(labels.astype(int))
-    if _QUARTER.fullmatch(labels[0]):
-        return pd.PeriodIndex(labels.str.replace(_QUARTER, r"\1Q\2", regex=True), freq="Q")
-    if _WEEK.fullmatch(labels[0]):
-        mondays = labels.str.replace("-", "") + "1"
-        return pd.to_datetime(mondays, format="%GW%V%u").to_period("W")
-    if _SPAN.fullmatch(labels[0]):
-        return pd.to_datetime(labels.str.split("/").str[1], format="%Y-%m-%d")
-    if re.match(r"\d{4}-\d\d-\d\d", labels[0]):
-        return pd.to_datetime(labels, format="ISO8601", utc=True).tz_localize(None)
-    plain = labels.str.replace(_TIME, "", regex=True).str.replace(r"[^0-9A-Za-z]+", "-", regex=True)
-    read = {}
-    for form in _FORMS:
-        with suppress(ValueError):
-            datetime.datetime.strptime(plain[0].strip("-"), form)
-            read[form] = pd.to_datetime(plain.str.strip("-"), format=form)
-    if not read:
-        return None
-    form = min(read, key=lambda form: np.abs(np.diff(read[form].to_numpy("datetime64[D]"))).sum())
-    return read[form] if "%d" in form else read[form].to_period("M")
-
-
-def _from_numbers(labels: pd.Index) -> Times | None:
-    """20240131, 202401, 2024.01, 2024, 240131, Unix time or serial days. Unsorted numbers are not dates."""
-    if not (labels.is_monotonic_increasing or labels.is_monotonic_decreasing):
-        return None
-    low, high = labels.min(), labels.max()
-    if low >= 1900 and high < 2100:
-        if (labels == labels.astype(int)).all():
-            return pd.to_datetime(labels.astype(int).astype(str), format="%Y").to_period("Y")
-        return pd.to_datetime(labels.map("{:.2f}".format), format="%Y.%m").to_period("M")
-    with suppress(ValueError):
-        if low >= 1900e4 and high < 2100e4:
-            return pd.to_datetime(labels.astype(int).astype(str), format="%Y%m%d")
-        if low >= 1900e2 and high < 2100e2:
-            return pd.to_datetime(labels.astype(int).astype(str), format="%Y%m").to_period("M")
-    if low > 1e8:
-        return pd.to_datetime(labels, unit=("s", "ms", "us", "ns")[int(np.log10(high) - 8) // 3 % 4])
-    if low > 1e5 and high < 4e5:
-        return pd.to_datetime(labels.astype(int).astype(str), format="%y%m%d")
-    if low > 25_000 and high < 60_000 and len(labels) <= high - low < 32 * len(labels):  # rows skip no number
-        return pd.to_datetime(labels, unit="D", origin="1899-12-30")
-    return None
+def _comparable_kind(labels: pd.Index) -> str:
+    """Return NumPy's letter for the labels' type, with floats as integers, since the two can be compared."""
+    kind = labels.dtype.kind
+    return "i" if kind == "f" else kind
 
 
 def row_name(label: object) -> str:
-    """A row's date or number, for a message."""
-    return f"row {label}" if isinstance(label, int | np.integer) else str(label).removesuffix(" 00:00:00")
+    """Return a row's label as it reads in a message: "2021-03-05" for a date, or "row 7" for a number."""
+    if isinstance(label, int | np.integer):
+        return f"row {label}"
+    return str(label).removesuffix(" 00:00:00")
