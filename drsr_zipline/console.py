@@ -12,30 +12,50 @@ from typing import TypeVar
 import click
 
 T = TypeVar("T")
-logger = logging.getLogger("drsr")
 
-_FILTERS = threading.RLock()
-_QUIET = ContextVar("quiet", default=False)
-logger.addFilter(lambda record: not _QUIET.get())
+_SECONDS_BEFORE_A_BAR = 1  # quicker work would only make the terminal flicker
+
+_warning_filters_lock = threading.RLock()
+_is_quiet = ContextVar("quiet", default=False)
+
+logger = logging.getLogger("drsr")
+logger.addFilter(lambda record: not _is_quiet.get())
 
 
 @contextmanager
 def quiet() -> Iterator[None]:
-    """Log nothing from this thread."""
-    token = _QUIET.set(True)
+    """Drop whatever this thread sends to the package's logger within the block. Other threads still log."""
+    token = _is_quiet.set(True)
     try:
         yield
     finally:
-        _QUIET.reset(token)
+        _is_quiet.reset(token)
+
+
+@contextmanager
+def filters() -> Iterator[None]:
+    """Restore Python's warning filters after the block, as `warnings.catch_warnings` does, but thread-safely.
+
+    The filters belong to the whole process. If two threads' blocks overlapped, the one that ended last would
+    restore the other's filters for good, so only one thread at a time may be inside.
+    """
+    with _warning_filters_lock, warnings.catch_warnings():
+        yield
+
+
+def stderr_is_terminal() -> bool:
+    """Tell whether standard error is a terminal. A program with no console may have no such stream at all."""
+    return sys.stderr is not None and sys.stderr.isatty()
 
 
 def progress(items: Iterable[T], stage: str, unit: str, total: int | None = None) -> Iterable[T]:
-    """The items, with a bar on a terminal once they have taken a second."""
-    if sys.stderr is None or not sys.stderr.isatty():
+    """Return the items to loop over. On a terminal, a slow loop shows a bar with the title `stage`."""
+    if not stderr_is_terminal():
         return items
-    from tqdm import tqdm
 
-    return tqdm(items, stage, total, leave=False, unit=f" {unit}", delay=1)
+    from tqdm import tqdm  # here, because every command imports this module and few show a bar
+
+    return tqdm(items, desc=stage, total=total, leave=False, unit=f" {unit}", delay=_SECONDS_BEFORE_A_BAR)
 
 
 def echo(text: str) -> None:
@@ -43,16 +63,12 @@ def echo(text: str) -> None:
     try:
         click.echo(text)
     except UnicodeEncodeError:
-        click.echo(text.encode(errors="replace"))
-
-
-@contextmanager
-def filters() -> Iterator[None]:
-    """`warnings.catch_warnings`, a thread at a time: two that overlap would leave one's filters in place."""
-    with _FILTERS, warnings.catch_warnings():
-        yield
+        click.echo(text.encode(errors="replace"))  # click writes bytes as they are
 
 
 def printable(text: str) -> str:
-    """The text on one line, with no character that a terminal or a chart would act on."""
+    """Return the text on one line, with a space for each character that a terminal or a chart would act on.
+
+    Tickers and labels come from users' files, which may hold line breaks or escape codes.
+    """
     return "".join(character if character.isprintable() else " " for character in text)

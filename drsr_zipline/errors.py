@@ -6,7 +6,7 @@ OUT_OF_MEMORY = "This needs more memory than there is. Give fewer tickers or yea
 
 
 class DRSRError(click.ClickException):
-    """Base of every error here.
+    """The base of every error that the package raises on purpose.
 
     It is a click exception so that both `drsr` and `zipline run` print the message with no traceback.
     """
@@ -44,6 +44,8 @@ class SolverError(DRSRError):
 
 
 def reason(error: Exception) -> str:
-    """Any error as a sentence."""
-    text = str(error) if isinstance(error, click.ClickException) else f"{type(error).__name__}: {error}"
+    """Return any error as a sentence that ends in one full stop, for a note or a log."""
+    # The package's own messages are written for users. Another, such as a KeyError's, needs its type.
+    is_written_for_users = isinstance(error, click.ClickException)
+    text = str(error) if is_written_for_users else f"{type(error).__name__}: {error}"
     return text.rstrip(".") + "."

@@ -1,4 +1,7 @@
-"""What a rule checks and records as it starts: `run_algorithm` lets by much that `zipline run` refuses."""
+"""What a rule checks and records as a backtest starts.
+
+The hook's checks cover only `zipline run`. These also cover `run_algorithm`, which has no hook.
+"""
 
 from zipline import TradingAlgorithm
 
@@ -12,13 +15,17 @@ from drsr_zipline.trading.market.universe import Universe
 from drsr_zipline.trading.startup.parameters import command_line_parameters
 from drsr_zipline.typing import Record
 
-_DECADE = 2520  # sessions, over which a calendar's year is measured
+# Sessions in ten years. A short run's own sessions would have too many holidays or too few to measure a year.
+_DECADE = 2520
 
 
 def check_run(algorithm: TradingAlgorithm, universe: Universe, name: str) -> None:
-    """Refuse minute mode without minute bars. Warn of a run past the data."""
-    if algorithm.data_frequency == "minute" and not any(has_minutes(algorithm, a) for a in universe.assets):
+    """Raise if a run in minute mode has no minute bars. Warn, under the rule's `name`, if data ends early."""
+    is_minute_mode = algorithm.data_frequency == "minute"
+    if is_minute_mode and not any(has_minutes(algorithm, asset) for asset in universe.assets):
         raise InputError("The bundle has no minute bars for the rule's assets. Run it in daily mode.")
+
+    # Past the end of the data, zipline silently goes on with returns of zero.
     if universe.last_session < algorithm.sim_params.end_session:
         logger.warning(
             "%s: the data ends on %s, before the run does. Later days earn nothing: end the run there.",
@@ -28,15 +35,26 @@ def check_run(algorithm: TradingAlgorithm, universe: Universe, name: str) -> Non
 
 
 def describe_run(algorithm: TradingAlgorithm) -> Record:
-    """What zipline knows of a run, for its saved results."""
-    sessions, dates = algorithm.trading_calendar.sessions, algorithm.sim_params
-    first, last = sessions.searchsorted([dates.start_session, dates.end_session])
-    folder = ingestion_folder(algorithm)
-    known = folder.parent.parent.name == "data"
+    """Return the facts about a run that are saved with its results."""
+    # A bundle's data is in $ZIPLINE_ROOT/data/BUNDLE/TIME, with ; for the : of the time. An algorithm that
+    # was given its data in some other way has no bundle to name.
+    ingestion = ingestion_folder(algorithm)
+    bundle_folder = ingestion.parent
+    is_from_bundle = bundle_folder.parent.name == "data"
     return {
         "parameters": command_line_parameters(),
-        "bundle": folder.parent.name if known else None,
-        "ingested": folder.name.replace(";", ":") if known else None,
-        "periods_per_year": sessions_per_year(sessions[max(first - _DECADE, 0) : max(last, _DECADE)]),
+        "bundle": bundle_folder.name if is_from_bundle else None,
+        "ingested": ingestion.name.replace(";", ":") if is_from_bundle else None,
+        "periods_per_year": _measure_calendar_year(algorithm),
         "warnings": dict(prepare(algorithm)),
     }
+
+
+def _measure_calendar_year(algorithm: TradingAlgorithm) -> int:
+    """Return the sessions in a year of the run's calendar, measured over the run and the decade before it."""
+    sessions = algorithm.trading_calendar.sessions
+    run_dates = [algorithm.sim_params.start_session, algorithm.sim_params.end_session]
+    run_start, run_end = sessions.searchsorted(run_dates)
+    start = max(run_start - _DECADE, 0)
+    end = max(run_end, _DECADE)  # a run early in the calendar has no decade before it, and takes the first
+    return sessions_per_year(sessions[start:end])

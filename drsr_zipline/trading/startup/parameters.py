@@ -3,6 +3,8 @@
 import difflib
 import math
 import warnings
+from collections.abc import Collection
+from contextlib import suppress
 from types import SimpleNamespace
 
 import click
@@ -12,9 +14,9 @@ from zipline.utils.events import EventRule, date_rules
 from drsr_zipline.errors import InputError
 from drsr_zipline.optimize.cross_validation import CrossValidated
 
-# Understood by every strategy, without being declared.
+# The parameters that every strategy takes without declaring them, and their defaults.
 _SWITCHES = {"baselines": True}
-_SCHEDULES = {
+_DATE_RULES = {
     "daily": date_rules.every_day,
     "weekly": date_rules.week_start,
     "monthly": date_rules.month_start,
@@ -46,55 +48,89 @@ def parameters(**defaults: object) -> SimpleNamespace:
     --------
     Under ``zipline -x radius=0.002 run ...``, ``parameters(radius=0.001).radius`` is 0.002.
     """
-    known = _SWITCHES | defaults
-    given = {}
+    all_defaults = _SWITCHES | defaults
+    overrides = {}
     for name, text in command_line_parameters().items():
-        if name not in known:
-            close = difflib.get_close_matches(name.lower(), known, n=1)
-            hint = f" Did you mean {close[0]!r}?" if close else ""
-            raise InputError(f"Unknown parameter {name!r}.{hint} This strategy takes: {', '.join(known)}.")
-        given[name] = _convert(name, text, known[name])
-    return SimpleNamespace(**{name: given.get(name, default) for name, default in defaults.items()})
+        _check_declared(name, all_defaults)
+        overrides[name] = _parse_override(name, text, all_defaults[name])
+    values = {name: overrides.get(name, default) for name, default in defaults.items()}
+    return SimpleNamespace(**values)
 
 
 def command_line_parameters() -> dict[str, str]:
-    """The undotted `zipline -x name=value` arguments. Dotted names belong to other extensions."""
-    return {key: value for key, value in zipline.extension_args.__dict__.items() if isinstance(value, str)}
+    """Return the text of each `zipline -x name=value` argument whose name has no dot."""
+    # Dotted names belong to other extensions. zipline stores them as nested namespaces, and not as text.
+    arguments = zipline.extension_args.__dict__
+    return {name: value for name, value in arguments.items() if isinstance(value, str)}
 
 
 def switch(name: str) -> bool:
-    """The value of a switch that every strategy understands."""
+    """Tell whether a switch that every strategy takes, such as "baselines", is on in this run."""
+    default = _SWITCHES[name]
     text = command_line_parameters().get(name)
-    return _SWITCHES[name] if text is None else bool(_convert(name, text, _SWITCHES[name]))
+    if text is None:
+        return default
+    return bool(_parse_override(name, text, default))
 
 
-def _convert(name: str, text: str, default: object) -> object:
+def _check_declared(name: str, declared_names: Collection[str]) -> None:
+    """Raise if the strategy takes no parameter of this name, so that a misspelt one is not ignored."""
+    if name in declared_names:
+        return
+    similar = difflib.get_close_matches(name.lower(), declared_names, n=1)
+    hint = f" Did you mean {similar[0]!r}?" if similar else ""
+    raise InputError(f"Unknown parameter {name!r}.{hint} This strategy takes: {', '.join(declared_names)}.")
+
+
+def _parse_override(name: str, text: str, default: object) -> object:
+    """Return the value that the text of an override stands for. The type of the `default` decides how."""
     if isinstance(default, str):
         return text
     if isinstance(default, list | tuple):
-        items = [item.strip() for item in text.split(",")] if text else []
-        return type(default)(_convert(name, item, default[0] if default else "") for item in items)
+        return _parse_sequence(name, text, default)
     if isinstance(default, EventRule):
-        if text not in _SCHEDULES:
-            raise InputError(f"The parameter {name!r} takes one of {', '.join(_SCHEDULES)}, not {text!r}.")
-        # Zipline's weekly rule uses a deprecated pandas call, which the user can do nothing about.
-        warnings.filterwarnings("ignore", "Series.view", FutureWarning, "zipline.utils.events")
-        return _SCHEDULES[text]()
-    kind: click.ParamType
-    if isinstance(default, bool):
-        kind, wanted = click.BOOL, "true or false"
-    elif isinstance(default, int):
-        kind, wanted = click.INT, "a whole number"
-    elif isinstance(default, CrossValidated):
-        if text == "cv":
-            return default
-        kind, wanted = click.FLOAT, "a number or cv"
-    else:
-        kind, wanted = click.FLOAT, "a number"
-    try:
-        value = kind(text) if text.strip() else math.nan
-    except click.BadParameter:
-        value = math.nan
-    if math.isnan(value):
-        raise InputError(f"The parameter {name!r} takes {wanted}, not {text!r}. Its default is {default!r}.")
-    return value
+        return _parse_date_rule(name, text)
+    if isinstance(default, CrossValidated) and text == "cv":
+        return default
+    return _parse_scalar(name, text, default)
+
+
+def _parse_sequence(name: str, text: str, default: list[object] | tuple[object, ...]) -> object:
+    """Return comma-separated items as a list or tuple like `default`, typed as its first item, or as text."""
+    item_default = default[0] if default else ""
+    item_texts = text.split(",") if text else []
+    items = [_parse_override(name, item_text.strip(), item_default) for item_text in item_texts]
+    return type(default)(items)
+
+
+def _parse_date_rule(name: str, text: str) -> EventRule:
+    """Return zipline's date rule for daily, weekly or monthly."""
+    if text not in _DATE_RULES:
+        raise InputError(f"The parameter {name!r} takes one of {', '.join(_DATE_RULES)}, not {text!r}.")
+    # zipline's weekly rule uses a deprecated pandas call, which the user can do nothing about.
+    warnings.filterwarnings(
+        "ignore", message="Series.view", category=FutureWarning, module="zipline.utils.events"
+    )
+    return _DATE_RULES[text]()
+
+
+def _parse_scalar(name: str, text: str, default: object) -> object:
+    """Return the text as a bool or an int if the `default` is one, and otherwise as a float."""
+    parse, expected = _choose_parser(default)
+    if text.strip():  # click would read empty text as False
+        with suppress(click.BadParameter):
+            value = parse(text)
+            if not math.isnan(value):  # "nan" parses as a float, but is no number
+                return value
+    raise InputError(f"The parameter {name!r} takes {expected}, not {text!r}. Its default is {default!r}.")
+
+
+def _choose_parser(default: object) -> tuple[click.ParamType, str]:
+    """Return click's parser for the overrides of a default, and the words for what it accepts."""
+    if isinstance(default, bool):  # ahead of int, because a bool is one
+        return click.BOOL, "true or false"
+    if isinstance(default, int):
+        return click.INT, "a whole number"
+    if isinstance(default, CrossValidated):
+        return click.FLOAT, "a number or cv"
+    return click.FLOAT, "a number"
