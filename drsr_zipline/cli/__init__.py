@@ -1,4 +1,12 @@
-"""The `drsr` command. Each subcommand imports what is slow inside its function, to keep `--help` instant."""
+"""The `drsr` command.
+
+Most files here hold one subcommand. The others hold flags that several share: `reading` (how price files are
+read), `solving` (which portfolio is wanted), `running` (which backtest is run) and `outputs` (where a report
+goes). Each of those has a decorator that adds its flags, and hands them to the command as one argument.
+
+A command's docstring is its `--help`. To keep that instant, whatever needs numpy, pandas, cvxpy or zipline
+is imported inside the function that uses it, and where possible after the arguments have been checked.
+"""
 
 from contextlib import suppress
 
@@ -16,15 +24,18 @@ from drsr_zipline.cli.weights import weights
 from drsr_zipline.errors import OUT_OF_MEMORY, InputError
 
 
-class _Commands(click.Group):
+class _CommandGroup(click.Group):
+    """A group whose commands end with a plain message, and no traceback, if memory runs out."""
+
     def invoke(self, ctx: click.Context) -> object:
+        # An `except` block would keep the traceback alive, and with it the data that filled the memory.
         with suppress(MemoryError):
             return super().invoke(ctx)
         raise InputError(OUT_OF_MEMORY)
 
 
 @click.group(
-    cls=_Commands,
+    cls=_CommandGroup,
     commands=[bundles, compare, demo, ingest, orders, remove, report, setup, sweep, weights],
     context_settings={"help_option_names": ["-h", "--help"]},
 )

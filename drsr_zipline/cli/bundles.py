@@ -1,4 +1,6 @@
-"""`drsr bundles` and `drsr remove`."""
+"""The commands `drsr bundles` and `drsr remove`, which list and delete the bundles that drsr made."""
+
+from pathlib import Path
 
 import click
 
@@ -7,26 +9,31 @@ from drsr_zipline.data.bundles import registry
 from drsr_zipline.data.files import changing_root
 from drsr_zipline.errors import InputError
 
-_HEADINGS = ["name", "assets", "first", "last", "calendar", "ingested (UTC)"]
+_MANIFEST_FIELDS = ["assets", "first", "last", "calendar"]
+_HEADINGS = ["name", *_MANIFEST_FIELDS, "ingested (UTC)"]
 
 
 @click.command()
 def bundles() -> None:
     """List the bundles that drsr made."""
-    rows, faults = [], []
-    for name in registry.names():
-        try:
-            rows.append(_row(name))
-        except InputError as error:
-            faults.append(f"{name}: {error.message}")
-    if rows:
-        widths = [max(map(len, column)) for column in zip(_HEADINGS, *rows, strict=True)]
-        for row in [_HEADINGS, *rows]:
-            echo("  ".join(map(str.ljust, row, widths)).rstrip())
-    elif not faults:
+    names = registry.names()
+    if not names:
         echo("There are no bundles yet. `drsr ingest NAME PATH` makes one.")
-    for fault in faults:
-        echo(fault)
+        return
+
+    # A damaged bundle must not hide the others, so its error is printed below the table.
+    rows = []
+    errors = []
+    for name in names:
+        try:
+            rows.append(_describe_bundle(name))
+        except InputError as error:
+            errors.append(f"{name}: {error.message}")
+
+    if rows:
+        _print_table([_HEADINGS, *rows])
+    for message in errors:
+        echo(message)
 
 
 @click.command()
@@ -39,15 +46,34 @@ def remove(name: str) -> None:
     from drsr_zipline.data.bundles.ingestions import load_extension, registered_by_another
 
     with changing_root():
+        # The user's extension may register a bundle of the same name, whose data must be spared.
         load_extension()
         registry.remove(name, shared=registered_by_another(name))
     echo(f"Removed the bundle {name}.")
 
 
-def _row(name: str) -> list[str]:
-    registry.entry(name)
-    if not (folders := registry.ingestions(name)):
+def _describe_bundle(name: str) -> list[str]:
+    """Return the cells under `_HEADINGS` for a bundle's newest ingestion. Raise if it cannot be read."""
+    registry.entry(name)  # raises if the entry is damaged, or from a later release
+    ingestions = registry.ingestions(name)
+    if not ingestions:
         raise InputError(f"no data. Ingest it again, or run `drsr remove {name}`.")
-    stored = registry.manifest(folders[-1])
-    time = folders[-1].name[:16].replace("T", " ").replace(";", ":")
-    return [name, *(str(stored[field]) for field in _HEADINGS[1:-1]), time]
+    newest = ingestions[-1]
+    manifest = registry.manifest(newest)
+    manifest_cells = [str(manifest[field]) for field in _MANIFEST_FIELDS]
+    return [name, *manifest_cells, _ingestion_time(newest)]
+
+
+def _ingestion_time(ingestion: Path) -> str:
+    """Return "2024-06-28 17:05" for the folder that zipline names 2024-06-28T17;05;09.123456."""
+    to_the_minute = ingestion.name[: len("2024-06-28T17;05")]
+    return to_the_minute.replace("T", " ").replace(";", ":")
+
+
+def _print_table(rows: list[list[str]]) -> None:
+    """Print rows of cells in columns that are aligned on the left."""
+    columns = zip(*rows, strict=True)
+    widths = [max(len(cell) for cell in column) for column in columns]
+    for row in rows:
+        cells = [cell.ljust(width) for cell, width in zip(row, widths, strict=True)]
+        echo("  ".join(cells).rstrip())

@@ -1,16 +1,20 @@
-"""`drsr compare`."""
+"""The command `drsr compare`, which backtests several strategies and reports on them together."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
-from drsr_zipline.cli.report import Outputs, deliver, output_options
-from drsr_zipline.cli.running import STRATEGY, Backtest, backtest_options, jobs_option
+from drsr_zipline.cli.outputs import Outputs, deliver_report, output_options
+from drsr_zipline.cli.running import STRATEGY_FILE, Backtest, backtest_options, jobs_option
+
+if TYPE_CHECKING:
+    from drsr_zipline.batch.runner import Job, Outcome
 
 
 @click.command()
-@click.argument("strategies", metavar="STRATEGY...", nargs=-1, required=True, type=STRATEGY)
+@click.argument("strategies", metavar="STRATEGY...", nargs=-1, required=True, type=STRATEGY_FILE)
 @backtest_options
 @jobs_option
 @output_options
@@ -20,29 +24,46 @@ def compare(strategies: tuple[Path, ...], backtest: Backtest, jobs: int | None, 
     Each STRATEGY is a zipline algorithm file. If one fails, the others are still reported, and the exit
     status is 1.
     """
-    run_and_report(strategies, backtest, jobs, outputs)
+    compare_strategies(strategies, backtest, outputs, at_once=jobs)
 
 
-def run_and_report(
-    strategies: Sequence[Path], backtest: Backtest, at_once: int | None, outputs: Outputs
+def compare_strategies(
+    strategies: Sequence[Path], backtest: Backtest, outputs: Outputs, *, at_once: int | None
 ) -> None:
-    outputs.check(strategies)
-    from drsr_zipline.batch.runner import Outcome, run_all
-    from drsr_zipline.batch.tally import Tally, note
+    """Backtest each strategy, `at_once` at a time, and deliver one report on them all."""
+    outputs.check(inputs=strategies)
+
     from drsr_zipline.report.report import Report
     from drsr_zipline.report.results.runs import labelled
 
-    jobs = dict(zip(labelled(list(strategies)), backtest.jobs(strategies), strict=True))
-    outcomes = dict.fromkeys(jobs, Outcome())
+    labels = labelled(list(strategies))
+    jobs = dict(zip(labels, backtest.make_jobs(strategies), strict=True))
+    outcomes = _run_with_progress(jobs, at_once)
+
+    results = {}
+    failures = {}
+    for label in jobs:  # in the order of the command line, whichever run ended first
+        outcome = outcomes[label]
+        if outcome.perf is None:
+            failures[label] = outcome.reason
+        else:
+            results[label] = outcome.perf
+    deliver_report(Report(results, failures=failures, risk_free=outputs.risk_free), outputs)
+
+
+def _run_with_progress(jobs: Mapping[str, "Job"], at_once: int | None) -> dict[str, "Outcome"]:
+    """Run the jobs, print a line as each one ends, and return their outcomes by label."""
+    from drsr_zipline.batch.runner import run_all
+    from drsr_zipline.batch.tally import Tally, note
+
+    outcomes = {}
     with Tally(len(jobs)) as tally:
 
-        def finished(label: str, outcome: Outcome) -> None:
+        def record_outcome(label: str, outcome: "Outcome") -> None:
             outcomes[label] = outcome
             tally.finished(label, outcome.reason)
             if outcome.unread:
                 note(f"{label} never read -x {', '.join(outcome.unread)}, which therefore changed nothing.")
 
-        run_all(jobs, at_once, finished, tally.waiting)
-    results = {label: outcome.perf for label, outcome in outcomes.items() if outcome.perf is not None}
-    failures = {label: outcome.reason for label, outcome in outcomes.items() if outcome.perf is None}
-    deliver(Report(results, failures=failures, risk_free=outputs.risk_free), outputs)
+        run_all(jobs, at_once, record_outcome, tally.waiting)
+    return outcomes

@@ -1,9 +1,11 @@
-"""`drsr demo`."""
+"""The command `drsr demo`, which goes from a fresh install to a report."""
+
+from pathlib import Path
 
 import click
 
-from drsr_zipline.cli.compare import run_and_report
-from drsr_zipline.cli.report import Outputs, output_options
+from drsr_zipline.cli.compare import compare_strategies
+from drsr_zipline.cli.outputs import Outputs, output_options
 from drsr_zipline.cli.running import Backtest, end_option, jobs_option, start_option
 from drsr_zipline.cli.setup import setup
 from drsr_zipline.console import echo
@@ -26,5 +28,11 @@ def demo(
     context.invoke(setup)
     folder = shipped("strategies")
     echo(f"Comparing the strategies in {folder}")
-    strategies = sorted(folder.glob("*.py"), key=lambda path: (path.stem != "drsr_recommended", path))
-    run_and_report(strategies, Backtest(start=start, end=end), jobs, outputs)
+    strategies = sorted(folder.glob("*.py"), key=_recommended_first)
+    compare_strategies(strategies, Backtest(start=start, end=end), outputs, at_once=jobs)
+
+
+def _recommended_first(strategy: Path) -> tuple[int, Path]:
+    """Return a sort key that puts the recommended strategy first, and the others in order of name."""
+    rank = 0 if strategy.stem == "drsr_recommended" else 1
+    return rank, strategy

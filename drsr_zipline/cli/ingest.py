@@ -1,4 +1,4 @@
-"""`drsr ingest`."""
+"""The command `drsr ingest`, which makes a zipline bundle from price files."""
 
 import shlex
 from pathlib import Path
@@ -30,7 +30,12 @@ def ingest(
     from drsr_zipline.data.bundles.ingest import ingest as ingest_prices
 
     ingest_prices(name, list(paths), calendar=calendar, benchmark=benchmark, **reading)
+    echo(f"Next: {_first_backtest_command(name)}")
+
+
+def _first_backtest_command(bundle: str) -> str:
+    """Return a shell command, ready to paste, that backtests the recommended strategy on a bundle."""
     strategy = shipped("strategies") / "drsr_recommended.py"
     if strategy.is_relative_to(Path.cwd()):
         strategy = strategy.relative_to(Path.cwd())
-    echo(f"Next: zipline run -f {shlex.quote(str(strategy))} -b {name}")
+    return f"zipline run -f {shlex.quote(str(strategy))} -b {bundle}"

@@ -7,15 +7,21 @@ from typing import Any
 import click
 
 
-def _pairs(
-    context: click.Context, parameter: click.Parameter, values: tuple[str, ...]
-) -> dict[str, str] | None:
-    if any("=" not in value for value in values):
-        raise click.BadParameter("write FIELD=HEADER, such as close=Settle.")
-    return dict(value.split("=", 1) for value in values) or None
+def _parse_columns(
+    context: click.Context, parameter: click.Parameter, pairs: tuple[str, ...]
+) -> dict[str, str]:
+    """Return the header of each field, from the values of --column. This is a click callback."""
+    header_by_field = {}
+    for pair in pairs:
+        if "=" not in pair:
+            raise click.BadParameter("write FIELD=HEADER, such as close=Settle.")
+        field, _, header = pair.partition("=")
+        header_by_field[field] = header
+    return header_by_field
 
 
-_FLAGS: dict[str, dict[str, Any]] = {
+# The arguments of `click.option` for each keyword, in the order of `--help`.
+_OPTIONS: dict[str, dict[str, Any]] = {
     "date_order": {"type": click.Choice(["dmy", "mdy", "ymd"]), "help": "How to read 01/02/2024."},
     "timezone": {"metavar": "ZONE", "help": "The exchange's zone, for time stamps. Example: Asia/Tokyo."},
     "decimal": {"type": click.Choice([".", ","]), "help": "The decimal mark."},
@@ -26,7 +32,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "columns": {
         "metavar": "FIELD=HEADER",
         "multiple": True,
-        "callback": _pairs,
+        "callback": _parse_columns,
         "help": "Name a column, such as close=Settle. Repeat it for other fields.",
     },
     "layout": {
@@ -55,12 +61,24 @@ def reading_options(command: Callable[..., None]) -> Callable[..., None]:
     """
 
     @functools.wraps(command)
-    def gathered(*args: Any, **kwargs: Any) -> None:
-        click.get_current_context().meta["drsr.prints_account"] = True
-        given = {keyword: kwargs.pop(keyword) for keyword in _FLAGS}
-        command(*args, reading={keyword: value for keyword, value in given.items() if value}, **kwargs)
+    def with_reading(*args: Any, **kwargs: Any) -> None:
+        click.get_current_context().meta["drsr.prints_account"] = True  # `read_prices` looks for this
+        reading = {}
+        for keyword in _OPTIONS:
+            value = kwargs.pop(keyword)
+            if value:  # a flag that was not given leaves the reader its own default
+                reading[keyword] = value
+        command(*args, reading=reading, **kwargs)
 
-    for keyword, settings in reversed(_FLAGS.items()):
-        flag = "--column" if keyword == "columns" else "--" + keyword.replace("_", "-")
-        click.option(flag, keyword, **settings)(gathered)
-    return gathered
+    # Decorators apply from the bottom up, so the option that is added last is listed first.
+    for keyword, settings in reversed(_OPTIONS.items()):
+        add_option = click.option(_flag_for(keyword), keyword, **settings)
+        add_option(with_reading)
+    return with_reading
+
+
+def _flag_for(keyword: str) -> str:
+    """Return the flag for a keyword of `read_prices`, such as --date-order for `date_order`."""
+    if keyword == "columns":
+        return "--column"  # each use of the flag names one
+    return "--" + keyword.replace("_", "-")

@@ -1,4 +1,4 @@
-"""`drsr setup`."""
+"""The command `drsr setup`, which connects the package to zipline or undoes that."""
 
 import click
 
@@ -24,11 +24,17 @@ def setup(undo: bool) -> None:
 
 
 def _install() -> None:
+    """Add the block to zipline's `extension.py` and ingest the example bundle, unless they are current."""
     from drsr_zipline.data.bundles.example import example_is_current, ingest_example
     from drsr_zipline.data.example import EXAMPLE_BUNDLE
 
     path = extension_path()
-    echo(f"Added the drsr-zipline block to {path}." if add_block() else f"{path} is up to date.")
+    was_added = add_block()
+    if was_added:
+        echo(f"Added the drsr-zipline block to {path}.")
+    else:
+        echo(f"{path} is up to date.")
+
     if example_is_current():
         echo(f"The bundle {EXAMPLE_BUNDLE} is up to date.")
     else:
@@ -37,12 +43,20 @@ def _install() -> None:
 
 
 def _uninstall() -> None:
+    """Remove the block and the example bundle. The bundles that the user ingested stay."""
     from drsr_zipline.data.example import EXAMPLE_BUNDLE
 
     path = extension_path()
-    echo(f"Removed the drsr-zipline block from {path}." if remove_block() else f"No block in {path}.")
+    was_removed = remove_block()
+    if was_removed:
+        echo(f"Removed the drsr-zipline block from {path}.")
+    else:
+        echo(f"No block in {path}.")
+
     if EXAMPLE_BUNDLE in registry.names():
         registry.remove(EXAMPLE_BUNDLE)
         echo(f"Removed the bundle {EXAMPLE_BUNDLE}.")
-    if kept := registry.names():
-        echo(f"Kept your bundles ({', '.join(kept)}). zipline will see them again after `drsr setup`.")
+
+    kept_bundles = ", ".join(registry.names())
+    if kept_bundles:
+        echo(f"Kept your bundles ({kept_bundles}). zipline will see them again after `drsr setup`.")

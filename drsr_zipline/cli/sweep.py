@@ -1,4 +1,4 @@
-"""`drsr sweep`."""
+"""The command `drsr sweep`, which backtests one strategy over a grid of parameters."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -6,18 +6,20 @@ from typing import TYPE_CHECKING
 import click
 
 from drsr_zipline.batch.grid import combinations, label, read_grid
-from drsr_zipline.cli.report import Outputs, output_options
-from drsr_zipline.cli.running import STRATEGY, Backtest, backtest_options, jobs_option
+from drsr_zipline.cli.outputs import Outputs, output_options
+from drsr_zipline.cli.running import STRATEGY_FILE, Backtest, backtest_options, jobs_option
 from drsr_zipline.console import echo
 from drsr_zipline.data.files import zipline_root
 from drsr_zipline.errors import InputError
 
 if TYPE_CHECKING:
+    from drsr_zipline.batch.runner import Job
     from drsr_zipline.report.sweep import Sweep
 
 
+# The `default_map` replaces the default that `output_options` gives to -o.
 @click.command(context_settings={"default_map": {"output": "sweep.html"}})
-@click.argument("strategy", type=STRATEGY)
+@click.argument("strategy", type=STRATEGY_FILE)
 @click.option(
     "--grid",
     "axes",
@@ -50,29 +52,52 @@ def sweep(
     table with the deflated Sharpe ratio, and writes a page with heat maps. Finished runs are saved, so the
     same command resumes a sweep that was interrupted.
     """
-    outputs.check([strategy])
-    grid = read_grid(axes, [pair.partition("=")[0] for pair in backtest.parameters])
-    if jobs and scheduler is not None:
+    outputs.check(inputs=[strategy])
+    fixed_names = [pair.partition("=")[0] for pair in backtest.parameters]
+    grid = read_grid(axes, fixed_names)
+    if jobs is not None and scheduler is not None:
         raise InputError("--jobs is for this machine. With --scheduler, each worker thread makes one run.")
-    (job,) = backtest.jobs([strategy])
+    (job,) = backtest.make_jobs([strategy])
+
     from drsr_zipline.batch.sweep import run_grid
     from drsr_zipline.report.sweep import Sweep
 
-    trials, failures = run_grid(job, grid, store or zipline_root() / "drsr-sweeps", jobs, scheduler)
-    facts = {
-        "Data": f"bundle {job.settings.bundle}, ingested {job.settings.ingestion.name.replace(';', ':')}",
-        "Backtests": f"{job.settings.start:%Y-%m-%d} to {job.settings.end:%Y-%m-%d}",
+    if store is None:
+        store = zipline_root() / "drsr-sweeps"
+    trials, failures = run_grid(job, grid, store, at_once=jobs, scheduler=scheduler)
+    results = Sweep(
+        title=strategy.name,
+        combinations=combinations(grid),
+        trials=trials,
+        failures=failures,
+        facts=_describe_shared_settings(job),
+        risk_free=outputs.risk_free,
+    )
+    _deliver_sweep(results, outputs)
+
+
+def _describe_shared_settings(job: "Job") -> dict[str, str]:
+    """Return what all the runs of a sweep have in common, by the heading that it has on the page."""
+    settings = job.settings
+    ingested_at = settings.ingestion.name.replace(";", ":")  # zipline's folders have ; for the : of a time
+    return {
+        "Data": f"bundle {settings.bundle}, ingested {ingested_at}",
+        "Backtests": f"{settings.start:%Y-%m-%d} to {settings.end:%Y-%m-%d}",
         "Capital": f"{job.capital:,.0f}",
         "Fixed": label(job.parameters) or "the file's defaults",
     }
-    _deliver(Sweep(strategy.name, combinations(grid), trials, failures, facts, outputs.risk_free), outputs)
 
 
-def _deliver(results: "Sweep", outputs: Outputs) -> None:
+def _deliver_sweep(results: "Sweep", outputs: Outputs) -> None:
+    """Print a sweep's table and write its files. Exit with status 1 if a run failed."""
     from drsr_zipline.report.render.heatmap import render
     from drsr_zipline.report.render.terminal import wrapped
 
-    failed = [f"{name} gave no results. {reason}" for name, reason in results.failures.items()]
-    remarks = wrapped([results.verdict, *results.notes, *failed])
-    echo(f"{results.heading}\n\n{results.cells().to_string(index=False)}\n\n{remarks}\n")
-    outputs.write(lambda: render(results), results.csv, results.json, bool(failed))
+    failure_notes = [f"{name} gave no results. {reason}" for name, reason in results.failures.items()]
+    remarks = wrapped([results.verdict, *results.notes, *failure_notes])
+    table = results.cells().to_string(index=False)
+    echo(f"{results.heading}\n\n{table}\n\n{remarks}\n")
+
+    outputs.write(render_page=lambda: render(results), render_csv=results.csv, render_json=results.json)
+    if results.failures:
+        raise click.exceptions.Exit(1)
