@@ -1,15 +1,12 @@
 """An optimizer as a scikit-learn estimator."""
 
 import copy
-import dataclasses
-import inspect
-import operator
-from collections.abc import Iterator
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
+from drsr_zipline.desk.nested_parameters import SEPARATOR, list_parameters, replace_parameters
 from drsr_zipline.errors import InputError
 from drsr_zipline.optimize.measure import Measure
 from drsr_zipline.optimize.optimizer import Optimizer
@@ -21,9 +18,11 @@ from drsr_zipline.wording import listing
 try:
     from sklearn.base import BaseEstimator
     from sklearn.utils.validation import check_is_fitted, validate_data
-except ImportError:  # `from drsr_zipline import *` must work without it
+except ImportError:
 
     class BaseEstimator:  # type: ignore[no-redef]
+        """A stand-in that fails only when used: `from drsr_zipline import *` must work with no sklearn."""
+
         def __new__(cls, *args: object, **kwargs: object) -> Self:
             raise ImportError(
                 "Estimator needs scikit-learn 1.6 or later: pip install 'drsr-zipline[sklearn]'."
@@ -31,7 +30,7 @@ except ImportError:  # `from drsr_zipline import *` must work without it
 
 
 class Estimator(BaseEstimator):
-    """Fits weights to a table of returns, for `GridSearchCV`, `Pipeline` and the rest of scikit-learn.
+    """An estimator that fits weights to returns, for `GridSearchCV`, `Pipeline` and the rest of scikit-learn.
 
     Every argument within the optimizer is a parameter, such as `optimizer__risk__ambiguity__radius` or
     `optimizer__constraints__0__upper`. Setting one leaves the optimizer that was given unchanged.
@@ -63,64 +62,90 @@ class Estimator(BaseEstimator):
 
     def fit(self, X: Returns, y: object = None) -> Self:
         """Solve on simple returns, dates by assets. `y` is ignored."""
-        returns = self._table(X, reset=True)
-        self.solution_ = copy.deepcopy(copy.copy(self._optimizer())).solve(returns)
+        returns = self._read_table(X, reset=True)
+        # A fit must neither depend on earlier solves nor change the estimator's parameters. An optimizer's
+        # shallow copy forgets its solves, and the deep copy shares no part with the user's.
+        fresh_optimizer = copy.copy(self._checked_optimizer())
+        self.solution_ = copy.deepcopy(fresh_optimizer).solve(returns)
         self.weights_ = self.solution_.weights
         return self
 
     def predict(self, X: Returns) -> Array:
         """Return the portfolio's return in each row, at constant weights: the payoff's, if there is one."""
-        payoff = _scoring(self._optimizer()).measure.payoff
-        return self._returns(X, Measure(payoff=payoff))
+        payoff = _scoring_of(self._checked_optimizer()).measure.payoff
+        return self._portfolio_returns(X, Measure(payoff=payoff))
 
     def score(self, X: Returns, y: object = None) -> float:
         """Return minus the realised shortfall risk, as `scored_as` measures it."""
-        scoring = _scoring(self.scored_as or self._optimizer())
+        scoring = _scoring_of(self.scored_as or self._checked_optimizer())
         if scoring.risk is None:
             raise InputError(f"scored_as takes an Optimizer or a ShortfallRisk, not {self.scored_as!r}.")
-        return -scoring.risk.realised(self._returns(X, scoring.measure))
+        portfolio_returns = self._portfolio_returns(X, scoring.measure)
+        return -scoring.risk.realised(portfolio_returns)  # to scikit-learn, a higher score is better
 
     def get_params(self, deep: bool = True) -> Record:
-        """The optimizer and, if `deep`, every argument within it."""
-        return super().get_params(deep=False) | (dict(_nested(self.optimizer, "optimizer")) if deep else {})
+        """Return the estimator's own parameters and, if `deep`, every argument within the optimizer."""
+        params = super().get_params(deep=False)
+        if deep:
+            params.update(list_parameters(self.optimizer, "optimizer"))
+        return params
 
     def set_params(self, **params: Any) -> Self:
-        """Set some of `get_params`."""
-        before = self._optimizer_or_default()
-        super().set_params(**{name: value for name, value in params.items() if "__" not in name})
-        if nested := [name for name in params if "__" in name]:
-            changes = {tuple(name.split("__")): params[name] for name in nested}
-            self.optimizer = _changed(self._optimizer(), ("optimizer",), changes)
-        unstated = self.scored_as is None and "scored_as" not in params
-        if unstated and not _scored_alike(before, self._optimizer_or_default()):
-            self.scored_as = before
+        """Set any of the parameters that `get_params` lists, and return the estimator."""
+        old_optimizer = self._optimizer_or_default()
+        own_params = {name: value for name, value in params.items() if SEPARATOR not in name}
+        nested_params = {name: value for name, value in params.items() if SEPARATOR in name}
+
+        # In this order, so that nested parameters apply to an optimizer that is set in the same call.
+        super().set_params(**own_params)
+        if nested_params:
+            self.optimizer = replace_parameters(self._checked_optimizer(), "optimizer", nested_params)
+
+        # If each candidate of a search were scored by its own loss, the most lenient loss would win.
+        is_scoring_chosen = self.scored_as is not None or "scored_as" in params
+        if not is_scoring_chosen and not _are_scored_alike(old_optimizer, self._optimizer_or_default()):
+            self.scored_as = old_optimizer
         return self
 
-    def _returns(self, X: Returns, measure: Measure) -> Array:
-        check_is_fitted(self)
-        sample = read_sample(self._table(X, reset=False))
-        return measure.returns(sample, self.weights_.to_numpy()[None])[0]
-
-    def _optimizer(self) -> Optimizer:
-        if not (self.optimizer is None or callable(getattr(self.optimizer, "solve", None))):
-            raise InputError(
-                f"Estimator needs an optimizer, such as Optimizer(risk), not {self.optimizer!r}."
-            )
-        return self._optimizer_or_default()
-
     def _optimizer_or_default(self) -> Optimizer:
+        """Return the optimizer unchecked, since scikit-learn expects `set_params` to accept any value."""
         return Optimizer() if self.optimizer is None else self.optimizer
 
-    def _table(self, X: Any, reset: bool) -> pd.DataFrame:
+    def _checked_optimizer(self) -> Optimizer:
+        """Return the optimizer, or the default one. Raise if what was given cannot solve."""
+        optimizer = self._optimizer_or_default()
+        if not callable(getattr(optimizer, "solve", None)):
+            raise InputError(f"Estimator needs an optimizer, such as Optimizer(risk), not {optimizer!r}.")
+        return optimizer
+
+    def _portfolio_returns(self, X: Returns, measure: Measure) -> Array:
+        """Return what the fitted weights earn in each row of `X`, under a benchmark and payoff."""
+        check_is_fitted(self)
+        sample = read_sample(self._read_table(X, reset=False))
+        portfolios = self.weights_.to_numpy()[np.newaxis]  # a measure takes a row for each portfolio
+        return measure.returns(sample, portfolios)[0]
+
+    def _read_table(self, X: Any, reset: bool) -> pd.DataFrame:
+        """Return `X` as a table, once scikit-learn has checked it.
+
+        `reset` is scikit-learn's word for a fit, which sets the columns that later tables must have.
+        """
         values = validate_data(self, X, reset=reset, dtype=np.float64)
-        table = pd.DataFrame(values, *(X.axes if isinstance(X, pd.DataFrame) else ()))
+        has_labels = isinstance(X, pd.DataFrame)
+        table = pd.DataFrame(values, index=X.index, columns=X.columns) if has_labels else pd.DataFrame(values)
         if reset:
             return table
+        return self._match_fitted_assets(table, has_labels)
+
+    def _match_fitted_assets(self, table: pd.DataFrame, has_labels: bool) -> pd.DataFrame:
+        """Return the table with the columns of the fit: by label if both have labels, or else by position."""
         assets = self.weights_.index
-        fitted_on_array = isinstance(assets, pd.RangeIndex) and not table.columns.isin(assets).all()
-        if fitted_on_array or not isinstance(X, pd.DataFrame):
-            return table.set_axis(assets, axis=1)
-        if not assets.isin(table.columns).all():  # scikit-learn checks labels only if they are text
+        was_fitted_on_array = isinstance(assets, pd.RangeIndex) and not table.columns.isin(assets).all()
+        if was_fitted_on_array or not has_labels:
+            return table.set_axis(assets, axis="columns")
+
+        # scikit-learn checks labels only if they are text, and assets may be labelled by number.
+        if not assets.isin(table.columns).all():
             missing = listing(assets.difference(table.columns).tolist())
             raise InputError(f"These returns have no column for {missing}. Give the assets of the fit.")
         return table[assets]
@@ -133,54 +158,21 @@ class _Scoring(NamedTuple):
     measure: Measure
 
 
-def _scoring(given: object) -> _Scoring:
-    risk = given if isinstance(given, ShortfallRisk) else getattr(given, "risk", None)
-    return _Scoring(risk, Measure(getattr(given, "benchmark", None), getattr(given, "payoff", None)))
+def _scoring_of(scorer: object) -> _Scoring:
+    """Return how an optimizer or a `ShortfallRisk` scores. For anything else, the risk is None."""
+    risk = scorer if isinstance(scorer, ShortfallRisk) else getattr(scorer, "risk", None)
+    measure = Measure(benchmark=getattr(scorer, "benchmark", None), payoff=getattr(scorer, "payoff", None))
+    return _Scoring(risk, measure)
 
 
-def _scored_alike(first: object, second: object) -> bool:
-    ours, theirs = _scoring(first), _scoring(second)
-    if ours.risk is None or theirs.risk is None:
+def _are_scored_alike(old_optimizer: object, new_optimizer: object) -> bool:
+    """Tell whether two optimizers give any weights the same score. A realised risk has no ambiguity set."""
+    old = _scoring_of(old_optimizer)
+    new = _scoring_of(new_optimizer)
+    if old.risk is None or new.risk is None:
         return True  # one is no optimizer, which `fit` will say
-    same_loss = (ours.risk.loss, ours.risk.level) == (theirs.risk.loss, theirs.risk.level)
-    return same_loss and all(map(operator.is_, ours.measure, theirs.measure))
-
-
-def _arguments(part: Any) -> Record:
-    """What a part was made from."""
-    if isinstance(part, tuple) and all(map(dataclasses.is_dataclass, part)):
-        return {str(at): item for at, item in enumerate(part)}
-    if dataclasses.is_dataclass(part) or hasattr(part, "solve"):
-        return {
-            name: getattr(part, name)
-            for name in inspect.signature(type(part)).parameters
-            if hasattr(part, name)
-        }
-    return {}
-
-
-def _nested(part: object, prefix: str) -> Iterator[tuple[str, object]]:
-    for name, value in _arguments(part).items():
-        yield f"{prefix}__{name}", value
-        yield from _nested(value, f"{prefix}__{name}")
-
-
-def _changed(part: Any, path: tuple[str, ...], changes: dict[tuple[str, ...], object]) -> Any:
-    """The part at `path`, made anew with the `changes` within it."""
-    arguments = _arguments(part)
-    for change in changes:
-        if change[: len(path)] != path or change[len(path)] not in arguments:
-            known = ", ".join("__".join([*path, name]) for name in arguments) or "none"
-            raise InputError(f"Invalid parameter {'__'.join(change)!r}. The parameters there are: {known}.")
-    for name, value in arguments.items():
-        here = (*path, name)
-        within = {key: new for key, new in changes.items() if key[: len(here)] == here != key}
-        value = changes.get(here, value)
-        arguments[name] = _changed(value, here, within) if within else value
-    if (
-        isinstance(part, ShortfallRisk)
-        and (*path, "level") not in changes
-        and part.level == ShortfallRisk(part.loss).level
-    ):
-        arguments["level"] = None  # the default level follows the loss
-    return tuple(arguments.values()) if isinstance(part, tuple) else type(part)(**arguments)
+    has_same_loss = (old.risk.loss, old.risk.level) == (new.risk.loss, new.risk.level)
+    # By identity, since a benchmark may be an array or a Series, for which == gives no single answer.
+    has_same_benchmark = old.measure.benchmark is new.measure.benchmark
+    has_same_payoff = old.measure.payoff is new.measure.payoff
+    return has_same_loss and has_same_benchmark and has_same_payoff

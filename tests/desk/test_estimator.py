@@ -36,8 +36,8 @@ def test_a_search_over_nested_parameters_scores_the_realised_risk():
 class Shrunk(dz.Estimator):
     """The checks' data are not returns, and would rightly be refused as prices or percentages."""
 
-    def _table(self, X, reset):
-        return 0.01 * np.sin(super()._table(X, reset)) - 0.006
+    def _read_table(self, X, reset):
+        return 0.01 * np.sin(super()._read_table(X, reset)) - 0.006
 
 
 def test_scikit_learn_s_checks():
