@@ -24,8 +24,11 @@ def initialize(context):
         lookback=250,  # daily returns in each window
         rebalance=date_rules.month_start(),
     )
-    momentum = (1 + Returns(window_length=250)) / (1 + Returns(window_length=22))
-    group = AnnualizedVolatility(window_length=126).rank().quantiles(3)
+    year = Returns(window_length=250)
+    month = Returns(window_length=22)
+    momentum = (1 + year) / (1 + month)  # the last year without its last month
+    volatility = AnnualizedVolatility(window_length=126)  # over half a year
+    group = volatility.rank().quantiles(3)
     pipeline = Pipeline({"momentum": momentum.zscore(), "group": group}, screen=momentum.isfinite())
 
     risk = dz.ShortfallRisk(dz.Expectile(0.9), ambiguity=dz.Kantorovich(params.radius))
@@ -35,9 +38,8 @@ def initialize(context):
         dz.GroupLimits("group", -params.max_group, params.max_group),
         dz.MaxRisk(params.budget, over_cash=True, calibrated=True),
     ]
-    context.rule = dz.Rebalancer(
-        dz.Optimizer(risk, constraints), pipeline, alpha="momentum", lookback=params.lookback
-    )
+    optimizer = dz.Optimizer(risk, constraints=constraints)
+    context.rule = dz.Rebalancer(optimizer, pipeline, alpha="momentum", lookback=params.lookback)
     context.rule.schedule(params.rebalance)
 
 

@@ -14,25 +14,31 @@ import drsr_zipline as dz
 
 
 def momentum(context, data):
-    """Equal weights in the stocks that rose most in the last year, without its last month."""
+    """Return equal weights in the stocks that rose most in the last year, without its last month."""
     closes = data.history(context.stocks, "price", 250, "1d")
-    winners = (closes.iloc[-21] / closes.iloc[0]).dropna().nlargest(context.params.size).index
+    growth = closes.iloc[-21] / closes.iloc[0]  # a month is 21 sessions
+    winners = growth.dropna().nlargest(context.params.size).index
     return {stock: 1 / len(winners) for stock in winners}
 
 
 def initialize(context):
-    params = context.params = dz.parameters(
+    params = dz.parameters(
         size=5,  # stocks in the target
         budget=0.005,  # daily shortfall risk over that of cash: 50 basis points
         radius=0.001,  # how far a day's returns may move on average, summed over assets
         lookback=250,  # daily returns in each window
         rebalance=date_rules.month_start(),
     )
+    context.params = params
     context.stocks = context.asset_finder.retrieve_all(context.asset_finder.equities_sids)
 
     risk = dz.ShortfallRisk(dz.Expectile(0.9), ambiguity=dz.Kantorovich(params.radius))
-    limits = [dz.Exposure(net=(0, 1)), dz.MaxRisk(params.budget, over_cash=True, calibrated=True)]
-    context.rule = dz.Rebalancer(dz.Optimizer(risk, limits), target=momentum, lookback=params.lookback)
+    constraints = [
+        dz.Exposure(net=(0, 1)),  # the rest is cash
+        dz.MaxRisk(params.budget, over_cash=True, calibrated=True),
+    ]
+    optimizer = dz.Optimizer(risk, constraints=constraints)
+    context.rule = dz.Rebalancer(optimizer, target=momentum, lookback=params.lookback)
     context.rule.schedule(params.rebalance)
 
 

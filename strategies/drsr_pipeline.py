@@ -24,7 +24,8 @@ def initialize(context):
         max_weight=1.0,
         rebalance=date_rules.month_start(),
     )
-    year, month = Returns(window_length=253), Returns(window_length=22)
+    year = Returns(window_length=253)
+    month = Returns(window_length=22)
     momentum = (1 + year) / (1 + month)  # the last year without its last month
     calm = AnnualizedVolatility().bottom(params.size, mask=momentum.isfinite())
     pipeline = Pipeline({"momentum": momentum.zscore(mask=calm)}, screen=calm)
