@@ -1,1 +1,1 @@
-"""Prices in, zipline bundles out."""
+"""A user's data: `reading` price files into `prices`, storing them as `bundles`, and reading `holdings`."""

@@ -1,12 +1,11 @@
-"""The example prices."""
+"""The example prices that ship with the package."""
 
 import pandas as pd
 
 from drsr_zipline.data.files import shipped
 
 EXAMPLE_BUNDLE = "drsr-example"
-
-SOURCE = shipped("bundles") / EXAMPLE_BUNDLE
+EXAMPLE_FOLDER = shipped("bundles") / EXAMPLE_BUNDLE
 
 
 def example_prices() -> pd.DataFrame:
@@ -20,8 +19,13 @@ def example_prices() -> pd.DataFrame:
     DataFrame of shape (n_days, 20)
         Naive dates by ticker, with no missing value.
     """
-    return read("prices.csv.gz")
+    return _read_table("prices.csv.gz")
 
 
-def read(file: str) -> pd.DataFrame:
-    return pd.read_csv(SOURCE / file, index_col=0, parse_dates=True).rename_axis("date")
+def example_index() -> pd.Series:
+    """Return the daily levels of the S&P 500 index, which is the example bundle's benchmark."""
+    return _read_table("index.csv.gz")["SP500"]
+
+
+def _read_table(file_name: str) -> pd.DataFrame:
+    return pd.read_csv(EXAMPLE_FOLDER / file_name, index_col=0, parse_dates=True).rename_axis("date")

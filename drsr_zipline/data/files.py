@@ -13,12 +13,14 @@ from drsr_zipline.errors import InputError
 def zipline_root() -> Path:
     """Return zipline's folder, by zipline's own rule but without the cost of importing it."""
     root = os.environ.get("ZIPLINE_ROOT")
-    return Path.home() / ".zipline" if root is None else Path(root)
+    if root is None:
+        return Path.home() / ".zipline"
+    return Path(root)
 
 
 @contextmanager
 def changing_root() -> Iterator[None]:
-    """Turn a failure to write in zipline's folder into a plain message."""
+    """Turn a failure to write in zipline's folder, within the block, into an error with a remedy."""
     try:
         yield
     except OSError as error:
@@ -42,14 +44,15 @@ def replace_file(path: Path, content: bytes) -> None:
     """
     path = path.resolve()
     path.parent.mkdir(parents=True, exist_ok=True)
+    # A rename is one step only within a file system, so the draft is made beside the file.
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
     try:
         with draft.open("wb") as file:
             if path.exists():
-                shutil.copymode(path, draft)
+                shutil.copymode(path, draft)  # before the content goes in, as that may be private
             file.write(content)
             file.flush()
-            os.fsync(file.fileno())
+            os.fsync(file.fileno())  # or a crash could keep the rename and lose the content
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)

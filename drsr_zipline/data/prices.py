@@ -1,58 +1,46 @@
 """Daily prices as read from a user's files."""
 
 from collections import UserDict
-from collections.abc import MutableMapping
+from collections.abc import Iterator, MutableMapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-Compact: TypeAlias = tuple[np.ndarray, np.ndarray]  # days from 1970, and closes or whole bars
+from drsr_zipline.wording import plural
+
+# One ticker's prices without the overhead of a DataFrame: its sorted days, counted from 1970, and its values.
+# Those are a vector of closes, or a matrix of whole bars with the columns below.
+Compact: TypeAlias = tuple[np.ndarray, np.ndarray]
+
+_BAR_COLUMNS = ["open", "high", "low", "close", "volume"]
+_CLOSE_COLUMN = _BAR_COLUMNS.index("close")
 
 
 def action_table(value: str, rows: list[tuple[str, np.datetime64, float]] | None = None) -> pd.DataFrame:
-    """Splits or dividends, as the columns ticker, date and `value`."""
+    """Return a table of splits or dividends, with the columns ticker, date and one named by `value`."""
     frame = pd.DataFrame(rows or [], columns=["ticker", "date", value])
     return frame.astype({"ticker": object, "date": "datetime64[ns]", value: float})
 
 
 class Bars(UserDict[str, pd.DataFrame]):
-    """Frames by ticker, each made when it is first asked for: a table of closes would grow sixfold."""
+    """Frames of bars by ticker, each kept in its `Compact` form until it is first asked for.
+
+    Many uses need only the closes, and a table of closes would grow sixfold as frames of whole bars.
+    """
 
     def __getitem__(self, ticker: str) -> pd.DataFrame:
-        if isinstance(stored := self.data[ticker], tuple):
-            days, values = stored
-            if values.ndim == 1:
-                values = np.column_stack([values] * 4 + [values * np.nan])
-            self.data[ticker] = pd.DataFrame(values, _index(days), ["open", "high", "low", "close", "volume"])
+        stored = self.data[ticker]
+        if isinstance(stored, tuple):
+            self.data[ticker] = _expand_to_frame(stored)
         return self.data[ticker]
-
-
-def _closes_of(bars: Compact | pd.DataFrame) -> Compact:
-    if isinstance(bars, tuple):
-        return bars[0], bars[1] if bars[1].ndim == 1 else bars[1][:, 3]
-    return bars.index.to_numpy("datetime64[D]").astype(np.int32), bars["close"].to_numpy()
-
-
-def _index(days: np.ndarray) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex(days.astype("datetime64[D]").astype("datetime64[ns]"), name="date")
-
-
-def _table(columns: dict[str, Compact]) -> pd.DataFrame:
-    days = np.array([], np.int32)
-    for own, _ in columns.values():
-        days = days if np.array_equal(days, own) else np.union1d(days, own)
-    values = np.full((len(columns), len(days)), np.nan)
-    for row, (own, closes) in zip(values, columns.values(), strict=True):
-        row[days.searchsorted(own)] = closes
-    return pd.DataFrame(values.T, _index(days), list(columns), copy=False)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Prices:
-    """What `read_prices` returns.
+    """Daily prices and corporate actions, as `read_prices` returns them.
 
     Attributes
     ----------
@@ -74,16 +62,15 @@ class Prices:
     dividends: pd.DataFrame = field(default_factory=lambda: action_table("amount"))
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    _traded: dict[str, Compact] | None = None  # where the bars are not as traded
-
-    def _closes(self) -> dict[str, Compact]:
-        stored = self.bars.data if isinstance(self.bars, Bars) else self.bars
-        return {ticker: _closes_of(bars) for ticker, bars in stored.items()}
+    _traded: dict[str, Compact] | None = None  # the closes as traded, of tickers whose bars are adjusted
 
     @cached_property
     def close(self) -> pd.DataFrame:
         """Closes as traded, dates by tickers. They are adjusted ones where the files have no others."""
-        return _table(self._closes() | (self._traded or {}))
+        closes = self._compact_closes()
+        if self._traded:
+            closes.update(self._traded)
+        return _join_closes(closes)
 
     @cached_property
     def adjusted_close(self) -> pd.DataFrame:
@@ -91,40 +78,120 @@ class Prices:
 
         A dividend is reinvested at the close of its ex-date.
         """
-        closes, growth = self._closes(), dict[str, np.ndarray]()
-        for actions, column in ((self.dividends, "amount"), (self.splits, "ratio")):
-            for ticker, rows in actions[actions["ticker"].isin(closes)].groupby("ticker"):
-                days, close = closes[ticker]
-                at = days.searchsorted(rows["date"].to_numpy("datetime64[D]").astype(int))
-                at, values = at[at < len(days)], rows[column].to_numpy()[at < len(days)]
-                shares = growth.setdefault(ticker, np.ones(len(days)))  # what one share becomes on each day
-                if column == "amount":
-                    np.add.at(shares, at, values / close[at])
-                else:
-                    np.multiply.at(shares, at, values)
-        for ticker, shares in growth.items():
-            held = np.cumprod(shares)
-            closes[ticker] = closes[ticker][0], closes[ticker][1] * (held / held[-1])
-        return _table(closes)
+        closes = self._compact_closes()
+        for ticker, daily_growth in self._share_growth(closes).items():
+            days, unadjusted = closes[ticker]
+            shares_held = np.cumprod(daily_growth)
+            adjusted = unadjusted * (shares_held / shares_held[-1])
+            closes[ticker] = (days, adjusted)
+        return _join_closes(closes)
 
     def account(self) -> str:
-        """A short text of what was read, repaired and suspected."""
-        lines = [f"Read {self._extent()}.", *(f"  {note}" for note in self.notes)]
-        return "\n".join(lines + [f"Warning: {warning}" for warning in self.warnings])
+        """Return a short text of what was read, repaired and suspected."""
+        lines = [f"Read {self._describe_extent()}."]
+        lines += [f"  {note}" for note in self.notes]
+        lines += [f"Warning: {warning}" for warning in self.warnings]
+        return "\n".join(lines)
 
     def __repr__(self) -> str:
-        return f"<Prices: {self._extent()}>"
+        return f"<Prices: {self._describe_extent()}>"
 
-    def _extent(self) -> str:
-        frames = [days for days, _ in self._closes().values()]
+    def _compact_closes(self) -> dict[str, Compact]:
+        """Return a new dict of the closes in `bars`, without expanding any of them to a frame."""
+        stored = self.bars.data if isinstance(self.bars, Bars) else self.bars
+        return {ticker: _extract_closes(bars) for ticker, bars in stored.items()}
+
+    def _share_growth(self, closes: dict[str, Compact]) -> dict[str, np.ndarray]:
+        """Return the shares that one share becomes on each day, for the tickers with a corporate action.
+
+        That is (1 + dividend / close) * split ratio, with the dividend spent on more shares.
+        """
+        growth: dict[str, np.ndarray] = {}
+        # Several actions may fall on one day. A ufunc's `at` applies them all, where `+=` would keep one.
+        for ticker, rows, amounts in _locate_actions(self.dividends, "amount", closes):
+            days, ticker_closes = closes[ticker]
+            growth[ticker] = np.ones(len(days))
+            np.add.at(growth[ticker], rows, amounts / ticker_closes[rows])
+        for ticker, rows, ratios in _locate_actions(self.splits, "ratio", closes):
+            days, _ = closes[ticker]
+            growth.setdefault(ticker, np.ones(len(days)))
+            np.multiply.at(growth[ticker], rows, ratios)
+        return growth
+
+    def _describe_extent(self) -> str:
+        """Return a text such as "2 tickers, 500 bars, 1 split, 2021-01-04 to 2021-12-30"."""
+        days_of_tickers = [days for days, _ in self._compact_closes().values()]
+        if not days_of_tickers:
+            return "no prices"
         counts = {
-            "ticker": len(frames),
-            "bar": sum(map(len, frames)),
+            "ticker": len(days_of_tickers),
+            "bar": sum(len(days) for days in days_of_tickers),
             "split": len(self.splits),
             "dividend": len(self.dividends),
         }
-        text = ", ".join(f"{n:,} {noun}{'s' * (n != 1)}" for noun, n in counts.items() if n)
-        if not frames:
-            return "no prices"
-        first, last = _index(np.array([min(days[0] for days in frames), max(days[-1] for days in frames)]))
-        return f"{text}, {first:%Y-%m-%d} to {last:%Y-%m-%d}"
+        contents = ", ".join(plural(count, noun) for noun, count in counts.items() if count > 0)
+        first_day = min(days[0] for days in days_of_tickers)
+        last_day = max(days[-1] for days in days_of_tickers)
+        first, last = _date_index(np.array([first_day, last_day]))
+        return f"{contents}, {first:%Y-%m-%d} to {last:%Y-%m-%d}"
+
+
+class _LocatedActions(NamedTuple):
+    """One ticker's splits or dividends: the row of its closes on which each takes effect, and its size."""
+
+    ticker: str
+    rows: np.ndarray
+    sizes: np.ndarray
+
+
+def _locate_actions(
+    actions: pd.DataFrame, column: str, closes: dict[str, Compact]
+) -> Iterator[_LocatedActions]:
+    """Yield each ticker's actions, at the first close on or after their dates. Any later one is dropped."""
+    priced_actions = actions[actions["ticker"].isin(closes)]
+    for ticker, ticker_actions in priced_actions.groupby("ticker"):
+        days, _ = closes[ticker]
+        action_days = ticker_actions["date"].to_numpy("datetime64[D]").astype(int)
+        rows = days.searchsorted(action_days)
+        sizes = ticker_actions[column].to_numpy()
+        has_close = rows < len(days)
+        yield _LocatedActions(ticker, rows[has_close], sizes[has_close])
+
+
+def _expand_to_frame(compact: Compact) -> pd.DataFrame:
+    """Return whole bars. A lone close also serves as the open, high and low, with an unknown volume."""
+    days, values = compact
+    if values.ndim == 1:
+        unknown_volumes = values * np.nan
+        values = np.column_stack([values, values, values, values, unknown_volumes])
+    return pd.DataFrame(values, index=_date_index(days), columns=_BAR_COLUMNS)
+
+
+def _extract_closes(bars: Compact | pd.DataFrame) -> Compact:
+    """Return the days and closes of one ticker's bars, in whichever form they are."""
+    if not isinstance(bars, tuple):
+        days = bars.index.to_numpy("datetime64[D]").astype(np.int32)
+        return days, bars["close"].to_numpy()
+    days, values = bars
+    if values.ndim == 1:
+        return days, values
+    return days, values[:, _CLOSE_COLUMN]
+
+
+def _join_closes(closes: dict[str, Compact]) -> pd.DataFrame:
+    """Return the tickers' closes as one table of dates by tickers, NaN where a ticker has none."""
+    all_days = np.array([], np.int32)
+    for days, _ in closes.values():
+        if not np.array_equal(all_days, days):  # tickers often share their days, and a union has to sort
+            all_days = np.union1d(all_days, days)
+
+    # pandas keeps each column contiguous, so a row for each ticker becomes the table with no copy.
+    table = np.full((len(closes), len(all_days)), np.nan)
+    for row, (days, ticker_closes) in zip(table, closes.values(), strict=True):
+        row[all_days.searchsorted(days)] = ticker_closes
+    return pd.DataFrame(table.T, index=_date_index(all_days), columns=list(closes), copy=False)
+
+
+def _date_index(days: np.ndarray) -> pd.DatetimeIndex:
+    """Return days that are counted from 1970 as an index of naive dates."""
+    return pd.DatetimeIndex(days.astype("datetime64[D]").astype("datetime64[ns]"), name="date")

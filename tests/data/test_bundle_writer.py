@@ -8,10 +8,11 @@ import pytest
 from zipline.data import bundles
 
 import drsr_zipline as dz
-from drsr_zipline.data.bundles import registry, writer
+from drsr_zipline.data.bundles import registry
 from drsr_zipline.data.bundles.ingestions import find_ingestion
 from drsr_zipline.data.bundles.registration import register_all
-from drsr_zipline.data.bundles.writer import write_bundle
+from drsr_zipline.data.bundles.writing import writer
+from drsr_zipline.data.bundles.writing.writer import write_bundle
 
 DAYS = pd.bdate_range("2021-03-01", periods=5)
 

@@ -11,10 +11,10 @@ from zipline.pipeline.data import EquityPricing
 
 import drsr_zipline as dz
 from drsr_zipline.data.bundles.calendars import calendar_type
-from drsr_zipline.data.bundles.detection import detect_exchange
+from drsr_zipline.data.bundles.exchange_detection import detect_exchange
 from drsr_zipline.data.bundles.registration import register_all
-from drsr_zipline.data.bundles.repairs import Repairs
-from drsr_zipline.data.bundles.writer import write_bundle
+from drsr_zipline.data.bundles.writing.repairs import Repairs
+from drsr_zipline.data.bundles.writing.writer import write_bundle
 from drsr_zipline.trading.startup.defaults import resolve_run
 
 TODAY = pd.Timestamp.now().normalize()

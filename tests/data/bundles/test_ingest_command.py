@@ -26,7 +26,7 @@ from drsr_zipline.trading.startup.defaults import resolve_run
 KILLED = """
 import os, signal
 from drsr_zipline.cli import main
-from drsr_zipline.data.bundles import stores
+from drsr_zipline.data.bundles.writing import stores
 stores._write_actions = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
 main(["ingest", "mine", "prices.csv"])
 """

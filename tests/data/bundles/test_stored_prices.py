@@ -9,11 +9,11 @@ import pytest
 from zipline.data import bundles
 
 import drsr_zipline as dz
-from drsr_zipline.data.bundles import alignment
-from drsr_zipline.data.bundles.lots import lot_exponents
 from drsr_zipline.data.bundles.registration import register_all
-from drsr_zipline.data.bundles.repairs import Repairs
-from drsr_zipline.data.bundles.writer import write_bundle
+from drsr_zipline.data.bundles.writing import session_alignment
+from drsr_zipline.data.bundles.writing.lot_sizes import lot_exponents
+from drsr_zipline.data.bundles.writing.repairs import Repairs
+from drsr_zipline.data.bundles.writing.writer import write_bundle
 
 DAYS = pd.bdate_range("2021-03-01", periods=20)
 
@@ -126,7 +126,7 @@ def test_a_dividend_in_the_wrong_unit_is_refused(bars):
 
 
 def test_the_size_limit_counts_the_halts_between_rows(bars, monkeypatch, root):
-    monkeypatch.setattr(alignment, "MOST_BARS", 19)
+    monkeypatch.setattr(session_alignment, "MOST_BARS", 19)
     with pytest.raises(dz.InputError, match="would hold 20 daily bars"):
         write({"A": bars(10.0, DAYS[[0, -1]])})
     assert not root.exists()
