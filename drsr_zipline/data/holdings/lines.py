@@ -6,30 +6,47 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 from pathlib import Path
 
-from drsr_zipline.data.holdings.cells import is_money, is_null, read_figure
+from drsr_zipline.data.holdings.figures import is_money, is_null, read_figure
 from drsr_zipline.data.holdings.nesting import rows_that_count
-from drsr_zipline.data.holdings.sections import Row, Section
-from drsr_zipline.data.holdings.sides import Side, signed
-from drsr_zipline.data.holdings.tickers import Tickers
-from drsr_zipline.data.holdings.words import CELLS, ROWS, TICKER, kind_named
+from drsr_zipline.data.holdings.sections import QUOTED_LENGTH, Row, Section
+from drsr_zipline.data.holdings.sides import Side, apply_side
+from drsr_zipline.data.holdings.tickers import PricedTickers
+from drsr_zipline.data.holdings.words import ACCOUNT_ROLES, CELLS, ROW_TYPES, TICKER, find_kind
 from drsr_zipline.data.reading.table import is_date
 from drsr_zipline.errors import InputError
 
+_FUND_TICKER = re.compile(r"[A-Z]{1,5}")  # a bond's own symbol has digits
+_STOCK_TICKER = re.compile(r"[A-Z.]{1,6}")
 
-class Role(Enum):
+
+class Category(Enum):
+    """What a row of a table of positions stands for."""
+
     SHARES = auto()
-    OTHER = auto()  # held, but not shares: an option, a bond or a future
+    OTHER_HOLDING = auto()  # held, but not shares: an option, a bond or a future
     CASH = auto()
     SUBTOTAL = auto()  # of one ticker's lots
     TOTAL = auto()
-    REMARK = auto()
+    REMARK = auto()  # words, or a sum that is no holding
 
 
 @dataclass(frozen=True)
-class Line:
-    """A row, understood. A short's quantity is negative, and `kind` says what is held if not shares."""
+class StatementLine:
+    """A row with its meaning and its numbers.
 
-    role: Role
+    Attributes
+    ----------
+    name
+        Its ticker, or else its description or first cell.
+    price, value
+        None where the row gives none.
+    quantity
+        Negative for a short position, and 0 for cash, a total or a remark.
+    kind
+        What an `OTHER_HOLDING` is, such as "option".
+    """
+
+    category: Category
     name: str
     row: Row
     section: Section
@@ -40,141 +57,188 @@ class Line:
     kind: str = ""
 
 
-class TableReader:
+class SectionReader:
     """Reads one table's rows in order, since an account that is named on one row holds for those below."""
 
-    def __init__(self, section: Section, side: Side, mark: str, tickers: Tickers) -> None:
+    def __init__(self, section: Section, side: Side, decimal_mark: str, priced: PricedTickers) -> None:
         self._section = section
         self._side = side
-        self._mark = mark
-        self._tickers = tickers
+        self._decimal_mark = decimal_mark
+        self._priced = priced
         self._account = section.account
 
-    def lines(self, path: Path) -> Iterator[Line]:
+    def read_lines(self, path: Path) -> Iterator[StatementLine]:
+        """Yield a line for each row that counts. An error gets the file and the row's number in front."""
         for row in rows_that_count(self._section):
             self._follow_account(row)
             try:
-                line = self._line(row)
+                line = self._read_line(row)
             except InputError as error:
                 raise InputError(f"{path}, line {row.number}: {error}") from None
-            if line.role is Role.TOTAL and self._side is Side.SHORT and not self._section.labelled:
-                self._side = Side.IN_DOUBT  # the shorts may have ended with their total
+            # The shorts may have ended with their total, unless each row repeats the table's name.
+            if line.category is Category.TOTAL and self._side is Side.SHORT and not self._section.labelled:
+                self._side = Side.UNCERTAIN
             yield line
 
     def _follow_account(self, row: Row) -> None:
-        names = [row[role] for role in ("account", "account_name", "holder") if not is_null(row[role])]
-        has_figures = not (is_null(row["quantity"]) and is_null(row["value"]))
-        if names and has_figures and not any(map(CELLS["total_label"].fullmatch, names)):
+        """Move to the account that a row names. A total or a footnote in that column names none."""
+        names = [row[role] for role in ACCOUNT_ROLES if not is_null(row[role])]
+        has_figures = not is_null(row["quantity"]) or not is_null(row["value"])
+        is_total = any(CELLS["total_label"].fullmatch(name) for name in names)
+        if names and has_figures and not is_total:
             self._account = " ".join(names)
 
-    def _line(self, row: Row) -> Line:
-        name = row.ticker or row["description"] or row.filled[0]
-        price = read_figure(row["price"], self._mark)
-        value = read_figure(row["value"], self._mark)
-        line = Line(Role.REMARK, name, row, self._section, self._account, price, value)
+    def _read_line(self, row: Row) -> StatementLine:
+        """Return a row's meaning. Whatever is not surely a total, cash or a remark must be a holding."""
+        line = StatementLine(
+            category=Category.REMARK,
+            name=row.ticker or row["description"] or row.filled_cells[0],
+            row=row,
+            section=self._section,
+            account=self._account,
+            price=self._read_figure(row["price"]),
+            value=self._read_figure(row["value"]),
+        )
         if self._is_total(line):
-            return replace(line, role=Role.TOTAL)
+            return replace(line, category=Category.TOTAL)
         if self._is_cash(line):
-            return replace(line, role=Role.CASH, name=name.rstrip("*"), value=self._amount(row))
+            name = line.name.rstrip("*")  # Fidelity marks its core position with stars
+            return replace(line, category=Category.CASH, name=name, value=self._read_cash_amount(row))
         if self._is_remark(line):
             return line
 
-        line = replace(line, quantity=signed(self._quantity(line), row, self._section.header, self._side))
-        kind = self._kind(line)
+        quantity = apply_side(self._read_quantity(line), row, self._section.header, self._side)
+        line = replace(line, quantity=quantity)
+        kind = self._kind_of_holding(line)
         if kind:
-            return replace(line, role=Role.OTHER, name=self._contract_name(line), kind=kind)
+            return replace(line, category=Category.OTHER_HOLDING, name=self._contract_name(line), kind=kind)
         is_subtotal = any(CELLS["total"].fullmatch(cell) for cell in row.cells if cell != row.ticker)
-        return replace(line, role=Role.SUBTOTAL if is_subtotal else Role.SHARES)
+        return replace(line, category=Category.SUBTOTAL if is_subtotal else Category.SHARES)
 
-    def _is_total(self, line: Line) -> bool:
+    def _read_figure(self, cell: str) -> float | None:
+        return read_figure(cell, self._decimal_mark)
+
+    def _is_total(self, line: StatementLine) -> bool:
+        """Tell whether a row is the total of several holdings."""
         row = line.row
-        if self._section.labelled and ROWS["total"].fullmatch(row.cell(1)):
+        if self._section.labelled and ROW_TYPES["total"].fullmatch(row.type_label):
             return True
-        if row.ticker in self._tickers:
+        if row.ticker in self._priced:
             return False
-        texts = [row.ticker] if row.ticker else row.filled
-        if any(map(CELLS["total"].fullmatch, texts)):
+        labels = [row.ticker] if row.ticker else row.filled_cells
+        if any(CELLS["total"].fullmatch(label) for label in labels):
             return True
         is_fund = not row.ticker and line.price is not None  # "Total Bond Market Fund" has a price
-        return not is_fund and any(map(CELLS["total_label"].fullmatch, texts))
+        return not is_fund and any(CELLS["total_label"].fullmatch(label) for label in labels)
 
-    def _is_cash(self, line: Line) -> bool:
-        """Tell whether a row is cash or a money fund. CASH and USD are also tickers, with real prices."""
+    def _is_cash(self, line: StatementLine) -> bool:
+        """Tell whether a row is cash or a money fund."""
         row = line.row
-        classed_as_cash = bool(CELLS["cash_class"].fullmatch(row["asset_class"]))
+        is_classed_as_cash = bool(CELLS["cash_class"].fullmatch(row["asset_class"]))
         is_currency = line.name == row["currency"] or bool(CELLS["currency"].fullmatch(line.name))
-        if is_currency and classed_as_cash:  # its price is a rate of exchange
+        if is_currency and is_classed_as_cash:  # its price is a rate of exchange
             return True
-        has_quantity = not (is_null(row["quantity"]) or is_money(row["quantity"]))
-        if has_quantity and (line.price not in (None, 1) or line.name in self._tickers):
+
+        # CASH and USD are also tickers. Those have real prices, where a money fund's is 1.
+        has_quantity = not is_null(row["quantity"]) and not is_money(row["quantity"])
+        has_real_price = line.price not in (None, 1) or line.name in self._priced
+        if has_quantity and has_real_price:
             return False
-        if (
-            is_currency
-            or CELLS["cash"].fullmatch(line.name)
-            or CELLS["money_fund_ticker"].fullmatch(line.name)
-        ):
+
+        is_named_as_cash = CELLS["cash"].fullmatch(line.name) or CELLS["money_fund_ticker"].fullmatch(
+            line.name
+        )
+        if is_currency or is_named_as_cash:
             return True
         if has_quantity and line.price is None and row.ticker:  # a fund of bills may be classed as cash too
             return False
-        return classed_as_cash or bool(CELLS["money_fund"].fullmatch(row["description"]))
+        return is_classed_as_cash or bool(CELLS["money_fund"].fullmatch(row["description"]))
 
-    def _is_remark(self, line: Line) -> bool:
+    def _is_remark(self, line: StatementLine) -> bool:
         """Tell whether a row is of words, or of a sum such as the buying power, and not of a holding."""
         row = line.row
         if CELLS["remark"].fullmatch(line.name):
             return True
-        if len(row.filled) == 1:
-            # Any title has been taken off, so it is a bare subtotal or a broken position.
-            return read_figure(line.name, self._mark) is not None and not row["quantity"]
-        is_ticker = bool(TICKER.fullmatch(row.ticker)) or row.ticker in self._tickers
+        if len(row.filled_cells) == 1:
+            # Titles have been taken off, so this is a bare subtotal, or a broken position to be refused.
+            return self._read_figure(line.name) is not None and not row["quantity"]
+        is_ticker = bool(TICKER.fullmatch(row.ticker)) or row.ticker in self._priced
         is_named_sum = is_money(row["quantity"]) and " " in line.name
         return not is_ticker and (is_null(row["quantity"]) or is_named_sum)
 
-    def _quantity(self, line: Line) -> float:
+    def _read_quantity(self, line: StatementLine) -> float:
+        """Return a holding's quantity as it is written. Raise if the row does not surely give one."""
         row = line.row
         cell = row["quantity"]
         if len(row.cells) > len(self._section.header):
             raise InputError("there are more cells than headers. Quote a number that holds a comma.")
-        if not cell or not (row.ticker or row["description"]) or is_date(line.name):
+        is_named = bool(row.ticker or row["description"])
+        if not cell or not is_named or is_date(line.name):
             raise InputError(
-                f"{line.name[:40]!r} lacks a ticker or a number of shares. Give each its own cell."
+                f"{line.name[:QUOTED_LENGTH]!r} lacks a ticker or a number of shares. Give each its own cell."
             )
-        quantity = None if is_money(cell) else read_figure(cell, self._mark)
-        if quantity is None:
-            raise InputError(f"{cell[:40]!r} is not a number of shares. Correct it.")
+        quantity = self._read_figure(cell)
+        if quantity is None or is_money(cell):
+            raise InputError(f"{cell[:QUOTED_LENGTH]!r} is not a number of shares. Correct it.")
         return quantity
 
-    def _amount(self, row: Row) -> float | None:
+    def _read_cash_amount(self, row: Row) -> float | None:
         """Return a sum of cash, which may stand under the value, the quantity, or any other header."""
-        cells = [row["value"], row["quantity"], *filter(is_money, row.cells)]
-        amounts = (read_figure(cell, self._mark) for cell in cells)
-        return next((amount for amount in amounts if amount is not None), None)
+        money_cells = [cell for cell in row.cells if is_money(cell)]
+        for cell in (row["value"], row["quantity"], *money_cells):
+            amount = self._read_figure(cell)
+            if amount is not None:
+                return amount
+        return None
 
-    def _kind(self, line: Line) -> str:
-        """Return what a holding is, or nothing for shares. An option may stand under its stock's ticker."""
+    def _kind_of_holding(self, line: StatementLine) -> str:
+        """Return what a holding is, such as "option", or an empty text for shares.
+
+        A priced ticker does not prove that it is shares, since an option may stand under that of its stock.
+        """
         row = line.row
-        is_priced = row.ticker in self._tickers
-        if read_figure(row["strike"], self._mark):
+        if self._read_figure(row["strike"]):
             return "option"
-        for text in (row["asset_class"], row["type"], self._section.title):
-            kind = kind_named(text, "class")
-            is_bond_fund = kind == "bond" and (is_priced or re.fullmatch("[A-Z]{1,5}", row.ticker))
-            if kind and not is_bond_fund:
-                return kind
-        if read_figure(row["multiplier"], self._mark) not in (None, 1):
+        declared_kind = self._declared_kind(row)
+        if declared_kind:
+            return declared_kind
+        if self._read_figure(row["multiplier"]) not in (None, 1):
             return "contract"
+
+        is_priced = row.ticker in self._priced
         if is_priced and line.price is not None and line.value is not None:
             return ""  # its value is checked, and would not be that of a contract or a bond
-        described = kind_named(row["description"], "description")
-        if described or is_priced:
-            return described
-        return kind_named(row.ticker, "symbol") if row.ticker else "unlisted"
+        described_kind = find_kind(row["description"], read_as="description")
+        if described_kind:
+            return described_kind
+        if is_priced:
+            return ""
+        if not row.ticker:
+            return "unlisted"
+        return find_kind(row.ticker, read_as="symbol")
 
-    def _contract_name(self, line: Line) -> str:
-        """Return a name that no stock has, for a contract that is listed under the ticker of one."""
+    def _declared_kind(self, row: Row) -> str:
+        """Return the kind that a row's asset class, its type or its table's title gives it, if any does."""
+        for text in (row["asset_class"], row["type"], self._section.title):
+            kind = find_kind(text, read_as="class")
+            if kind == "bond" and (row.ticker in self._priced or _FUND_TICKER.fullmatch(row.ticker)):
+                continue  # a fund of bonds may be classed with them, and yet it trades as shares
+            if kind:
+                return kind
+        return ""
+
+    def _contract_name(self, line: StatementLine) -> str:
+        """Return a name that no stock has, for a holding that is not shares."""
         row = line.row
-        if not re.fullmatch(r"[A-Z.]{1,6}|#.*", line.name):  # a spreadsheet makes #NAME? of -KO270115C70
+        is_spreadsheet_error = line.name.startswith("#")  # a spreadsheet makes #NAME? of -KO270115C70
+        if not _STOCK_TICKER.fullmatch(line.name) and not is_spreadsheet_error:
             return line.name
+        if row["contract"]:
+            return row["contract"]
+
         terms = " ".join(row[role] for role in ("expiry", "strike", "type") if not is_null(row[role]))
-        details = terms if row["strike"] else row["description"] or row["asset_class"] or terms
-        return row["contract"] or f"{line.name} {details or self._section.title}"
+        if row["strike"]:
+            details = terms or self._section.title
+        else:
+            details = row["description"] or row["asset_class"] or terms or self._section.title
+        return f"{line.name} {details}"

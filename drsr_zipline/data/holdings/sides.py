@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from enum import Enum, auto
 
-from drsr_zipline.data.holdings.cells import is_null, read_figure
-from drsr_zipline.data.holdings.sections import Row, Section, account_named
+from drsr_zipline.data.holdings.figures import is_null, read_figure
+from drsr_zipline.data.holdings.sections import Row, Section, find_account_name
 from drsr_zipline.data.holdings.words import CELLS, TITLES
 from drsr_zipline.errors import InputError
 
-_NO_SIDES = ("term", "ticker", "description", "account", "account_name")  # columns where "short" is not one
+# In these columns "short" is a tax term or a name, and never a side.
+_ROLES_WITH_NO_SIDE = ("term", "ticker", "description", "account", "account_name")
 
 
 class Side(Enum):
@@ -16,54 +17,81 @@ class Side(Enum):
 
     LONG = auto()
     SHORT = auto()
-    IN_DOUBT = auto()
+    UNCERTAIN = auto()
 
 
-def titled_sides(sections: Sequence[Section], mark: str) -> list[Side]:
+def sides_from_titles(sections: Sequence[Section], decimal_mark: str) -> list[Side]:
     """Return each table's side. After one of shorts, "Funds" may be more of those, or long again."""
-    sides: list[Side] = []
-    among_shorts = False
+    sides = []
+    may_continue_shorts = False
     for section in sections:
-        has_minus = any((read_figure(row["quantity"], mark) or 0) < 0 for row in section.rows)
-        hinted = TITLES["perhaps_short"].fullmatch(section.title) and not account_named([section.title])
-        if section.is_titled("short"):
-            among_shorts = not has_minus  # where shorts have a minus, that tells them apart further down
-            sides.append(Side.IN_DOUBT if has_minus else Side.SHORT)
+        if section.is_titled("short") and _has_negative_quantity(section, decimal_mark):
+            # This file gives its shorts a minus. That tells them apart further down, and makes a quantity
+            # without one suspect here.
+            side = Side.UNCERTAIN
+            may_continue_shorts = False
+        elif section.is_titled("short"):
+            side = Side.SHORT
+            may_continue_shorts = True
         elif section.is_titled("long"):
-            among_shorts = False
-            sides.append(Side.LONG)
+            side = Side.LONG
+            may_continue_shorts = False
+        elif may_continue_shorts or _hints_at_shorts(section.title):
+            side = Side.UNCERTAIN
         else:
-            sides.append(Side.IN_DOUBT if among_shorts or hinted else Side.LONG)
+            side = Side.LONG
+        sides.append(side)
     return sides
 
 
-def signed(quantity: float, row: Row, header: Sequence[str], titled: Side) -> float:
-    """Return the quantity, negative for a short position. An error's text is to follow the row's number."""
-    side = "" if is_null(row["side"]) else row["side"]
-    if CELLS["short"].fullmatch(side):
-        return -abs(quantity)
-    if side and not CELLS["long"].fullmatch(side):
-        raise InputError(f"the side {side!r} is unknown. Write long or short.")
-    if side and quantity < 0:
-        raise InputError("a long position has a negative quantity. Correct one of the two.")
-    if side or quantity <= 0:
+def _has_negative_quantity(section: Section, decimal_mark: str) -> bool:
+    quantities = (read_figure(row["quantity"], decimal_mark) for row in section.rows)
+    return any(quantity is not None and quantity < 0 for quantity in quantities)
+
+
+def _hints_at_shorts(title: str) -> bool:
+    """Tell whether a title such as "The short book" has that word, other than in an account's name."""
+    return bool(TITLES["perhaps_short"].fullmatch(title)) and not find_account_name([title])
+
+
+def apply_side(quantity: float, row: Row, header: Sequence[str], titled_side: Side) -> float:
+    """Return the quantity, negative for a short position.
+
+    A column of sides counts first, then the quantity's own minus, and then the row's type or the table's
+    title. An error's text is to follow the row's number.
+    """
+    if not is_null(row["side"]):
+        return _apply_stated_side(quantity, row["side"])
+    if quantity <= 0:
         return quantity
-    if titled is Side.SHORT or _is_typed_short(row, header):
+    if titled_side is Side.SHORT or _is_typed_short(row, header):
         return -quantity
-    if titled is Side.IN_DOUBT:
+    if titled_side is Side.UNCERTAIN:
         raise InputError("by the titles above it, it may be short or long. Add a column Side, to say which.")
     return quantity
 
 
+def _apply_stated_side(quantity: float, side: str) -> float:
+    """Return the quantity with the sign that its cell in a column of sides gives it."""
+    if CELLS["short"].fullmatch(side):
+        return -abs(quantity)
+    if not CELLS["long"].fullmatch(side):
+        raise InputError(f"the side {side!r} is unknown. Write long or short.")
+    if quantity < 0:
+        raise InputError("a long position has a negative quantity. Correct one of the two.")
+    return quantity
+
+
 def _is_typed_short(row: Row, header: Sequence[str]) -> bool:
-    """Tell whether a column of types calls the position short. In an unknown column, that is in doubt."""
-    harmless = {row.columns.get(role) for role in _NO_SIDES}
-    for position, cell in enumerate(row.cells):
-        if position in harmless or not CELLS["short_word"].fullmatch(cell):
+    """Tell whether a column of types calls the position short. Raise if that word may mean something else."""
+    columns_with_no_side = {row.columns.get(role) for role in _ROLES_WITH_NO_SIDE}
+    for column, cell in enumerate(row.cells):
+        if column in columns_with_no_side or not CELLS["short_word"].fullmatch(cell):
             continue
-        if position == row.columns.get("type") and "acquired" not in row.columns:
+        # Beside a date of purchase, even a type of "Short" may be the tax term.
+        if column == row.columns.get("type") and "acquired" not in row.columns:
             return True
         raise InputError(
-            f"{cell!r} under {header[position]!r} may be a side or a tax term. Head that column Side or Term."
+            f"{cell!r} under {header[column]!r} may be a side or a tax term. Head that column Side or Term."
         )
     return False

@@ -1,52 +1,68 @@
-"""What a broker's words mean, by `vocabulary.toml`."""
+"""What a broker's words mean, by `vocabulary.toml`.
+
+A column's *role*, such as "quantity", is what it holds, whatever the broker heads it. A holding's *kind*,
+such as "option", is what it is if it is not shares.
+"""
 
 import re
 import tomllib
 from pathlib import Path
+from typing import Literal
 
 from drsr_zipline.data.reading.headers import key
 
 _VOCABULARY = tomllib.loads(Path(__file__).with_name("vocabulary.toml").read_text("utf-8"))
 
 
-def _patterns(table: dict[str, str]) -> dict[str, re.Pattern[str]]:
-    return {name: re.compile(pattern, re.IGNORECASE | re.VERBOSE) for name, pattern in table.items()}
+def _compile_all(patterns: dict[str, str]) -> dict[str, re.Pattern[str]]:
+    return {name: re.compile(pattern, re.IGNORECASE | re.VERBOSE) for name, pattern in patterns.items()}
 
 
-CELLS = _patterns(_VOCABULARY["cells"])
-TITLES = _patterns(_VOCABULARY["titles"])
-HEADERS = _patterns(_VOCABULARY["unread"])
-ROWS = _patterns(_VOCABULARY["rows"])
-_KINDS = {kind: _patterns(patterns) for kind, patterns in _VOCABULARY["kinds"].items()}
-_NAMES = {role: names.split() for role, names in _VOCABULARY["columns"].items()}
-TICKER = re.compile(r"[A-Z\d.^/-]{1,7}|[A-Z\d]+[./-][A-Z\d./-]+")  # a longer word in capitals is a title
+CELLS = _compile_all(_VOCABULARY["cells"])
+TITLES = _compile_all(_VOCABULARY["titles"])
+UNREAD_HEADERS = _compile_all(_VOCABULARY["unread"])
+ROW_TYPES = _compile_all(_VOCABULARY["rows"])
+_PATTERNS_BY_KIND = {kind: _compile_all(patterns) for kind, patterns in _VOCABULARY["kinds"].items()}
+_HEADERS_BY_ROLE = {role: headers.split() for role, headers in _VOCABULARY["columns"].items()}
+
+ACCOUNT_ROLES = ("account", "account_name", "holder")  # the columns that together name an account
+
+TICKER = re.compile(
+    r"""
+    [A-Z\d.^/-]{1,7}                # a longer word in capitals is a title,
+    | [A-Z\d]+ [./-] [A-Z\d./-]+    # unless it has a suffix, as RELIANCE.NS does
+    """,
+    re.VERBOSE,
+)
 
 
-def columns_of(header: list[str]) -> dict[str, int]:
-    """Return the position of each role that a row names, if it is taken for a header."""
+def find_columns(header: list[str]) -> dict[str, int]:
+    """Return the column of each role that a row names, if it is taken for a header."""
     keys = ["" if "%" in cell else key(cell) for cell in header]  # "Value %" is no value
     columns = {}
-    for role, names in _NAMES.items():
-        present = [name for name in names if name in keys]
-        if present:
-            columns[role] = keys.index(present[0])
+    for role, known_headers in _HEADERS_BY_ROLE.items():
+        for known_header in known_headers:  # in order of preference
+            if known_header in keys:
+                columns[role] = keys.index(known_header)
+                break
     return columns
 
 
 def has_holdings(columns: dict[str, int]) -> bool:
-    """Tell whether a header has a column of quantities, and one of what they are of."""
+    """Tell whether a header has a column of quantities, and one that says what they are of."""
     return "quantity" in columns and ("ticker" in columns or "description" in columns)
 
 
-def kind_named(text: str, by: str) -> str:
-    """Return "option", "bond" or the like for a "class", "symbol" or "description" of one, or nothing."""
-    kinds = (kind for kind, patterns in _KINDS.items() if by in patterns and patterns[by].fullmatch(text))
-    return next(kinds, "")
+def find_kind(text: str, *, read_as: Literal["class", "symbol", "description"]) -> str:
+    """Return the kind of holding that a text shows, such as "option" or "bond", or else an empty text."""
+    for kind, patterns in _PATTERNS_BY_KIND.items():
+        if read_as in patterns and patterns[read_as].fullmatch(text):
+            return kind
+    return ""
 
 
-def is_kind_of_holding(title: str) -> bool:
+def names_group_of_holdings(title: str) -> bool:
     """Tell whether a title names a side or a class of assets, and so no account."""
-    known = any(
-        TITLES[name].fullmatch(title) for name in ("positions", "long", "short", "shares", "not_held")
-    )
-    return known or bool(kind_named(title, "class") or CELLS["cash"].fullmatch(title))
+    if any(TITLES[topic].fullmatch(title) for topic in ("positions", "long", "short", "shares", "not_held")):
+        return True
+    return bool(find_kind(title, read_as="class") or CELLS["cash"].fullmatch(title))
