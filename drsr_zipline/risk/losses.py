@@ -1,11 +1,11 @@
-"""Loss functions: convex and non-decreasing, applied to the amount lost."""
+"""Loss functions l(z), which are convex and non-decreasing in the amount lost, z."""
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,10 @@ from drsr_zipline.inputs.numbers import check_count, check_floats, check_number
 from drsr_zipline.risk.curves import Curve, Exp, Pieces, Pow
 from drsr_zipline.typing import Array
 
+# An approximation is refused where the loss exceeds this. Products of its slopes and intercepts must still
+# be far below the largest float.
+_LARGEST_LOSS = 1e100
+
 
 class Loss(ABC):
     """A loss function. Call it on a number or an array."""
@@ -22,7 +26,8 @@ class Loss(ABC):
     default_level: ClassVar[float] = 1.0
 
     @abstractmethod
-    def __call__(self, z: ArrayLike) -> Array: ...
+    def __call__(self, z: ArrayLike) -> Array:
+        """Return the loss of each amount lost."""
 
     @property
     def floor(self) -> float:
@@ -31,75 +36,99 @@ class Loss(ABC):
 
     @abstractmethod
     def inverse(self, level: float) -> float:
-        """The amount whose loss is `level`."""
+        """Return the amount whose loss is `level`."""
 
     @abstractmethod
     def curve(self, level: float, scale: float) -> Curve:
-        """The loss centred on `level`, for returns in units of `scale`."""
+        """Return the loss centred on `level`, for returns in units of `scale`."""
 
 
-class _Lines(Loss):
-    """A loss that is the maximum of lines."""
+class _MaximumOfLines(Loss):
+    """A loss that is the maximum of lines (3.12)."""
 
     @property
     @abstractmethod
-    def _pieces(self) -> Pieces: ...
+    def _pieces(self) -> Pieces:
+        """The lines that are on top somewhere, from the flattest to the steepest."""
 
     def __call__(self, z: ArrayLike) -> Array:
         return self._pieces.value(np.asarray(z, dtype=float))
 
     @property
     def floor(self) -> float:
-        return float(self._pieces.intercepts[0]) if self._pieces.slopes[0] == 0 else -math.inf
+        if self._pieces.slopes[0] == 0:
+            return float(self._pieces.intercepts[0])
+        return -math.inf
 
     def inverse(self, level: float) -> float:
+        # The maximum reaches the level as soon as any of the lines does.
         lines = zip(self._pieces.slopes.tolist(), self._pieces.intercepts.tolist(), strict=True)
-        return min((level - b) / a for a, b in lines if a > 0)
+        return min((level - intercept) / slope for slope, intercept in lines if slope > 0)
 
     def curve(self, level: float, scale: float) -> Curve:
-        a, b = self._pieces.slopes, self._pieces.intercepts
-        z = self.inverse(level)
-        unit = a[self._pieces.kinks.searchsorted(z, side="right")]
-        return Pieces(a / unit, (a * z + b - level) / (unit * scale))
+        slopes = self._pieces.slopes
+        intercepts = self._pieces.intercepts
+        centre = self.inverse(level)
+        # If the centre is a kink, as an expectile's is, the steeper side gets the slope of 1.
+        slope_at_centre = slopes[self._pieces.kinks.searchsorted(centre, side="right")]
+        return Pieces(
+            slopes=slopes / slope_at_centre,
+            intercepts=(slopes * centre + intercepts - level) / (slope_at_centre * scale),
+        )
 
 
 @dataclass(frozen=True)
-class PiecewiseLinear(_Lines):
+class PiecewiseLinear(_MaximumOfLines):
     """The loss max_j (slopes[j] z + intercepts[j]). The default is the paper's."""
 
     slopes: Sequence[float] = (0.05, 1.0, 4.0)
     intercepts: Sequence[float] = (1.0, 0.1, 2.0)
 
     def __post_init__(self) -> None:
-        a, b = check_floats(self.slopes, "slopes"), check_floats(self.intercepts, "intercepts")
-        if a.ndim != 1 or a.shape != b.shape or not a.size or not np.isfinite([a, b]).all():
+        slopes = check_floats(self.slopes, "slopes")
+        intercepts = check_floats(self.intercepts, "intercepts")
+        are_paired = slopes.ndim == 1 and slopes.shape == intercepts.shape and slopes.size > 0
+        if not are_paired or not np.isfinite([slopes, intercepts]).all():
             raise InputError("slopes and intercepts must be two lists of finite numbers, of equal length.")
-        if a.min() < 0 or a.max() == 0:
+        if slopes.min() < 0 or slopes.max() == 0:
             raise InputError(
-                f"A loss must rise with the amount lost, but the slopes are {a.tolist()}. "
+                f"A loss must rise with the amount lost, but the slopes are {slopes.tolist()}. "
                 "Make each at least 0, and one above 0."
             )
-        object.__setattr__(self, "slopes", tuple(a.tolist()))
-        object.__setattr__(self, "intercepts", tuple(b.tolist()))
+        # As tuples, they let the loss be compared and hashed.
+        object.__setattr__(self, "slopes", tuple(slopes.tolist()))
+        object.__setattr__(self, "intercepts", tuple(intercepts.tolist()))
 
     @cached_property
     def _pieces(self) -> Pieces:
-        """The lines that are the maximum somewhere."""
-        kept: list[tuple[float, float]] = []
-        for a, b in sorted(zip(self.slopes, self.intercepts, strict=True)):
-            if kept and kept[-1][0] == a:
-                kept.pop()
-            while len(kept) > 1:
-                (a0, b0), (a1, b1) = kept[-2:]
-                if (b0 - b1) * (a - a1) < (b1 - b) * (a1 - a0):
-                    break
-                kept.pop()
-            kept.append((a, b))
-        return Pieces(*np.array(kept).T)
+        # A line that is never on top would only slow a solve down. The paper's own loss has one.
+        envelope: list[_Line] = []
+        for line in sorted(map(_Line, self.slopes, self.intercepts)):
+            if envelope and envelope[-1].slope == line.slope:
+                envelope.pop()  # of parallel lines, the highest is sorted last
+            while len(envelope) > 1 and not _is_ever_on_top(envelope[-1], flatter=envelope[-2], steeper=line):
+                envelope.pop()
+            envelope.append(line)
+
+        slopes, intercepts = np.array(envelope).T
+        return Pieces(slopes, intercepts)
+
+
+class _Line(NamedTuple):
+    slope: float
+    intercept: float
+
+
+def _is_ever_on_top(line: _Line, *, flatter: _Line, steeper: _Line) -> bool:
+    """Tell whether a line overtakes the flatter one before the steeper one overtakes it."""
+    # These are the two crossings, each multiplied by both differences of slope, which are positive.
+    overtakes = (flatter.intercept - line.intercept) * (steeper.slope - line.slope)
+    is_overtaken = (line.intercept - steeper.intercept) * (line.slope - flatter.slope)
+    return overtakes < is_overtaken
 
 
 @dataclass(frozen=True)
-class Expectile(_Lines):
+class Expectile(_MaximumOfLines):
     """The loss max(tau z, (1 - tau) z), for tau in [0.5, 1).
 
     At its default level, 0, the risk is the tau-expectile of the amount lost, and coherent (Remark 2.1).
@@ -115,7 +144,7 @@ class Expectile(_Lines):
 
     @cached_property
     def _pieces(self) -> Pieces:
-        slopes = np.unique([1 - self.tau, self.tau])
+        slopes = np.unique([1 - self.tau, self.tau])  # at 0.5 the two lines are one
         return Pieces(slopes, np.zeros_like(slopes))
 
 
@@ -123,34 +152,44 @@ class _Smooth(Loss):
     """A differentiable loss, with the piecewise-linear approximations of section 3.1."""
 
     @abstractmethod
-    def _derivative(self, z: Array) -> Array: ...
+    def _derivative(self, z: Array) -> Array:
+        """Return l'(z)."""
 
     def inner(self, lower: float, upper: float, pieces: int) -> PiecewiseLinear:
-        """Chords over equal steps of [lower, upper]. They lie above the loss there, so the risk is no less.
+        """Return the chords over equal steps of [lower, upper].
 
-        Beyond each end it follows the tangent there, as `outer` does, which makes two more lines. The
-        bound is for the loss continued in that way.
+        They lie above the loss there, so the risk is no less. Beyond each end the result follows the tangent
+        there, as `outer` does, which makes two more lines. The bound is for the loss continued in that way.
         """
-        z = self._grid(lower, upper, check_count(pieces, "pieces") + 1)
-        slopes = np.diff(self(z)) / np.diff(z)
-        slopes = np.concatenate([self._derivative(z[:1]), slopes, self._derivative(z[-1:])])
-        z = np.append(z[0], z)
-        return PiecewiseLinear(slopes.tolist(), (self(z) - slopes * z).tolist())
+        pieces = check_count(pieces, "pieces")
+        nodes = self._grid(lower, upper, points=pieces + 1)
+        chord_slopes = np.diff(self(nodes)) / np.diff(nodes)
+        slopes = np.concatenate([self._derivative(nodes[:1]), chord_slopes, self._derivative(nodes[-1:])])
+        # The first tangent and the first chord both pass through the first node.
+        return self._lines_through(np.append(nodes[0], nodes), slopes)
 
     def outer(self, lower: float, upper: float, pieces: int) -> PiecewiseLinear:
-        """Tangents at equal steps of [lower, upper]. They lie below the loss, so the risk is no more."""
-        z = self._grid(lower, upper, check_count(pieces, "pieces", 2))
-        slopes = self._derivative(z)
-        return PiecewiseLinear(slopes.tolist(), (self(z) - slopes * z).tolist())
+        """Return the tangents at equal steps of [lower, upper].
+
+        They lie below the loss, so the risk is no more.
+        """
+        pieces = check_count(pieces, "pieces", least=2)
+        nodes = self._grid(lower, upper, points=pieces)
+        return self._lines_through(nodes, self._derivative(nodes))
 
     def _grid(self, lower: float, upper: float, points: int) -> Array:
-        z = np.linspace(
-            check_number(lower, "lower"), check_number(upper, "upper", lower, strict=True), points
-        )
+        """Return equally spaced amounts from `lower` to `upper`, once that interval is checked."""
+        start = check_number(lower, "lower")
+        stop = check_number(upper, "upper", least=lower, strict=True)
         with np.errstate(over="ignore"):
-            if self(upper) > 1e100:
+            if self(upper) > _LARGEST_LOSS:
                 raise InputError(f"{self!r} overflows at {upper:g}. Use an interval the size of the returns.")
-        return z
+        return np.linspace(start, stop, points)
+
+    def _lines_through(self, nodes: Array, slopes: Array) -> PiecewiseLinear:
+        """Return the maximum of the lines with these slopes, each of which meets the loss at its node."""
+        intercepts = self(nodes) - slopes * nodes
+        return PiecewiseLinear(slopes.tolist(), intercepts.tolist())
 
 
 @dataclass(frozen=True)
@@ -160,7 +199,7 @@ class Exponential(_Smooth):
     beta: float = 1.0
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "beta", check_number(self.beta, "beta", 0, strict=True))
+        object.__setattr__(self, "beta", check_number(self.beta, "beta", least=0, strict=True))
 
     def __call__(self, z: ArrayLike) -> Array:
         return np.exp(self.beta * np.asarray(z, dtype=float))
@@ -172,7 +211,7 @@ class Exponential(_Smooth):
         return math.log(level) / self.beta
 
     def curve(self, level: float, scale: float) -> Curve:
-        return Exp(self.beta * scale)
+        return Exp(k=self.beta * scale)  # the level moves only the risk of cash
 
 
 @dataclass(frozen=True)
@@ -185,18 +224,19 @@ class Power(_Smooth):
     exponent: float
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "exponent", check_number(self.exponent, "exponent", 1))
+        object.__setattr__(self, "exponent", check_number(self.exponent, "exponent", least=1))
 
     def __call__(self, z: ArrayLike) -> Array:
         return np.maximum(np.asarray(z, dtype=float), 0) ** self.exponent
 
     def _derivative(self, z: Array) -> Array:
-        return self.exponent * np.maximum(z, 0) ** (self.exponent - 1) * (z > 0)
+        slopes = self.exponent * np.maximum(z, 0) ** (self.exponent - 1)
+        return np.where(z > 0, slopes, 0.0)  # with an exponent of 1, the flat side would get 0 ** 0 = 1
 
     def inverse(self, level: float) -> float:
         return level ** (1 / self.exponent)
 
     def curve(self, level: float, scale: float) -> Curve:
-        if self.exponent == 1:
-            return PiecewiseLinear([0, 1], [0, 0]).curve(level, scale)
-        return Pow(scale / self.inverse(level), self.exponent)
+        if self.exponent == 1:  # as two lines, it goes with every set
+            return PiecewiseLinear(slopes=[0, 1], intercepts=[0, 0]).curve(level, scale)
+        return Pow(k=scale / self.inverse(level), exponent=self.exponent)

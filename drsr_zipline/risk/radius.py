@@ -3,14 +3,20 @@
 import math
 from dataclasses import KW_ONLY, dataclass, replace
 
+import numpy as np
+
 from drsr_zipline.errors import InputError
 from drsr_zipline.inputs.numbers import check_number
 from drsr_zipline.risk.ambiguity.base import RadiusRule, RiskLike
 from drsr_zipline.risk.ambiguity.divergence import Divergence
 from drsr_zipline.risk.ambiguity.kantorovich import Kantorovich
 from drsr_zipline.risk.curves import LINEAR
-from drsr_zipline.risk.guarantees import divergence_radius, kantorovich_radius, significance
+from drsr_zipline.risk.guarantees import delta_from_coverage, divergence_radius, kantorovich_radius
+from drsr_zipline.risk.plausibility import CONSTANT_VOLATILITY
 from drsr_zipline.risk.sample import Sample
+
+# The least that 1 - mean correlation counts as, so that assets which move as one still get a ball.
+_LEAST_UNSHARED = 0.01
 
 
 @dataclass(frozen=True)
@@ -40,28 +46,37 @@ class Confidence(RadiusRule):
     tail: float | None = None
 
     def __post_init__(self) -> None:
-        significance(self.coverage)
-        for name, low, strict in (
-            ("observations", 1, False),
-            ("c1", 1, False),
-            ("c2", 0, True),
-            ("tail", 1, True),
-        ):
-            if (value := getattr(self, name)) is not None:
-                check_number(value, name, low, strict=strict)
+        delta_from_coverage(self.coverage)  # raises if it is no coverage
+        if self.observations is not None:
+            check_number(self.observations, "observations", least=1)
+        if self.c1 is not None:
+            check_number(self.c1, "c1", least=1)
+        if self.c2 is not None:
+            check_number(self.c2, "c2", least=0, strict=True)
+        if self.tail is not None:
+            check_number(self.tail, "tail", least=1, strict=True)
 
     def choose(self, risk: RiskLike, sample: Sample) -> float:
         ball = risk.ambiguity
-        n = self.observations or sample.observations
+        observations = sample.observations if self.observations is None else self.observations
         if isinstance(ball, Divergence):
-            if (self.c1, self.c2, self.tail) != (None, None, None):
-                raise InputError("c1, c2 and tail belong to a Kantorovich ball. Leave them out here.")
-            centre = replace(ball, radius=0.0).surface(sample, LINEAR).reweighting
-            assert centre
-            cells = len(centre.nominal)
-            return divergence_radius(ball.kind, coverage=self.coverage, observations=n, cells=cells)
-        if not isinstance(ball, Kantorovich):
-            raise InputError(f"Confidence sizes a Divergence or Kantorovich ball, not {ball!r}.")
+            return self._divergence_radius(ball, sample, observations)
+        if isinstance(ball, Kantorovich):
+            return self._kantorovich_radius(sample, observations)
+        raise InputError(f"Confidence sizes a Divergence or Kantorovich ball, not {ball!r}.")
+
+    def _divergence_radius(self, ball: Divergence, sample: Sample, observations: float) -> float:
+        if any(constant is not None for constant in (self.c1, self.c2, self.tail)):
+            raise InputError("c1, c2 and tail belong to a Kantorovich ball. Leave them out here.")
+
+        # The points to count are those of the ball's centre, which are the same under any loss.
+        centre = replace(ball, radius=0.0).surface(sample, LINEAR).reweighting
+        assert centre is not None
+        return divergence_radius(
+            ball.kind, coverage=self.coverage, observations=observations, cells=len(centre.nominal)
+        )
+
+    def _kantorovich_radius(self, sample: Sample, observations: float) -> float:
         if self.c1 is None or self.c2 is None:
             raise InputError(
                 "The Kantorovich radius (3.39) needs two constants that depend on the true distribution. "
@@ -69,7 +84,7 @@ class Confidence(RadiusRule):
             )
         return kantorovich_radius(
             coverage=self.coverage,
-            observations=n,
+            observations=observations,
             assets=len(sample.assets),
             c1=self.c1,
             c2=self.c2,
@@ -79,16 +94,17 @@ class Confidence(RadiusRule):
 
 @dataclass(frozen=True)
 class NoiseRadius(RadiusRule):
-    """`factor` * (1 - mean correlation) * sqrt(assets / observations), for an l2 ball in volatilities.
+    """The radius `factor` * (1 - mean correlation) * sqrt(assets / observations).
 
-    The error of a sample correlation matrix grows as that root. What the assets share is measured well and
-    cannot be diversified away, so only the rest counts, and never as less than 1%.
+    It is for an l2 ball in volatilities. The error of a sample correlation matrix grows as that root. What
+    the assets share is measured well and cannot be diversified away, so only the rest counts, and never as
+    less than 1%.
     """
 
     factor: float = 0.1
 
     def __post_init__(self) -> None:
-        check_number(self.factor, "factor", 0)
+        check_number(self.factor, "factor", least=0)
 
     def choose(self, risk: RiskLike, sample: Sample) -> float:
         ball = risk.ambiguity
@@ -97,8 +113,23 @@ class NoiseRadius(RadiusRule):
                 'NoiseRadius sizes Kantorovich(..., norm=2, units="volatility") alone. '
                 "Give any other ball a number or CrossValidated()."
             )
-        moving = sample.volatility > 1e-10
-        total = (sample.returns - sample.mean)[:, moving] @ (1 / sample.volatility[moving])
-        size = max(int(moving.sum()), 1)
-        correlation = (sample.probabilities @ total**2 - size) / (size * (size - 1)) if size > 1 else 0.0
-        return self.factor * max(1 - float(correlation), 0.01) * math.sqrt(size / sample.observations)
+
+        is_moving = sample.volatility > CONSTANT_VOLATILITY  # a constant asset has no correlations
+        assets = max(int(is_moving.sum()), 1)
+        unshared = max(1 - _mean_correlation(sample, is_moving), _LEAST_UNSHARED)
+        return self.factor * unshared * math.sqrt(assets / sample.observations)
+
+
+def _mean_correlation(sample: Sample, is_included: np.ndarray) -> float:
+    """Return the mean correlation over the pairs of some assets, or 0 if there is no pair.
+
+    The sum of n standardised returns has the variance n + n (n - 1) * mean correlation, so no matrix of
+    correlations is needed.
+    """
+    n = int(is_included.sum())
+    if n < 2:
+        return 0.0
+    centred = (sample.returns - sample.mean)[:, is_included]
+    standardised_sum = centred @ (1 / sample.volatility[is_included])
+    variance = sample.probabilities @ standardised_sum**2
+    return float((variance - n) / (n * (n - 1)))

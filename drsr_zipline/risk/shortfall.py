@@ -1,4 +1,4 @@
-"""Distributionally robust shortfall risk."""
+"""Distributionally robust shortfall risk (2.5): a loss, a level and an ambiguity set together."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -11,7 +11,8 @@ from drsr_zipline.inputs.numbers import check_number
 from drsr_zipline.risk.ambiguity.base import Ambiguity, RadiusRule
 from drsr_zipline.risk.ambiguity.empirical import Empirical
 from drsr_zipline.risk.losses import Loss, PiecewiseLinear
-from drsr_zipline.risk.sample import Sample, check_size, read_sample
+from drsr_zipline.risk.returns_table import check_size
+from drsr_zipline.risk.sample import Sample, read_sample
 from drsr_zipline.risk.surface import Surface
 from drsr_zipline.typing import ByAsset, Probabilities, Returns
 from drsr_zipline.warning import collect_warnings, ignore_warnings, log_new_warnings
@@ -32,7 +33,7 @@ class ShortfallRisk:
     """
 
     loss: Loss = field(default_factory=PiecewiseLinear)
-    level: float = None  # type: ignore[assignment]
+    level: float = None  # type: ignore[assignment]  # None is replaced by the loss's default level
     ambiguity: Ambiguity = field(default_factory=Empirical)
 
     def __post_init__(self) -> None:
@@ -42,6 +43,7 @@ class ShortfallRisk:
             )
         if not isinstance(self.ambiguity, Ambiguity):
             raise InputError(f"ambiguity must be a set such as Kantorovich(0.001), not {self.ambiguity!r}.")
+
         level = self.loss.default_level if self.level is None else check_number(self.level, "level")
         if level <= self.loss.floor:
             raise InputError(
@@ -49,12 +51,15 @@ class ShortfallRisk:
                 f"Choose a level above {self.loss.floor:g}."
             )
         object.__setattr__(self, "level", level)
-        self.ambiguity.check(self.loss.curve(level, 1.0))
+
+        # Whether the set takes the loss depends only on the kind of curve, so any scale will do.
+        any_scale = 1.0
+        self.ambiguity.check(self.loss.curve(level, any_scale))
 
     @cached_property
     def cash(self) -> float:
         """The risk of holding nothing. Risks are easiest to read as the excess over it."""
-        return 0.0 - self.loss.inverse(self.level)
+        return 0.0 - self.loss.inverse(self.level)  # a bare minus would turn 0.0 into -0.0
 
     @property
     def radius(self) -> float | RadiusRule:
@@ -62,17 +67,18 @@ class ShortfallRisk:
         return getattr(self.ambiguity, "radius", 0.0)
 
     def with_radius(self, radius: float | RadiusRule) -> "ShortfallRisk":
-        """The same risk with another radius."""
-        if not hasattr(self.ambiguity, "radius"):
-            if radius == 0:
-                return self
-            raise InputError(f"{self.ambiguity!r} has no radius. Use Kantorovich or Divergence.")
-        return replace(self, ambiguity=replace(self.ambiguity, radius=radius))  # type: ignore[type-var]
+        """Return the same risk with another radius."""
+        if hasattr(self.ambiguity, "radius"):
+            ball = replace(self.ambiguity, radius=radius)  # type: ignore[type-var]
+            return replace(self, ambiguity=ball)
+        if radius == 0:
+            return self
+        raise InputError(f"{self.ambiguity!r} has no radius. Use Kantorovich or Divergence.")
 
     def evaluate(
         self, returns: Returns, weights: ByAsset, *, probabilities: Probabilities | None = None
     ) -> float:
-        """The worst-case risk of a portfolio.
+        """Return the worst-case risk of a portfolio.
 
         Parameters
         ----------
@@ -84,20 +90,20 @@ class ShortfallRisk:
             One for each row; equal by default.
         """
         with collect_warnings() as warnings:
-            sample = read_sample(returns, probabilities, payoffs=True)
-            if len(sample.assets) > 1 or sample.returns.min() > 0:
-                sample = read_sample(returns, probabilities)
-            x = by_asset(weights, sample.assets, "weights", 0.0)
+            sample = _read_returns_or_payoffs(returns, probabilities)
+            x = by_asset(weights, sample.assets, "weights", default=0.0)
             if not np.isfinite(x).all():
                 raise InputError("weights must be finite.")
-            rule = self.radius
-            risk = self.with_radius(rule.choose(self, sample)) if isinstance(rule, RadiusRule) else self
-            value = risk.finite(risk.surface(sample).evaluate(x)[0])
-        log_new_warnings(warnings.values(), frozenset())
-        return self.cash + sample.scale * value
+
+            risk = self._with_chosen_radius(sample)
+            scaled_risk, _ = risk.surface(sample).evaluate(x)
+            scaled_risk = risk.finite(scaled_risk)
+
+        log_new_warnings(warnings.values(), already_logged=frozenset())
+        return self.cash + sample.scale * scaled_risk
 
     def finite(self, value: float) -> float:
-        """`value`, unless it is infinite."""
+        """Return a value of this risk, or raise `InfiniteRiskError` if it is infinite."""
         if np.isinf(value):
             raise InfiniteRiskError(
                 f"The worst case is infinite: {self.loss!r} never falls below {self.loss.floor:g}, and a "
@@ -107,16 +113,34 @@ class ShortfallRisk:
         return value
 
     def realised(self, returns: Returns, *, probabilities: Probabilities | None = None) -> float:
-        """The shortfall risk of one series of returns or payoffs, with no ambiguity."""
+        """Return the shortfall risk of one series of returns or payoffs, with no ambiguity."""
         with ignore_warnings():
             sample = read_sample(returns, probabilities, payoffs=True)
         if len(sample.assets) > 1:
             raise InputError("realised takes one series. For a table of assets, pass returns @ weights.")
+
         curve = self.loss.curve(self.level, sample.scale)
-        return self.cash + sample.scale * curve.root(-sample.scaled[:, 0], sample.probabilities)
+        losses = -sample.scaled[:, 0]
+        return self.cash + sample.scale * curve.root(losses, sample.probabilities)
 
     def surface(self, sample: Sample) -> Surface:
-        """The risk on one window, in the form that solves use. The radius must be a number."""
+        """Return the risk on one window, in the form that solves use. The radius must be a number."""
         curve = self.loss.curve(self.level, sample.scale)
         check_size(len(sample.returns), len(curve.kinks), "kinks between the pieces of the loss")
         return self.ambiguity.surface(sample, curve)
+
+    def _with_chosen_radius(self, sample: Sample) -> "ShortfallRisk":
+        """Return the same risk, with a radius rule replaced by the number that it gives on this window."""
+        rule = self.radius
+        if not isinstance(rule, RadiusRule):
+            return self
+        return self.with_radius(rule.choose(self, sample))
+
+
+def _read_returns_or_payoffs(returns: Returns, probabilities: Probabilities | None) -> Sample:
+    """Return a sample of simple returns, or of one column of payoffs in any unit."""
+    sample = read_sample(returns, probabilities, payoffs=True)
+    # A single column that is always above 0 may be prices, and so must pass for returns as a table does.
+    if len(sample.assets) > 1 or sample.returns.min() > 0:
+        return read_sample(returns, probabilities)
+    return sample

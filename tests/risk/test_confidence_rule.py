@@ -42,8 +42,11 @@ def test_a_kantorovich_ball_uses_the_callers_constants():
 
 def test_the_certificate_is_above_the_true_risk_at_least_as_often_as_stated():
     """Theorem 4.1 (ii). Without the ball it is so about half of the time."""
-    rng, points, truth = np.random.default_rng(1), RETURNS[:4], np.array([0.1, 0.2, 0.3, 0.4])
-    plain, weights = dz.ShortfallRisk(), [0.5, 0.3, 0.2]
+    rng = np.random.default_rng(1)
+    points = RETURNS[:4]
+    truth = np.array([0.1, 0.2, 0.3, 0.4])
+    plain = dz.ShortfallRisk()
+    weights = [0.5, 0.3, 0.2]
     robust = dz.ShortfallRisk(ambiguity=dz.Divergence("kl", dz.Confidence(0.9, observations=200)))
     true = plain.evaluate(points, weights, probabilities=truth)
     samples = rng.multinomial(200, truth, 200) / 200

@@ -12,7 +12,8 @@ from drsr_zipline.risk.sample import read_sample
 
 RETURNS = textbook.window(24, 3)
 X = np.array([0.7, 0.5, -0.2])
-LOW, HIGH = RETURNS.min().to_numpy() - 0.002, RETURNS.max().to_numpy() + 0.002
+LOW = RETURNS.min().to_numpy() - 0.002
+HIGH = RETURNS.max().to_numpy() + 0.002
 BOX = np.vstack([np.eye(3), -np.eye(3)]), np.concatenate([HIGH, -LOW])
 NORMALS = np.array([[-1, -1, 0], [-2, 0, 1], [0, -1, -1], [1, 1, 1], [0, -1, 2.0]])
 POLYHEDRON = NORMALS, (RETURNS.to_numpy() @ NORMALS.T).max(axis=0) + 0.002
@@ -41,11 +42,11 @@ def test_a_ball_that_holds_every_distribution_gives_the_worst_day(kind, radius):
 @pytest.mark.parametrize("norm", [1, 2, "max"])
 @pytest.mark.parametrize("radius", [5e-4, 0.01])
 def test_kantorovich_worst_case_just_meets_the_level(support, norm, radius):
-    fence, faces = SUPPORTS[support]
-    risk = dz.ShortfallRisk(ambiguity=dz.Kantorovich(radius, norm, fence))
+    polytope, faces = SUPPORTS[support]
+    risk = dz.ShortfallRisk(ambiguity=dz.Kantorovich(radius, norm, polytope))
     t = risk.evaluate(RETURNS, X)
     assert textbook.transport_loss(RETURNS, X, t, radius, norm, faces) == approx(1, abs=1e-7)
-    if fence and radius == 0.01:  # the support binds, so this is no repeat of the case without one
+    if polytope and radius == 0.01:  # the support binds, so this is no repeat of the case without one
         assert t < dz.ShortfallRisk(ambiguity=dz.Kantorovich(radius, norm)).evaluate(RETURNS, X) - 1e-4
 
 
@@ -73,7 +74,8 @@ def test_moments_match_the_full_sdp(gammas):
 
 def test_moments_give_the_closed_form_of_an_expectile():
     """The worst expectile for a known mean and deviation follows from Scarf's bound."""
-    tau, series = 0.9, RETURNS @ X
+    tau = 0.9
+    series = RETURNS @ X
     expected = -series.mean() + series.std(ddof=0) * (2 * tau - 1) / (2 * np.sqrt(tau * (1 - tau)))
     risk = dz.ShortfallRisk(dz.Expectile(tau), ambiguity=dz.Moments())
     assert risk.evaluate(RETURNS, X) == approx(expected, abs=1e-8)
@@ -107,9 +109,10 @@ def test_a_mixture_is_as_risky_as_its_worst_group(groups):
     worst = max(textbook.shortfall(loss, 1, rows) for _, rows in (RETURNS @ X).groupby(LABELS))
     risk = dz.ShortfallRisk(ambiguity=dz.Mixture(groups))
     assert risk.evaluate(RETURNS, X) == approx(worst, abs=1e-10)
-    x, t = cp.Variable(3), cp.Variable()
-    each = [textbook.acceptable(rows, x, t) for _, rows in RETURNS.groupby(LABELS)]
-    best = textbook.optimum(cp.Minimize(t), each + textbook.simplex(x))
+    x = cp.Variable(3)
+    t = cp.Variable()
+    by_group = [textbook.acceptable(rows, x, t) for _, rows in RETURNS.groupby(LABELS)]
+    best = textbook.optimum(cp.Minimize(t), by_group + textbook.simplex(x))
     assert dz.Optimizer(risk).solve(RETURNS).risk == approx(best, abs=1e-7)
 
 
@@ -119,9 +122,11 @@ def test_inner_and_outer_close_in_on_the_optimum(loss, level, ambiguity):
     def least(loss):
         return dz.Optimizer(dz.ShortfallRisk(loss, level, ambiguity)).solve(RETURNS).risk
 
-    exact, widths = least(loss), []
+    exact = least(loss)
+    widths = []
     for pieces in (10, 40):
-        lower, upper = least(loss.outer(-0.1, 0.1, pieces)), least(loss.inner(-0.1, 0.1, pieces))
+        lower = least(loss.outer(-0.1, 0.1, pieces))
+        upper = least(loss.inner(-0.1, 0.1, pieces))
         assert lower < exact < upper
         widths.append(upper - lower)
     assert widths[1] < widths[0] / 8
@@ -129,14 +134,18 @@ def test_inner_and_outer_close_in_on_the_optimum(loss, level, ambiguity):
 
 @pytest.mark.parametrize("loss", [dz.Exponential(3), dz.Power(1.5), dz.Power(1)], ids=repr)
 def test_chords_lie_above_the_loss_on_their_interval_and_tangents_below_everywhere(loss):
-    z, wide, nodes = np.linspace(-1, 1, 201), np.linspace(-3, 3, 201), np.linspace(-1, 1, 8)
-    inner, outer = loss.inner(-1, 1, 7), loss.outer(-1, 1, 8)
+    z = np.linspace(-1, 1, 201)
+    wide = np.linspace(-3, 3, 201)
+    nodes = np.linspace(-1, 1, 8)
+    inner = loss.inner(-1, 1, 7)
+    outer = loss.outer(-1, 1, 8)
     assert (inner(z) >= loss(z) - 1e-12).all() and (outer(wide) <= loss(wide) + 1e-12).all()
     assert inner(nodes) == approx(loss(nodes)) and outer(nodes) == approx(loss(nodes))
 
 
 def test_cells_are_cluster_centres_with_their_counts_as_probabilities():
-    centres, counts = RETURNS.to_numpy()[:4], np.array([12, 6, 4, 2])
+    centres = RETURNS.to_numpy()[:4]
+    counts = np.array([12, 6, 4, 2])
     rows = centres.repeat(counts, axis=0) + 1e-5 * np.resize([1, -1], (24, 1))
     whole, compressed = (dz.ShortfallRisk(ambiguity=dz.Divergence("kl", 0.1, cells=m)) for m in (None, 4))
     expected = whole.evaluate(centres, X, probabilities=counts / 24)
@@ -157,12 +166,13 @@ def test_a_solvers_dust_across_a_face_does_not_cancel_a_scenarios_move():
     ball = dz.Kantorovich(1e-4, "max", dz.Box(RETURNS.min(), RETURNS.max()))
     surface = dz.ShortfallRisk(ambiguity=ball).surface(read_sample(RETURNS))
     row = RETURNS["AAA"].argmin()  # it lies on the lower face of the first asset, and moves in the second
-    mass, flows = np.full((2, 24), 1 / 48), np.zeros((2, 24, 3))
+    mass = np.full((2, 24), 1 / 48)
+    flows = np.zeros((2, 24, 3))
     flows[1, row, 1] = -1e-3
-    clean = surface._cut(mass, flows)
-    assert clean.slope[1] > surface._cut(mass, 0 * flows).slope[1] + 1e-3
+    clean = surface._cut_from_plan(mass, flows)
+    assert clean.slope[1] > surface._cut_from_plan(mass, 0 * flows).slope[1] + 1e-3
     flows[1, row, 0] = -1e-9
-    assert surface._cut(mass, flows).slope == approx(clean.slope, abs=1e-9)
+    assert surface._cut_from_plan(mass, flows).slope == approx(clean.slope, abs=1e-9)
 
 
 @pytest.mark.parametrize("ambiguity", [dz.Moments(), dz.Kantorovich(0.005)], ids=repr)

@@ -49,7 +49,8 @@ def test_the_kantorovich_radius_sets_the_tail_bound_to_delta(n, assets, power):
 
 def test_the_kantorovich_bounds_cover_uniform_samples():
     # On [0, 1] the distance is at most the Kolmogorov distance, so the DKW inequality gives c1 = c2 = 2.
-    rng, grid = np.random.default_rng(1), (np.arange(1000) + 0.5) / 1000
+    rng = np.random.default_rng(1)
+    grid = (np.arange(1000) + 0.5) / 1000
     distances = np.array([stats.wasserstein_distance(rng.random(50), grid) for _ in range(600)])
     ball = {"coverage": 0.8, "assets": 1, "c1": 2, "c2": 2}
     radius = g.kantorovich_radius(observations=50, **ball)
@@ -79,7 +80,8 @@ def test_the_gammas_name_the_least_sample_that_has_them():
 
 
 def test_the_gammas_cover_normal_samples():
-    n, rng = GAMMAS["observations"], np.random.default_rng(2)
+    n = GAMMAS["observations"]
+    rng = np.random.default_rng(2)
     gamma1, gamma2 = g.moment_gammas(**GAMMAS)
     means = rng.normal(size=(200, 2)) / math.sqrt(n)
     covariances = stats.wishart(n - 1, np.eye(2)).rvs(200, random_state=rng) / n
@@ -96,7 +98,8 @@ def test_the_cell_bounds_match_a_hand_calculation():
 
 
 def test_the_divergence_distance_holds_for_the_farthest_member():
-    rng, ends = np.random.default_rng(3), [0.0, 1.0]
+    rng = np.random.default_rng(3)
+    ends = [0.0, 1.0]
     bound = g.divergence_distance(0.01, coverage=0.9, observations=10**5, cells=2, diameter=1, cell_radius=0)
     for share in rng.binomial(10**5, 0.5, 50) / 10**5:
         moved = math.sqrt(0.01 * share * (1 - share))  # the edge of a modified chi-squared ball
@@ -107,7 +110,8 @@ def test_the_divergence_distance_holds_for_the_farthest_member():
 
 
 def test_the_intervals_match_a_hand_calculation():
-    direct, paper = {"min_slope": 0.5}, {"diameter": 3, "slack": 0.2}
+    direct = {"min_slope": 0.5}
+    paper = {"diameter": 3, "slack": 0.2}
     assert g.risk_interval(1, 0.01, max_slope=4, kappa=2, **direct) == pytest.approx((0.84, 1.16))
     assert g.risk_interval(1, 0.01, max_slope=4, kappa=2, **paper) == pytest.approx((-1.4, 3.4))
     assert g.risk_interval(1, 0.01, max_slope=4, kappa=2, **direct, **paper) == pytest.approx((0.84, 1.16))
@@ -118,7 +122,8 @@ def test_the_intervals_match_a_hand_calculation():
 
 def test_the_direct_interval_is_attained_by_a_linear_loss():
     optimizer = dz.Optimizer(dz.ShortfallRisk(dz.Expectile(0.5)))
-    sampled, true = optimizer.solve(POINTS).risk, optimizer.solve(POINTS - 0.001).risk
+    sampled = optimizer.solve(POINTS).risk
+    true = optimizer.solve(POINTS - 0.001).risk
     assert g.risk_interval(sampled, 0.001, max_slope=0.5, min_slope=0.5)[1] == pytest.approx(true, abs=1e-8)
 
 

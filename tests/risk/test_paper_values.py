@@ -18,7 +18,8 @@ VARIANCES = 1e-3 * np.array(
     ("payoffs", "printed"), [([100, -100, -200], 194), ([100, -1, -299], 293), ([100, 99, -399], 393)]
 )
 def test_three_positions_of_equal_cvar(payoffs, printed):
-    risk, p = dz.ShortfallRisk(dz.Exponential(), np.e), [0.98, 0.01, 0.01]
+    risk = dz.ShortfallRisk(dz.Exponential(), np.e)
+    p = [0.98, 0.01, 0.01]
     value = risk.evaluate(payoffs, [1], probabilities=p)
     assert round(value) == printed
     assert value == pytest.approx(-payoffs[2] + np.log(0.01) - 1, abs=1e-9)
@@ -52,7 +53,8 @@ def test_table_2_group_means(correlation, target, printed):
 
 
 def test_table_2_last_row_is_feasible_for_saa_only():
-    optimizer, returns = example_5_4(0.73e-3), matched_sample(0.3)
+    optimizer = example_5_4(0.73e-3)
+    returns = matched_sample(0.3)
     with pytest.raises(dz.InfeasibleError, match=r"MinMeanReturn.*the best mean in every group is 0\.00070"):
         optimizer.solve(returns)
     assert optimizer.baseline().solve(returns).mean >= 0.73e-3 - 1e-8

@@ -11,7 +11,7 @@ BALLS = [
     *(dz.Divergence(kind, 0.1) for kind in textbook.DISTANCES),
     *(dz.Kantorovich(2e-3, norm) for norm in (1, 2, "max")),
 ]
-FENCED = dz.Kantorovich(0.03, 1, dz.Box(-0.15, 0.15))
+BOXED = dz.Kantorovich(0.03, 1, dz.Box(-0.15, 0.15))
 SETS = [dz.Empirical(), dz.Mixture(3), dz.Moments(), dz.Moments(0.1, 1.5), *BALLS]
 LOSSES = [
     (dz.PiecewiseLinear(), 1),
@@ -34,7 +34,8 @@ def cases(ambiguity):
 
 @pytest.mark.parametrize(("loss", "level"), LOSSES, ids=repr)
 def test_the_sample_risk_is_the_root_of_the_definition(loss, level):
-    risk, returns = dz.ShortfallRisk(loss, level), textbook.window()
+    risk = dz.ShortfallRisk(loss, level)
+    returns = textbook.window()
     expected = textbook.shortfall(loss, level, returns["DDD"])
     assert risk.evaluate(returns, {"DDD": 1}) == approx(expected, abs=1e-11)
     assert risk.realised(returns["DDD"]) == approx(expected, abs=1e-11)
@@ -42,16 +43,18 @@ def test_the_sample_risk_is_the_root_of_the_definition(loss, level):
 
 
 def test_losses_are_their_formulas():
-    z, rng = np.linspace(-3, 3, 61), np.random.default_rng(0)
+    z = np.linspace(-3, 3, 61)
+    rng = np.random.default_rng(0)
     for _ in range(50):  # lines in any order, some parallel and some never on top
-        a, b = rng.integers(1, 5, 6), rng.integers(-3, 3, 6)
+        a = rng.integers(1, 5, 6)
+        b = rng.integers(-3, 3, 6)
         assert dz.PiecewiseLinear(a, b)(z) == approx((np.outer(z, a) + b).max(axis=1))
     assert dz.Expectile(0.8)(z) == approx(np.maximum(0.8 * z, 0.2 * z))
     assert dz.Exponential(2)(z) == approx(np.exp(2 * z))
     assert dz.Power(3)(z) == approx(z**3 * (z > 0))
 
 
-@pytest.mark.parametrize("ambiguity", [*SETS, FENCED], ids=repr)
+@pytest.mark.parametrize("ambiguity", [*SETS, BOXED], ids=repr)
 def test_convex_in_the_weights(ambiguity):
     for risk, returns, x, y in cases(ambiguity):
         chord = 0.3 * risk.evaluate(returns, x) + 0.7 * risk.evaluate(returns, y)
@@ -72,17 +75,18 @@ def test_better_returns_are_less_risky(ambiguity):
         assert risk.evaluate(returns + gains, x) < risk.evaluate(returns, x)
 
 
-@pytest.mark.parametrize("ambiguity", [*SETS, FENCED], ids=repr)
+@pytest.mark.parametrize("ambiguity", [*SETS, BOXED], ids=repr)
 def test_expectiles_are_coherent(ambiguity):
     risk = dz.ShortfallRisk(dz.Expectile(0.95), ambiguity=ambiguity)
     _, returns, x, y = next(cases(ambiguity))
-    at_x, at_y = risk.evaluate(returns, x), risk.evaluate(returns, y)
+    at_x = risk.evaluate(returns, x)
+    at_y = risk.evaluate(returns, y)
     assert risk.evaluate(returns, 0 * x) == approx(0, abs=TOLERANCE)
     assert risk.evaluate(returns, 3 * x) == approx(3 * at_x, abs=TOLERANCE)
     assert risk.evaluate(returns, x + y) <= at_x + at_y + TOLERANCE
 
 
-@pytest.mark.parametrize("ambiguity", [*BALLS, FENCED], ids=repr)
+@pytest.mark.parametrize("ambiguity", [*BALLS, BOXED], ids=repr)
 def test_risk_grows_with_the_radius_from_that_of_the_sample(ambiguity):
     for risk, returns, x, _ in cases(ambiguity):
         values = [risk.with_radius(r).evaluate(returns, x) for r in (0, 1e-12, 1e-4, 1e-3, 5e-3)]
@@ -93,12 +97,14 @@ def test_risk_grows_with_the_radius_from_that_of_the_sample(ambiguity):
 def test_risk_grows_with_each_gamma():
     _, returns, x, _ = next(cases(dz.Empirical()))
     sets = [dz.Empirical(), dz.Moments(), dz.Moments(0.1), dz.Moments(0.1, 2), dz.Moments(0.3, 2)]
-    assert (np.diff([dz.ShortfallRisk(ambiguity=each).evaluate(returns, x) for each in sets]) > 0).all()
+    risks = [dz.ShortfallRisk(ambiguity=ambiguity).evaluate(returns, x) for ambiguity in sets]
+    assert (np.diff(risks) > 0).all()
 
 
-@pytest.mark.parametrize("ambiguity", [*SETS, FENCED], ids=repr)
+@pytest.mark.parametrize("ambiguity", [*SETS, BOXED], ids=repr)
 def test_probabilities_equal_repeated_rows(ambiguity):
-    returns, counts = textbook.window(30, 3), np.random.default_rng(0).integers(0, 4, 30)
+    returns = textbook.window(30, 3)
+    counts = np.random.default_rng(0).integers(0, 4, 30)
     if isinstance(ambiguity, dz.Mixture):
         ambiguity = dz.Mixture(lambda index: index.dayofweek % 2)
     optimizer = dz.Optimizer(dz.ShortfallRisk(ambiguity=ambiguity), [dz.MinMeanReturn(-0.005)])

@@ -9,8 +9,10 @@ from pytest import approx
 import drsr_zipline as dz
 
 RETURNS = textbook.window(24, 3) * [0.3, 1, 2]
-SIGMA, X = RETURNS.std(ddof=0).to_numpy(), np.array([0.7, 0.5, -0.2])
-LOW, HIGH = RETURNS.min().to_numpy() - 0.002, RETURNS.max().to_numpy() + 0.002
+SIGMA = RETURNS.std(ddof=0).to_numpy()
+X = np.array([0.7, 0.5, -0.2])
+LOW = RETURNS.min().to_numpy() - 0.002
+HIGH = RETURNS.max().to_numpy() + 0.002
 
 
 def risk(radius, norm=2, support=None, **options):
@@ -29,7 +31,8 @@ def test_the_primal_worst_case_on_standardised_returns_just_meets_the_level(norm
 @pytest.mark.parametrize("cash", [False, True])
 def test_the_fast_paths_reach_the_plain_optimum(norm, path, cash):
     returns = textbook.window(90, 5).assign(**{"CASH": -0.004} if cash else {})
-    x, t = cp.Variable(returns.shape[1]), cp.Variable()
+    x = cp.Variable(returns.shape[1])
+    t = cp.Variable()
     toll = 0.1 * 4 * cp.norm(cp.multiply(returns.std(ddof=0).to_numpy(), x), textbook.DUAL[norm])
     rule = cp.mean(textbook.lines(-returns.to_numpy() @ x - t)) + toll <= 1
     solution = dz.Optimizer(risk(0.1, norm)).solve(returns)
@@ -39,7 +42,8 @@ def test_the_fast_paths_reach_the_plain_optimum(norm, path, cash):
 
 def test_one_radius_gives_the_same_weights_at_any_scale():
     optimizer = dz.Optimizer(risk(0.2, loss=dz.Expectile(0.9)))
-    small, large = optimizer.solve(RETURNS / 10), optimizer.solve(RETURNS)
+    small = optimizer.solve(RETURNS / 10)
+    large = optimizer.solve(RETURNS)
     assert large.risk == approx(10 * small.risk, rel=1e-5)
     assert large.weights.to_numpy() == approx(small.weights.to_numpy(), abs=2e-3)
 

@@ -1,4 +1,4 @@
-"""What an ambiguity set and a radius rule provide."""
+"""What an ambiguity set and a radius rule must provide, and the checks that several sets share."""
 
 from abc import ABC, abstractmethod
 from typing import Protocol
@@ -8,9 +8,10 @@ from drsr_zipline.inputs.numbers import check_number
 from drsr_zipline.risk.curves import Curve, Pieces
 from drsr_zipline.risk.losses import Loss
 from drsr_zipline.risk.sample import Sample
-from drsr_zipline.risk.surface import Cut, Law, Program, Surface, _no_law, multiplier
+from drsr_zipline.risk.surface import Cut, Law, Program, Surface, multiplier
 
-__all__ = ["Ambiguity", "Cut", "Law", "Program", "RadiusRule", "Surface", "_no_law", "multiplier"]
+# A user's own set may import the parts of a surface from here.
+__all__ = ["Ambiguity", "Cut", "Law", "Program", "RadiusRule", "Surface", "multiplier"]
 
 
 class RiskLike(Protocol):
@@ -28,19 +29,20 @@ class RadiusRule(ABC):
     """A way to choose a ball's radius from the window."""
 
     @abstractmethod
-    def choose(self, risk: RiskLike, sample: Sample) -> float: ...
+    def choose(self, risk: RiskLike, sample: Sample) -> float:
+        """Return the radius for this risk's ball on this window."""
 
     def describe(self) -> str:
-        """The rule in a few words."""
+        """Return the rule in a few words."""
         return f"radius by {type(self).__name__}"
 
 
 class Ambiguity(ABC):
-    """A set of distributions around a window of returns."""
+    """A set of distributions around a window of returns. One with a field `radius` is a ball."""
 
     @abstractmethod
     def surface(self, sample: Sample, curve: Curve) -> Surface:
-        """The risk surface on this window. A radius rule has been replaced by its number by now."""
+        """Return the risk surface on this window. A radius rule has been replaced by its number by now."""
 
     @property
     def is_point(self) -> bool:
@@ -53,26 +55,33 @@ class Ambiguity(ABC):
         return False
 
     def describe(self) -> str:
-        """The set in a few words."""
+        """Return the set in a few words."""
         return f"a {type(self).__name__} set"
 
     def check(self, curve: Curve) -> None:  # noqa: B027
-        """Refuse a loss that the set cannot take."""
+        """Raise if the set cannot take this loss. By default it takes any."""
 
     def useful_radii(self, sample: Sample) -> tuple[float, float]:
-        """For a ball: from a radius that barely matters to one that swamps the data."""
+        """Return, for a ball, a radius that barely matters and one that swamps the data."""
         return 1e-4, 1.0
 
 
-def describe_radius(radius: "float | RadiusRule") -> str:
-    return radius.describe() if isinstance(radius, RadiusRule) else f"radius {radius:g}"
+def describe_radius(radius: float | RadiusRule) -> str:
+    """Return a radius, or its rule, in a few words."""
+    if isinstance(radius, RadiusRule):
+        return radius.describe()
+    return f"radius {radius:g}"
 
 
-def checked_radius(radius: object) -> "float | RadiusRule":
-    return radius if isinstance(radius, RadiusRule) else check_number(radius, "radius", 0)
+def check_radius(radius: object) -> float | RadiusRule:
+    """Return a radius as a rule or a float of at least 0, and raise if it is neither."""
+    if isinstance(radius, RadiusRule):
+        return radius
+    return check_number(radius, "radius", least=0)
 
 
-def needs_pieces(curve: Curve, reason: str) -> Pieces:
+def require_pieces(curve: Curve, reason: str = "") -> Pieces:
+    """Return the curve as a maximum of lines. If it is smooth, raise with the `reason` that it cannot be."""
     if curve.pieces is None:
         raise InputError(
             f"{reason} Use a PiecewiseLinear or Expectile loss, or this loss's .inner(lower, upper, pieces) "

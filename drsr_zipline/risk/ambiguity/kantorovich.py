@@ -1,4 +1,9 @@
-"""Kantorovich (Wasserstein-1) balls (section 3.3)."""
+"""Kantorovich (Wasserstein-1) balls (section 3.3).
+
+The ball (3.36) holds every distribution that can be reached by moving the scenarios' mass, where the mean
+length of the moves is at most the radius. Its risk is worked out in `transport.py`, or in
+`supported_transport.py` if the moves must stay within a support.
+"""
 
 import math
 from dataclasses import KW_ONLY, dataclass
@@ -10,17 +15,24 @@ from drsr_zipline.errors import InputError
 from drsr_zipline.risk.ambiguity.base import (
     Ambiguity,
     RadiusRule,
-    checked_radius,
+    check_radius,
     describe_radius,
-    needs_pieces,
+    require_pieces,
 )
 from drsr_zipline.risk.ambiguity.empirical import Empirical
-from drsr_zipline.risk.ambiguity.support import Support
-from drsr_zipline.risk.ambiguity.supported import SupportedTransport
+from drsr_zipline.risk.ambiguity.support import Faces, Support
+from drsr_zipline.risk.ambiguity.supported_transport import SupportedTransport
 from drsr_zipline.risk.ambiguity.transport import Transport
 from drsr_zipline.risk.curves import Curve
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.risk.surface import Surface
+
+# The unit of an asset that must not move. It is not 0, since moves are divided by their units.
+_IMMOVABLE_UNIT = 1e-12
+
+# In volatilities, a radius that barely matters and one that swamps the data.
+_SMALL_RADIUS = 0.005
+_LARGE_RADIUS = 5
 
 
 @dataclass(frozen=True)
@@ -46,7 +58,7 @@ class Kantorovich(Ambiguity):
     units: Literal["returns", "volatility"] = "returns"
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "radius", checked_radius(self.radius))
+        object.__setattr__(self, "radius", check_radius(self.radius))
         if self.norm not in (1, 2, math.inf, "max", "inf"):
             raise InputError(f'norm must be 1, 2 or "max", not {self.norm!r}.')
         if self.support is not None and not isinstance(self.support, Support):
@@ -67,30 +79,49 @@ class Kantorovich(Ambiguity):
         return f"a Kantorovich ball ({describe_radius(self.radius)})"
 
     def check(self, curve: Curve) -> None:
-        if self.radius != 0:
-            needs_pieces(
-                curve,
+        if self.radius == 0:
+            return  # the sample itself takes any loss
+        if self.support is None:
+            reason = (
                 "The worst case over a Kantorovich ball is infinite for a loss that outgrows any line: "
                 "a little mass can move very far."
-                if self.support is None
-                else "A smooth loss over a Kantorovich ball with a support has no exact convex program.",
             )
+        else:
+            reason = "A smooth loss over a Kantorovich ball with a support has no exact convex program."
+        require_pieces(curve, reason)
 
     def useful_radii(self, sample: Sample) -> tuple[float, float]:
-        unit = sample.scale if self.units == "returns" else 1.0
-        return 0.005 * unit, 5 * unit
+        one_volatility = sample.scale if self.units == "returns" else 1.0
+        return _SMALL_RADIUS * one_volatility, _LARGE_RADIUS * one_volatility
 
     def surface(self, sample: Sample, curve: Curve) -> Surface:
         assert isinstance(self.radius, float)
-        faces = self.support.room(sample.tradable()) if self.support else None
-        if faces and sample.anchored:
-            faces = np.pad(faces[0], ((0, 0), (0, 1))), faces[1]
+        faces = self._faces(sample)  # data outside the support is refused even at a radius of 0
         if self.radius == 0:
             return Empirical().surface(sample, curve)
-        units, radius = np.ones(len(sample.assets)), self.radius / sample.scale
-        if self.units == "volatility":  # the floor lets a constant asset's moves be divided by its unit
-            units, radius = np.maximum(sample.volatility / sample.scale, 1e-12), self.radius
+
+        # The surface sees returns in units of the window's scale.
+        if self.units == "volatility":
+            units = np.maximum(sample.volatility / sample.scale, _IMMOVABLE_UNIT)
+            radius = self.radius
+        else:
+            units = np.ones(len(sample.assets))
+            radius = self.radius / sample.scale
         if sample.anchored:
-            units[-1] = 1e-12
-        ball = Transport(sample, needs_pieces(curve, ""), radius, self.order, units, faces)
-        return SupportedTransport(ball) if faces and len(faces[0]) else ball
+            units[-1] = _IMMOVABLE_UNIT  # a benchmark's returns stay as they are
+
+        pieces = require_pieces(curve)
+        ball = Transport(sample, pieces, radius=radius, norm=self.order, units=units, faces=faces)
+        if faces is None or len(faces.normals) == 0:
+            return ball
+        return SupportedTransport(ball)
+
+    def _faces(self, sample: Sample) -> Faces | None:
+        """Return the support's faces on this window, or None if there is no support."""
+        if self.support is None:
+            return None
+        faces = self.support.room(sample.tradable())
+        if not sample.anchored:
+            return faces
+        # The support says nothing of a benchmark, so the normals get a last column of zeros.
+        return faces._replace(normals=np.pad(faces.normals, ((0, 0), (0, 1))))
