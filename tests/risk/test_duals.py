@@ -181,3 +181,15 @@ def test_inner_stays_above_outer_where_the_worst_case_leaves_the_interval(ambigu
     pair = loss.outer(-0.01, 0.01, 21), loss.inner(-0.01, 0.01, 20)
     lower, upper = (dz.ShortfallRisk(lines, 1, ambiguity).evaluate(RETURNS, X) for lines in pair)
     assert lower - 1e-9 <= upper < lower + 1e-5
+
+
+@pytest.mark.parametrize("norm", [1, 2, "max"])
+def test_a_box_with_no_finite_limit_is_no_support(norm):
+    # No scenario reaches this loss's steepest piece, so a cut must move mass that is infinitely far out.
+    loss = dz.PiecewiseLinear([0.1, 1, 9], [0, 0, -2])
+
+    def solve(support):
+        risk = dz.ShortfallRisk(loss, 0.004, dz.Kantorovich(0.002, norm, support))
+        return dz.Optimizer(risk).solve(RETURNS)
+
+    assert solve(dz.Box(-np.inf, np.inf)).risk == approx(solve(None).risk, abs=1e-9)

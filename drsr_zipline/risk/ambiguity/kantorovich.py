@@ -112,15 +112,17 @@ class Kantorovich(Ambiguity):
 
         pieces = require_pieces(curve)
         ball = Transport(sample, pieces, radius=radius, norm=self.order, units=units, faces=faces)
-        if faces is None or len(faces.normals) == 0:
+        if faces is None:
             return ball
         return SupportedTransport(ball)
 
     def _faces(self, sample: Sample) -> Faces | None:
-        """Return the support's faces on this window, or None if there is no support."""
+        """Return the support's faces on this window, or None if nothing limits the moves."""
         if self.support is None:
             return None
         faces = self.support.room(sample.tradable())
+        if len(faces.normals) == 0:  # a Box with no finite limit on these assets
+            return None
         if not sample.anchored:
             return faces
         # The support says nothing of a benchmark, so the normals get a last column of zeros.
