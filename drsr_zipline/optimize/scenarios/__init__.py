@@ -1,4 +1,7 @@
-"""Scenario models: steps that turn a window of past returns into a view of the next period."""
+"""Scenario models: steps that turn a window of past returns into a view of the next period.
+
+In their formulas r[t] is an asset's return in row t, and p[t] is that row's probability. Means are under p.
+"""
 
 from drsr_zipline.optimize.scenarios.compression import Aggregate
 from drsr_zipline.optimize.scenarios.means import ForecastMeans, Mirror, ShrinkMeans

@@ -1,4 +1,4 @@
-"""What a scenario model is, and how a chain of them is applied to a window."""
+"""The base class of scenario models, and how a chain of them is checked and applied to a window."""
 
 import math
 from abc import ABC, abstractmethod
@@ -14,24 +14,30 @@ from drsr_zipline.optimize.snapshots import snapshot
 from drsr_zipline.risk.sample import Sample, check_size
 from drsr_zipline.warning import warn
 
+_NO_MEAN = 1e-12  # of the window's volatility. Taking the means off leaves rounding error below this.
+
 
 class ScenarioModel(ABC):
-    """One step. It gets the scenarios of the step before it, oldest first."""
+    """One step in a chain that turns a window into scenarios. A subclass writes `apply`.
+
+    Each step gets the scenarios of the step before it, oldest first.
+    """
 
     needs_series: ClassVar[bool] = False
-    """Whether it reads the rows as one period after another."""
+    """Whether it reads the rows as a time series, with one period after another."""
     keeps_series: ClassVar[bool] = True
-    """Whether its own rows can still be read so."""
+    """Whether the rows that it makes are still a time series."""
     copies: ClassVar[int] = 1
-    """How many scenarios it makes of each."""
+    """How many scenarios it makes of each one that it gets."""
 
     @property
     def idle(self) -> bool:
-        """Whether its settings make it change nothing."""
+        """Whether its settings make it change nothing. By default, whether it has a `share` of 0."""
         return getattr(self, "share", None) == 0
 
     @abstractmethod
-    def apply(self, sample: Sample) -> Sample: ...
+    def apply(self, sample: Sample) -> Sample:
+        """Return the new scenarios, as `dataclasses.replace(sample, returns=...)` makes them."""
 
     def apply_to_benchmark(self, series: Sample) -> Sample:
         """Apply the step to a benchmark's returns, which are the one column of `series`.
@@ -46,15 +52,18 @@ class ScenarioModel(ABC):
         return series
 
     def outcomes(self, sample: Sample) -> Sample:
-        """What really happened, in the form that this step's scenarios predict."""
+        """Return what really happened, in the form that this step's scenarios predict.
+
+        Cross-validation scores a portfolio on these. Only a step that changes a row's span needs its own.
+        """
         return sample
 
     def erases(self, earlier: "ScenarioModel") -> bool:
-        """Whether it leaves nothing of what an earlier step did."""
+        """Tell whether it leaves nothing of what an earlier step did. Such a chain is refused."""
         return False
 
     def snapshot(self, sample: Sample) -> "ScenarioModel":
-        """The step as it is now, for these scenarios: nothing that the user changes later can reach it."""
+        """Return a copy for these scenarios, which nothing that the user changes later can reach."""
         return snapshot(self)
 
 
@@ -65,53 +74,69 @@ class TickerBlind(ScenarioModel):
         return self.apply(series)
 
 
-def read_steps(given: ScenarioModel | Iterable[ScenarioModel]) -> tuple[ScenarioModel, ...]:
-    """One step or several, in an order that makes sense."""
-    steps = tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
-    for at, step in enumerate(steps):
+def read_steps(steps: ScenarioModel | Iterable[ScenarioModel]) -> tuple[ScenarioModel, ...]:
+    """Return one step or several as a tuple, and raise unless they are steps in an order that makes sense."""
+    chain = tuple(steps) if isinstance(steps, Iterable) and not isinstance(steps, str) else (steps,)
+    for position, step in enumerate(chain):
         if not isinstance(step, ScenarioModel):
             raise InputError(
                 f"scenarios takes steps such as [ShrinkMeans(), AgeWeights(90)], not {step!r}. "
                 "The returns go to solve()."
             )
-        if step.needs_series and (before := [other for other in steps[:at] if not other.keeps_series]):
+        _check_can_follow(step, chain[:position])
+    return chain
+
+
+def _check_can_follow(step: ScenarioModel, earlier_steps: Sequence[ScenarioModel]) -> None:
+    """Raise if a step needs what an earlier one has destroyed, or would undo an earlier one."""
+    for earlier in earlier_steps:
+        if step.needs_series and not earlier.keeps_series:
             raise InputError(
-                f"{step!r} needs one row for each period, which {before[0]!r} does not leave. Put it first."
+                f"{step!r} needs one row for each period, which {earlier!r} does not leave. Put it first."
             )
-        if lost := next(filter(step.erases, steps[:at]), None):
-            raise InputError(f"{step!r} would erase {lost!r}. Leave it out, or put it first.")
-    return steps
+    for earlier in earlier_steps:
+        if step.erases(earlier):
+            raise InputError(f"{step!r} would erase {earlier!r}. Leave it out, or put it first.")
 
 
 def model(steps: Sequence[ScenarioModel], sample: Sample) -> Sample:
-    """The scenarios that `steps` make of a window."""
+    """Return the scenarios that `steps` make of a window.
+
+    Their `trail` records each step with its input, so that a benchmark can be put through the same steps.
+    """
     if not steps:
         return sample
-    dated = isinstance(sample.index, pd.DatetimeIndex | pd.PeriodIndex)
-    if dated and not sample.index.is_monotonic_increasing:
+
+    is_dated = isinstance(sample.index, pd.DatetimeIndex | pd.PeriodIndex)
+    if is_dated and not sample.index.is_monotonic_increasing:
         raise InputError("Scenario models need the rows oldest first. Use returns.sort_index().")
-    rows = len(sample.returns) * math.prod(step.copies for step in steps)
-    check_size(rows, len(sample.assets), "assets, with the rows that the scenario models add,")
-    sample = sample.oldest_first()
+    final_rows = len(sample.returns) * math.prod(step.copies for step in steps)
+    check_size(final_rows, len(sample.assets), "assets, with the rows that the scenario models add,")
+    sample = sample.oldest_first()  # for dates that are written as text or numbers
+
     for step in steps:
         scenarios = step.apply(sample)
-        same_rows = len(scenarios.returns) == len(sample.returns)
-        for_benchmark = step.apply_to_benchmark if same_rows else step.apply
-        sample = replace(scenarios, trail=(*sample.trail, (for_benchmark, sample)))
-    return replace(sample, origin=sample.origin._replace(steps=tuple(map(repr, steps))))
+        # A benchmark must have the same rows as the assets, so it cannot skip a step that changes them.
+        keeps_rows = len(scenarios.returns) == len(sample.returns)
+        benchmark_step = step.apply_to_benchmark if keeps_rows else step.apply
+        sample = replace(scenarios, trail=(*sample.trail, (benchmark_step, sample)))
+
+    step_names = tuple(repr(step) for step in steps)
+    return replace(sample, origin=sample.origin._replace(steps=step_names))
 
 
 def outcomes(steps: Sequence[ScenarioModel], sample: Sample) -> Sample:
-    """The rows as they happened, over the span of the scenarios that `steps` make."""
+    """Return the rows as they happened, over the span of the scenarios that `steps` make."""
     for step in steps:
-        sample = replace(step.outcomes(sample), trail=(*sample.trail, (step.outcomes, sample)))
+        trail = (*sample.trail, (step.outcomes, sample))
+        sample = replace(step.outcomes(sample), trail=trail)
     return sample
 
 
-def require_means(sample: Sample, what: str) -> None:
-    """Refuse to seek a mean return where the steps have removed the means."""
-    if sample.origin.steps and np.abs(sample.mean).max() < 1e-12 * sample.scale:
+def require_means(sample: Sample, needed_by: str) -> None:
+    """Raise if the scenario models have removed the means, so that there is no mean return to seek."""
+    if sample.origin.steps and np.abs(sample.mean).max() < _NO_MEAN * sample.scale:
         raise InputError(
-            f"{what} needs mean returns, and the scenario models leave none. "
+            f"{needed_by} needs mean returns, and the scenario models leave none. "
             "Use ForecastMeans(...), or ShrinkMeans with a share below 1."
         )

@@ -1,4 +1,4 @@
-"""Scenario models that join rows."""
+"""Scenario models that join several rows into one."""
 
 from dataclasses import dataclass, replace
 from typing import ClassVar
@@ -14,7 +14,9 @@ from drsr_zipline.typing import Array
 
 @dataclass(frozen=True)
 class Aggregate(TickerBlind):
-    """Compound every run of `periods` rows into one scenario, dated at its end. The runs overlap.
+    """Compound every run of `periods` rows into one scenario, dated at its end. The runs overlap::
+
+        new r[t] = (1 + r[t - periods + 1]) * ... * (1 + r[t]) - 1
 
     Risks, means, supports and a radius in returns are then those of that span. A scenario's probability is
     in proportion to the geometric mean of its rows'.
@@ -37,18 +39,22 @@ class Aggregate(TickerBlind):
                 f"{self!r} needs at least {self.periods} rows, in each fold if the radius is "
                 f"cross-validated, and has {len(sample.returns)}. Use a longer window or fewer folds."
             )
+        returns = self._multiply_runs(1 + sample.returns) - 1
+        # With a geometric mean, a row of probability 0 rules out every run that it is in.
+        mass = self._multiply_runs(sample.probabilities ** (1 / self.periods))
 
-        def products(values: Array) -> Array:
-            return sliding_window_view(values, self.periods, axis=0).prod(axis=-1)
-
-        ends = slice(self.periods - 1, None)
+        run_ends = slice(self.periods - 1, None)
         origin = sample.origin._replace(
-            rows=sample.origin.rows[ends], horizon=self.periods, reuse=self.periods
+            rows=sample.origin.rows[run_ends], horizon=self.periods, reuse=self.periods
         )
-        mass = products(sample.probabilities ** (1 / self.periods))
-        returns, index = products(1 + sample.returns) - 1, sample.index[ends]
-        runs = replace(sample, returns=returns, probabilities=mass, index=index, origin=origin)
-        return runs.rows(slice(None))  # which makes the probabilities add up to 1
+        runs = replace(
+            sample, returns=returns, probabilities=mass, index=sample.index[run_ends], origin=origin
+        )
+        return runs.rows(slice(None))  # selecting rows, even all of them, makes the probabilities add up to 1
 
     def outcomes(self, sample: Sample) -> Sample:
         return self.apply(sample)
+
+    def _multiply_runs(self, values: Array) -> Array:
+        """Return the product of each run of `periods` rows."""
+        return sliding_window_view(values, self.periods, axis=0).prod(axis=-1)
