@@ -1,6 +1,6 @@
 """Optimizers that are ready to use."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from drsr_zipline.optimize.constraints import Exposure, MaxVolatility
 from drsr_zipline.optimize.constraints.base import Constraint, read_constraints
@@ -30,7 +30,7 @@ def recommended(
     radius: float | RadiusRule | None = None,
     loss: Loss | None = None,
 ) -> Optimizer:
-    """Our best optimizer for low risk out of sample. Give it about a year of daily returns.
+    """Return our best optimizer for low risk out of sample. Give it about a year of daily returns.
 
     It drops what a window measures badly, its means and its skew, rescales the rest to current volatility
     and shrinks its correlations. The worst case is over an l2 Kantorovich ball, in volatilities.
@@ -47,9 +47,14 @@ def recommended(
     loss
         By default the paper's. `Expectile(0.9)` suits calm assets, such as bond funds.
     """
-    ball = Kantorovich(NoiseRadius() if radius is None else radius, norm=2, units="volatility")
+    if radius is None:
+        radius = NoiseRadius()
+    if loss is None:
+        loss = PiecewiseLinear()
+    ball = Kantorovich(radius, norm=2, units="volatility")
+    # `docs/explanations/recommended.md` gives the reason for each part, and what they gain together.
     return Optimizer(
-        ShortfallRisk(PiecewiseLinear() if loss is None else loss, ambiguity=ball),
+        ShortfallRisk(loss, ambiguity=ball),
         constraints,
         scenarios=[ShrinkMeans(), CurrentVolatility(), ShrinkCorrelations(), Mirror()],
         cost=TradingCost(cost, holding_period),
@@ -62,7 +67,7 @@ def target_risk(
     *,
     periods_per_year: float | None = None,
 ) -> Optimizer:
-    """A diversified long-only portfolio and cash, held at a volatility a year: 0.06 is 6%.
+    """Return an optimizer that holds diversified long positions and cash, at a volatility a year: 0.06 is 6%.
 
     Give it about a year of daily returns, and rebalance weekly. It maximises the sum of weight times
     volatility under a calibrated `MaxVolatility`, on a covariance that mostly reflects the last few weeks.
@@ -71,18 +76,29 @@ def target_risk(
     ----------
     constraints
         As for `Optimizer`. An `Exposure` replaces the default, under which the weights add up to at most 1.
-        Under `relax`, any other target gives way before the volatility does.
+        Under `relax`, any other limit gives way before the volatility does.
     periods_per_year
         As for `MaxVolatility`.
     """
-    given = read_constraints(constraints)
-    cash = [] if any(isinstance(each, Exposure) for each in given) else [Exposure(net=(0, 1))]
-    limit = MaxVolatility(volatility, periods_per_year=periods_per_year, calibrated=True)
-    # Of targets that conflict the later gives way, and this one is the promise.
-    first_target = next((at for at, each in enumerate(given) if each.is_target), len(given))
+    constraints = list(read_constraints(constraints))
+    if not any(isinstance(constraint, Exposure) for constraint in constraints):
+        constraints.insert(0, Exposure(net=(0, 1)))
+
+    # Of two limits that conflict, `relax` eases the later. The volatility is the promise, so it goes first.
+    volatility_cap = MaxVolatility(volatility, periods_per_year=periods_per_year, calibrated=True)
+    constraints.insert(_first_relaxable(constraints), volatility_cap)
+
     return Optimizer(
         ShortfallRisk(Expectile(0.9)),
-        [*cash, *given[:first_target], limit, *given[first_target:]],
+        constraints,
         maximize=Diversified(),
-        scenarios=[AgeWeights(10, share=0.75), ShrinkCorrelations()],
+        scenarios=[AgeWeights(half_life=10, share=0.75), ShrinkCorrelations()],
     )
+
+
+def _first_relaxable(constraints: Sequence[Constraint]) -> int:
+    """Return the position of the first constraint that `relax` may ease, or their number if none may be."""
+    for position, constraint in enumerate(constraints):
+        if constraint.can_relax:
+            return position
+    return len(constraints)

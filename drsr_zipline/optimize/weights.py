@@ -1,5 +1,6 @@
 """The weights that are held before a solve, and those that a user wants after it."""
 
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,17 @@ from drsr_zipline.wording import listing
 
 
 class Holdings(NamedTuple):
-    """Weights by asset (None if not given), which of them cannot trade, and the size of those outside."""
+    """The portfolio as it is before a solve.
+
+    Attributes
+    ----------
+    weights
+        One for each asset of the window, or None if the user gave no holdings.
+    frozen
+        For each asset of the window, whether it cannot trade and so stays at its weight.
+    leaving
+        The total size of the positions in assets that are not in the window, which must be closed.
+    """
 
     weights: Array | None
     frozen: np.ndarray
@@ -21,35 +32,58 @@ class Holdings(NamedTuple):
 
     @property
     def or_cash(self) -> Array:
-        return np.zeros(len(self.frozen)) if self.weights is None else self.weights
+        """The weights, or zeros if none were given."""
+        if self.weights is None:
+            return np.zeros(len(self.frozen))
+        return self.weights
 
 
 def read_holdings(holdings: ByAsset | None, frozen: Tickers, sample: Sample) -> Holdings:
-    mask = np.zeros(len(sample.assets), dtype=bool)
+    """Return the user's holdings and frozen tickers, checked and matched to the window's assets."""
     if isinstance(frozen, str):
         raise InputError(f"frozen takes a list of tickers: write [{frozen!r}].")
-    if len(frozen):
-        if holdings is None:
-            raise InputError("frozen assets stay at their current weights, so pass holdings=... too.")
-        frozen = list(map(spelling(sample.assets), frozen))
-        check_tickers(frozen, sample.assets, "frozen")
-        mask = sample.assets.isin(frozen)
+    if holdings is None and len(frozen):
+        raise InputError("frozen assets stay at their current weights, so pass holdings=... too.")
+    is_frozen = _mark_frozen(frozen, sample)
     if holdings is None:
-        return Holdings(None, mask, 0.0)
-    weights, leaving = by_asset(holdings, sample.assets, "holdings", 0.0, sample.absent), 0.0
-    if len(sample.absent) and (given := by_name(holdings, "holdings", sample.known)):
-        leaving = sum(abs(weight) for ticker, weight in given.items() if ticker not in sample.assets)
-    if not (np.isfinite(weights).all() and np.isfinite(leaving)):
+        return Holdings(weights=None, frozen=is_frozen, leaving=0.0)
+
+    weights = by_asset(holdings, sample.assets, "holdings", default=0.0, absent=sample.absent)
+    left_out = weights_left_out(holdings, sample, "holdings")
+    leaving = sum((abs(weight) for weight in left_out.values()), start=0.0)
+    if not np.isfinite(weights).all() or not np.isfinite(leaving):
         raise InputError("holdings must be finite weights.")
-    return Holdings(weights, mask, leaving)
+    return Holdings(weights, is_frozen, leaving)
 
 
-def read_weights(given: ByAsset, sample: Sample, name: str) -> Array:
-    """The weights that a user wants. An asset that they leave out gets 0."""
-    weights = by_asset(given, sample.assets, name, 0.0, sample.absent)
+def _mark_frozen(frozen: Tickers, sample: Sample) -> np.ndarray:
+    """Return whether each asset of the window is among the `frozen` tickers."""
+    if len(frozen) == 0:
+        return np.zeros(len(sample.assets), dtype=bool)
+    spell_as_in_window = spelling(sample.assets)
+    tickers = [spell_as_in_window(ticker) for ticker in frozen]
+    check_tickers(tickers, sample.assets, "frozen")
+    return sample.assets.isin(tickers)
+
+
+def read_weights(wanted: ByAsset, sample: Sample, name: str) -> Array:
+    """Return the weights that a user wants, with 0 for an asset left out. `name` is for messages."""
+    weights = by_asset(wanted, sample.assets, name, default=0.0, absent=sample.absent)
     if not np.isfinite(weights).all():
         raise InputError(f"{name} holds an infinite weight. Give shares of the capital, such as 0.05.")
-    named = (len(sample.absent) and by_name(given, name, sample.known)) or {}
-    if lost := [ticker for ticker, weight in named.items() if weight and ticker not in sample.assets]:
+
+    lost = [ticker for ticker, weight in weights_left_out(wanted, sample, name).items() if weight]
+    if lost:
         warn("lost", f"{name} asks for {listing(lost)}, left out of this window: none is held.", lost)
     return weights
+
+
+def weights_left_out(weights: object, sample: Sample, name: str) -> dict[Hashable, float]:
+    """Return the weights that a mapping gives to tickers which are known, but are not in this window.
+
+    Call it after `by_asset`, which refuses unknown tickers. A number or a sequence names none.
+    """
+    if len(sample.absent) == 0:
+        return {}
+    by_ticker = by_name(weights, name, sample.known) or {}
+    return {ticker: weight for ticker, weight in by_ticker.items() if ticker not in sample.assets}

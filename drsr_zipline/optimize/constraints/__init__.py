@@ -1,4 +1,7 @@
-"""Constraints on a portfolio, by kind."""
+"""The constraints on a portfolio, with a file for each kind. `base.py` says what a constraint is.
+
+In their formulas x is the vector of weights, as shares of the capital.
+"""
 
 from drsr_zipline.optimize.constraints.custom import Custom
 from drsr_zipline.optimize.constraints.exposures import Exposure, FactorLimits, GroupLimits

@@ -1,9 +1,9 @@
-"""What a constraint is, and what it may look at."""
+"""The base class of constraints, and the records that pass between a constraint and a solve."""
 
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, cast
 
 from drsr_zipline.errors import InputError
 from drsr_zipline.inputs.by_ticker import every_value
@@ -19,9 +19,32 @@ from drsr_zipline.typing import Array, BenchmarkLike
 from drsr_zipline.warning import warn
 from drsr_zipline.wording import listing
 
+_LONGEST_NAME = 80  # characters. A longer repr holds a table or a mapping, and would swamp a message.
+
+# A cap is taken for a percentage if it is over twice the leverage allowed, and so cannot bind, but is under
+# 100. Where much leverage is allowed, large caps are usual, and none is questioned.
+_IDLE_CAP_MULTIPLE = 2
+_HIGH_LEVERAGE = 5
+
 
 class Setting(NamedTuple):
-    """What a constraint or an objective may look at."""
+    """Everything about one solve that a constraint or an objective may look at.
+
+    Attributes
+    ----------
+    sample
+        The scenarios, after any scenario models. `sample.window` is the window before them.
+    risk
+        The optimizer's risk, with a number for its radius.
+    surface
+        That risk as a function of the weights: over cash, and in units of `sample.scale`.
+    holdings
+        The weights that are held before the solve.
+    region
+        The bounds on each weight and on their sum, from the `shape` of all the constraints.
+    measure
+        The optimizer's benchmark and payoff, which say what the portfolio's return is.
+    """
 
     sample: Sample
     risk: ShortfallRisk
@@ -38,19 +61,39 @@ class Setting(NamedTuple):
         constraints: Iterable["Constraint"],
         measure: Measure,
     ) -> "Setting":
-        surface, outline = measure.surface(risk, sample), RegionBuilder(sample.assets)
-        for constraint in constraints:
-            constraint.shape(outline, sample)
-        if unmet := outline.broken_by(held.frozen, held.or_cash):
-            warn("frozen", f"Held outside their Bounds, as they cannot trade: {listing(unmet)}.", unmet)
-        return Setting(sample, risk, surface, held, outline.region(held.frozen, held.or_cash), measure)
+        """Return the setting of a solve, with its surface and its region worked out."""
+        surface = measure.surface(risk, sample)
+
+        outline = outline_region(constraints, sample)
+        out_of_bounds = outline.broken_by(held.frozen, held.or_cash)
+        if out_of_bounds:
+            text = f"Held outside their Bounds, as they cannot trade: {listing(out_of_bounds)}."
+            warn("frozen", text, out_of_bounds)
+        region = outline.region(held.frozen, held.or_cash)
+
+        return Setting(
+            sample=sample, risk=risk, surface=surface, holdings=held, region=region, measure=measure
+        )
 
 
 class Promise(NamedTuple):
-    """A level of risk that the realised returns, less any benchmark's, should keep to.
+    """A level of risk that a constraint sets for the portfolio's realised returns.
 
-    If it is calibrated, `steps` gives the change in theta for each of some returns, under a given level.
-    `row_size` is about how large a row's return is when the promise is kept.
+    `optimize/calibration.py` tightens or loosens a calibrated limit so that its promise is kept.
+
+    Attributes
+    ----------
+    what
+        The kind of risk, such as "volatility". It names the limit in `Solution.limits`.
+    level
+        The most of that risk, in the user's units.
+    benchmark
+        A benchmark whose returns come off the realised ones first, if there is one.
+    steps
+        A function of some realised returns and the level that was promised for them, which gives each one's
+        change to theta, the log of the limit's tightening. None if the limit is not calibrated.
+    row_size
+        About how large one row's return is while the promise is kept. Far larger ones may be in percent.
     """
 
     what: str
@@ -60,64 +103,114 @@ class Promise(NamedTuple):
     row_size: float = math.inf
 
 
-class Constraint:
-    """A constraint shapes the region of weights, adds a limit, or both."""
+class _Alias:
+    """A second name for an attribute. Reading or setting it reads or sets the attribute itself."""
 
+    def __init__(self, attribute: str) -> None:
+        self.attribute = attribute
+
+    def __get__(self, instance: object, owner: type) -> Any:
+        return getattr(owner if instance is None else instance, self.attribute)
+
+    def __set__(self, instance: object, value: object) -> None:
+        object.__setattr__(instance, self.attribute, value)  # as a frozen dataclass sets its fields
+
+
+class Constraint:
+    """The base class of constraints. A subclass writes `shape`, `limit` or both, and may leave the rest.
+
+    A solve first calls each constraint's `shape`, to learn the bounds on the weights. It then calls `limit`
+    and `counting` for whatever bounds cannot say, and `review` once it has the answer.
+    """
+
+    can_relax: ClassVar[bool] = cast(bool, _Alias("is_target"))
+    """Whether `relax=True` may ease its limit to the best that can be reached."""
     is_target: ClassVar[bool] = False
-    """Whether `relax=True` may ease it to the best that can be reached."""
+    """Another name for `can_relax`. A subclass may set either."""
     in_folds: ClassVar[bool] = True
-    """Whether cross-validation keeps it, as it looks for the least risk."""
+    """Whether it also applies in the folds of cross-validation, each of which seeks the least risk."""
     calibrated: bool = False
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        # The value is stored under one name only, so that overriding either name overrides both. That name
+        # is `is_target`, since users' classes, instances and pickles already hold it.
+        if "can_relax" in vars(cls):
+            cls.is_target = vars(cls)["can_relax"]
+            del cls.can_relax
+
     def reads(self) -> dict[str, bool]:
-        """The columns that it names, and whether an asset must have a value in each."""
+        """Return the Pipeline columns that it needs, each with whether every asset must have a value.
+
+        A backtest fetches these columns, and leaves out any asset that lacks a required value.
+        """
         return {}
 
     def shape(self, outline: RegionBuilder, sample: Sample) -> None:
-        """Narrow the bounds on the weights or on their sum."""
+        """Narrow the `outline`'s bounds on the weights or on their sum."""
 
     def limit(self, setting: Setting) -> Limit | None:
+        """Return what it requires beyond bounds, as linear `Rows` or a `Cap` on a surface, or None."""
         return None
 
     def review(self, risk_over_cash: float, setting: Setting) -> None:
-        """Note any doubt that the answer raises."""
+        """Warn if the answer, which has this risk, suggests that the constraint was misstated."""
 
     def promise(self, setting: Setting) -> Promise | None:
-        """What the limit says of returns to come, if they can be held against it."""
+        """Return the level of risk that it sets for realised returns, or None if it sets none."""
         return None
 
     def uncalibrated(self) -> "Constraint":
-        """The constraint as SAA has it."""
-        return replace(self, calibrated=False) if self.calibrated else self  # type: ignore[type-var]
+        """Return the same constraint with no calibration, as the SAA baseline uses it."""
+        if not self.calibrated:
+            return self
+        return replace(self, calibrated=False)  # type: ignore[type-var]
 
     def counting(self, setting: Setting) -> tuple[int, Array] | None:
-        """The most holdings, and the least size of each."""
+        """Return the most positions allowed and the least size of each asset's, or None if it sets neither.
+
+        Neither is convex, so a solve with such a constraint is a search over which assets to hold.
+        """
         return None
 
     def reachable(self, miss: float, setting: Setting) -> str:
-        """What can be had instead, when the nearest portfolio misses by `miss`."""
+        """Return a clause that says what can be had, if the nearest portfolio misses its limit by `miss`."""
         return f"the nearest portfolio misses it by {miss:.4g}"
 
     def snapshot(self, sample: Sample) -> "Constraint":
-        """The constraint as it is now, for these scenarios: no later change by the user reaches it."""
+        """Return a copy for these scenarios, which nothing that the user changes later can reach."""
         return snapshot(self)
 
     def __str__(self) -> str:
-        return text if len(text := repr(self)) <= 80 and "\n" not in text else type(self).__name__
+        """Return its name for a message: its repr if that is one short line, or else its class's name."""
+        text = repr(self)
+        if len(text) > _LONGEST_NAME or "\n" in text:
+            return type(self).__name__
+        return text
 
 
-def warn_of_percent_caps(setting: Setting, name: str, caps: object) -> None:
-    """Warn of caps that are far beyond what any weights come to, and would make sense as percentages."""
-    most = setting.region.leverage
-    for cap in every_value(caps, name) if caps is not None and most < 5 else ():
-        if 2 * most < cap < 100:
-            warn(name, f"{name} has a cap of {cap:g}, which limits nothing. Write {cap:g}% as {cap / 100:g}.")
-
-
-def read_constraints(given: Constraint | Iterable[Constraint]) -> tuple[Constraint, ...]:
-    """One constraint or several."""
-    constraints = tuple(given) if isinstance(given, Iterable) else (given,)
+def read_constraints(constraints: Constraint | Iterable[Constraint]) -> tuple[Constraint, ...]:
+    """Return one constraint or several as a tuple, and raise if any is not a constraint."""
+    constraints = tuple(constraints) if isinstance(constraints, Iterable) else (constraints,)
     for constraint in constraints:
         if not isinstance(constraint, Constraint):
             raise InputError(f"{constraint!r} is not a constraint. Use Bounds(...) and its kin, or Custom.")
     return constraints
+
+
+def outline_region(constraints: Iterable[Constraint], sample: Sample) -> RegionBuilder:
+    """Return the bounds that the constraints state, before the defaults fill in the rest."""
+    outline = RegionBuilder(sample.assets)
+    for constraint in constraints:
+        constraint.shape(outline, sample)
+    return outline
+
+
+def warn_of_percent_caps(setting: Setting, name: str, caps: object) -> None:
+    """Warn of caps that are far beyond what any weights come to, and would make sense as percentages."""
+    leverage = setting.region.leverage
+    if caps is None or leverage >= _HIGH_LEVERAGE:
+        return
+    for cap in every_value(caps, name):
+        if _IDLE_CAP_MULTIPLE * leverage < cap < 100:
+            warn(name, f"{name} has a cap of {cap:g}, which limits nothing. Write {cap:g}% as {cap / 100:g}.")

@@ -12,7 +12,7 @@ from drsr_zipline.typing import Build
 
 @dataclass(frozen=True)
 class Custom(Constraint):
-    """Your own convex constraints.
+    """Your own convex constraints, written in cvxpy.
 
     `build(weights, returns)` gets a cvxpy vector and the window, whose columns give its order, and returns
     one cvxpy constraint or a list.
@@ -28,10 +28,13 @@ class Custom(Constraint):
         return UserLimit(build(self.build, setting.sample))
 
     def snapshot(self, sample: Sample) -> Constraint:
+        # A function cannot be copied with the state that it reads, so keep what it last built instead.
         return Custom(frozen(self.build, sample))
 
     def reachable(self, miss: float, setting: Setting) -> str:
+        # The user's constraints may be in any unit, so their miss is measured as a distance in the weights.
         return f"the nearest portfolio is {miss:.4g} away in some weight"
 
     def __repr__(self) -> str:
-        return f"Custom({getattr(self.build, '__name__', type(self.build).__name__)})"
+        name = getattr(self.build, "__name__", type(self.build).__name__)
+        return f"Custom({name})"

@@ -1,14 +1,16 @@
-"""Constraints on each position."""
+"""Constraints on each position, and on how many there are."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
-from drsr_zipline.inputs.by_ticker import by_asset, by_name, every_value
+from drsr_zipline.inputs.by_ticker import by_asset, every_value
 from drsr_zipline.inputs.numbers import check_count, check_number
 from drsr_zipline.optimize.constraints.base import Constraint, Setting, warn_of_percent_caps
 from drsr_zipline.optimize.solver.region import RegionBuilder
+from drsr_zipline.optimize.weights import weights_left_out
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.typing import Array, ByAsset
 from drsr_zipline.warning import warn
@@ -17,9 +19,12 @@ from drsr_zipline.wording import listing
 
 @dataclass(frozen=True)
 class Bounds(Constraint):
-    """Limits on each weight: numbers, sequences, or mappings by ticker. A negative `lower` allows shorts.
+    """Limits on each weight, as numbers, sequences, or mappings by ticker::
 
-    Where no constraint gives a lower bound it is 0, unless an `Exposure` gives a gross limit.
+        lower[asset] <= x[asset] <= upper[asset]
+
+    A negative `lower` allows short positions. Where no constraint gives a lower bound it is 0, unless an
+    `Exposure` gives a gross limit.
     """
 
     lower: ByAsset | None = None
@@ -27,52 +32,69 @@ class Bounds(Constraint):
 
     def shape(self, outline: RegionBuilder, sample: Sample) -> None:
         if self.lower is not None:
-            lower = by_asset(self.lower, sample.assets, "Bounds lower", np.nan, sample.absent)
+            # NaN marks a lower bound that nobody has given, and which will get the default. `fmax` skips it.
+            lower = by_asset(self.lower, sample.assets, "Bounds lower", default=np.nan, absent=sample.absent)
             outline.lower = np.fmax(outline.lower, lower)
         if self.upper is not None:
-            upper = by_asset(self.upper, sample.assets, "Bounds upper", np.inf, sample.absent)
+            upper = by_asset(self.upper, sample.assets, "Bounds upper", default=np.inf, absent=sample.absent)
             outline.upper = np.minimum(outline.upper, upper)
 
     def limit(self, setting: Setting) -> None:
-        sample = setting.sample
+        """Add no limit, since `shape` has said it all, but warn of bounds that will have no effect."""
         warn_of_percent_caps(setting, "Bounds", self.upper)
-        required = [
-            ticker
-            for side, sign in ((self.lower, 1), (self.upper, -1))
-            for ticker, bound in (by_name(side, "Bounds", sample.known) or {}).items()
-            if ticker not in sample.assets and sign * bound > 0
-        ]
-        if required:
-            text = f"Bounds ask for a position in {listing(required)}, left out of this window: none is held."
-            warn("floor", text, required)
+        tickers = self._required_but_left_out(setting.sample)
+        if tickers:
+            text = f"Bounds ask for a position in {listing(tickers)}, left out of this window: none is held."
+            warn("floor", text, tickers)
+
+    def _required_but_left_out(self, sample: Sample) -> list[Hashable]:
+        """Return the tickers that are not in the window, and whose bounds rule out a weight of 0."""
+        floors = weights_left_out(self.lower, sample, "Bounds")
+        caps = weights_left_out(self.upper, sample, "Bounds")
+        must_be_long = [ticker for ticker, floor in floors.items() if floor > 0]
+        must_be_short = [ticker for ticker, cap in caps.items() if cap < 0]
+        return must_be_long + must_be_short
 
 
 @dataclass(frozen=True)
 class MaxPositions(Constraint):
-    """At most `count` weights are not 0. The search over holdings ends at the optimizer's `time_limit`."""
+    """A limit on the number of holdings::
+
+        count_nonzero(x) <= count
+
+    The solve is then a search over holdings, which ends at the optimizer's `time_limit`.
+    """
 
     count: int
-    in_folds: ClassVar[bool] = False
+    in_folds: ClassVar[bool] = False  # each fold and radius would need a search of its own
 
     def __post_init__(self) -> None:
         check_count(self.count, "MaxPositions")
 
     def counting(self, setting: Setting) -> tuple[int, Array]:
-        return self.count, np.zeros(len(setting.sample.assets))
+        no_least_sizes = np.zeros(len(setting.sample.assets))
+        return self.count, no_least_sizes
 
 
 @dataclass(frozen=True)
 class MinPosition(Constraint):
-    """Each weight is 0, or at least `size` long or short: one number, or one for each asset."""
+    """A least size for each position, long or short, as one number or one for each asset::
+
+        x[asset] == 0   or   abs(x[asset]) >= size[asset]
+
+    The solve is then a search over holdings, which ends at the optimizer's `time_limit`.
+    """
 
     size: ByAsset
-    in_folds: ClassVar[bool] = False
+    in_folds: ClassVar[bool] = False  # each fold and radius would need a search of its own
 
     def __post_init__(self) -> None:
         for size in every_value(self.size, "MinPosition"):
-            check_number(size, "MinPosition, a share of the capital such as 0.02,", 0, 1)
+            check_number(size, "MinPosition, a share of the capital such as 0.02,", least=0, most=1)
 
     def counting(self, setting: Setting) -> tuple[int, Array]:
         sample = setting.sample
-        sizes = by_asset(self.size, sample.assets, "MinPosition", 0.0, sample.absent)
-        return len(sizes), np.where(setting.holdings.frozen, 0, sizes)
+        sizes = by_asset(self.size, sample.assets, "MinPosition", default=0.0, absent=sample.absent)
+        # A frozen position stays as it is, however small.
+        least_sizes = np.where(setting.holdings.frozen, 0, sizes)
+        return len(sample.assets), least_sizes

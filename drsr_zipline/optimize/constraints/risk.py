@@ -1,6 +1,7 @@
-"""Constraints on the mean return and the risk."""
+"""Constraints on the mean return and the risk. Numbers such as (4.59) are those of the paper's equations."""
 
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -17,47 +18,78 @@ from drsr_zipline.warning import warn
 
 # Theta's step for a year of errors of 1. An expectile's error falls about 2.5 times as fast as theta rises,
 # so a miss fades in eight months: a tail is seen on few rows, and a quicker limit would follow their noise.
-RATE = 0.6
+_STEP_A_YEAR = 0.6
+
+# A budget is taken for an annual figure if it is far above both the answer's risk and the window's
+# volatility. A huge one is not, since that is a way to say that there is no limit.
+_IDLE_MULTIPLE_OF_RISK = 2
+_IDLE_MULTIPLE_OF_VOLATILITY = 2.5
+_HUGE_BUDGET = 0.5
 
 
 @dataclass(frozen=True)
 class MinMeanReturn(Constraint):
-    """The mean return a period is at least `target` on the sample, and in every group of a mixture.
+    """A floor on the portfolio's mean return over one period::
 
-    With `robust`, it is so under every distribution in the ambiguity set.
+        E_P[return] >= target
+
+    P is the sample (5.71), or each group of a mixture (5.70). With `robust`, it is every distribution in
+    the ambiguity set.
     """
 
     target: float
     robust: bool = False
-    is_target: ClassVar[bool] = True
+    can_relax: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         check_number(self.target, "target")
 
     def limit(self, setting: Setting) -> Limit:
-        scale, means = setting.sample.scale, setting.surface.means
+        sample = setting.sample
         if self.target > 0:
-            require_means(setting.sample, repr(self))
-        setting.sample.check_means(np.full(means.shape[1], self.target), "MinMeanReturn")
-        groups = len(means) > 1  # the worst mean of a mixture is that of one of its groups
-        if setting.measure.payoff is None and (groups or not self.robust):
-            return Rows(means, np.full(len(means), self.target / scale), np.full(len(means), np.inf), scale)
-        ambiguity = setting.risk.ambiguity if groups or self.robust else None
-        return Cap(setting.measure.minus_mean(setting.sample, ambiguity), -self.target / scale, scale)
+            require_means(sample, repr(self))
+        sample.check_means(self._floor_by_asset(setting), "MinMeanReturn")
+
+        group_means = setting.surface.means  # one row, unless the set is a mixture
+        group_count = len(group_means)
+        is_mixture = group_count > 1
+        floor = self.target / sample.scale
+
+        # The worst mean of a mixture is that of one of its groups, so a robust floor on it is linear too.
+        is_linear = setting.measure.payoff is None and (is_mixture or not self.robust)
+        if is_linear:
+            floors = np.full(group_count, floor)
+            no_caps = np.full(group_count, np.inf)
+            return Rows(group_means, floors, no_caps, unit=sample.scale)
+
+        ambiguity = setting.risk.ambiguity if is_mixture or self.robust else None
+        return Cap(setting.measure.minus_mean(sample, ambiguity), -floor, unit=sample.scale)
 
     def reachable(self, miss: float, setting: Setting) -> str:
-        best = self.target - miss
-        where = " in every group" if len(setting.surface.means) > 1 else " in the worst case" * self.robust
-        looks_annual = setting.sample.too_large_for_means(
-            np.full(setting.surface.means.shape[1], self.target)
-        )
-        annual = " a row, and the target looks annual" if looks_annual else ""
-        return f"the best mean{where} is {best:.{5 if miss > 1e-5 else 8}f}{annual}"
+        if len(setting.surface.means) > 1:
+            subject = "the best mean in every group"
+        elif self.robust:
+            subject = "the best mean in the worst case"
+        else:
+            subject = "the best mean"
+
+        decimals = 5 if miss > 1e-5 else 8  # so that a near miss does not print as the floor itself
+        clause = f"{subject} is {self.target - miss:.{decimals}f}"
+        if setting.sample.too_large_for_means(self._floor_by_asset(setting)):
+            clause += " a row, and the target looks annual"
+        return clause
+
+    def _floor_by_asset(self, setting: Setting) -> Array:
+        """Return the floor once for each asset, which is the form that the checks for annual figures take."""
+        asset_count = setting.surface.means.shape[1]
+        return np.full(asset_count, self.target)
 
 
 @dataclass(frozen=True)
 class MaxRisk(Constraint):
-    """The optimizer's risk is at most `gamma` (4.59). Use it with `Optimizer(maximize=...)`.
+    """A cap on the optimizer's own risk (4.59), to use with `Optimizer(maximize=...)`::
+
+        risk(x) <= gamma
 
     With `over_cash`, gamma counts from the risk of cash: 0.003 is a budget of 30 bp. With `calibrated`,
     the budget follows the realised returns, so that their risk keeps to gamma in the long run.
@@ -67,44 +99,38 @@ class MaxRisk(Constraint):
     _: KW_ONLY
     over_cash: bool = False
     calibrated: bool = False
-    is_target: ClassVar[bool] = True
-    in_folds: ClassVar[bool] = False
+    can_relax: ClassVar[bool] = True
+    in_folds: ClassVar[bool] = False  # a fold seeks the least risk already
 
     def __post_init__(self) -> None:
         check_number(self.gamma, "gamma")
         check_flag(self.calibrated, "calibrated")
 
-    def _budget(self, setting: Setting) -> float:
-        return self.gamma - (0 if self.over_cash else setting.risk.cash)
-
     def limit(self, setting: Setting) -> Limit:
-        return Cap(setting.surface, self._budget(setting) / setting.sample.scale, setting.sample.scale)
+        scale = setting.sample.scale
+        return Cap(setting.surface, self._budget(setting) / scale, unit=scale)
 
     def promise(self, setting: Setting) -> Promise | None:
-        risk, sample, budget = setting.risk, setting.sample, self._budget(setting)
-        fault = ""
-        if budget <= 0:
-            fault = "a budget above the risk of cash, such as MaxRisk(0.005, over_cash=True)"
-        elif sample.origin.horizon > 1:
-            fault = "scenarios one row long, as realised returns are"
-        elif setting.measure.payoff is not None:
-            fault = "plain returns, and not a payoff"
-        if fault and self.calibrated:
-            raise InputError(f"{self} needs {fault}. Change that, or leave out calibrated.")
+        unmet_need = self._unmet_need(setting)
+        if unmet_need and self.calibrated:
+            raise InputError(f"{self} needs {unmet_need}. Change that, or leave out calibrated.")
+        if unmet_need:
+            return None
 
-        def steps(returns: Array, promised: float) -> Array:
-            dates, loss = dates_of(sample.origin.window), risk.loss.curve(risk.level, 1.0).value
-            year = TRADING_DAYS if dates is None else periods_per_year(dates.sort_values())
-            return RATE / year * loss(-returns - promised) / -loss(np.array([-promised]))
-
-        found = Promise(
-            "shortfall risk", budget, setting.measure.benchmark, steps if self.calibrated else None, budget
+        budget = self._budget(setting)
+        return Promise(
+            what="shortfall risk",
+            level=budget,
+            benchmark=setting.measure.benchmark,
+            steps=partial(_calibration_steps, setting) if self.calibrated else None,
+            row_size=budget,
         )
-        return None if fault else found
 
     def review(self, risk_over_cash: float, setting: Setting) -> None:
-        budget, sample = self._budget(setting), setting.sample
-        if max(2 * risk_over_cash, 2.5 * sample.scale) < budget < 0.5:
+        largest_likely_budget = max(
+            _IDLE_MULTIPLE_OF_RISK * risk_over_cash, _IDLE_MULTIPLE_OF_VOLATILITY * setting.sample.scale
+        )
+        if largest_likely_budget < self._budget(setting) < _HUGE_BUDGET:
             warn(
                 "MaxRisk",
                 f"{self} limits nothing: the risk is {risk_over_cash:.2g}. The budget is for one row, not "
@@ -112,8 +138,44 @@ class MaxRisk(Constraint):
             )
 
     def reachable(self, miss: float, setting: Setting) -> str:
-        return f"the least risk{' over cash' * self.over_cash} is {self.gamma + miss:.6f}"
+        subject = "the least risk over cash" if self.over_cash else "the least risk"
+        return f"{subject} is {self.gamma + miss:.6f}"
 
     def __repr__(self) -> str:
-        calibrated = ", calibrated=True" * self.calibrated
+        calibrated = ", calibrated=True" if self.calibrated else ""
         return f"MaxRisk(gamma={self.gamma!r}, over_cash={self.over_cash}{calibrated})"
+
+    def _budget(self, setting: Setting) -> float:
+        """Return the cap as a risk over cash."""
+        if self.over_cash:
+            return self.gamma
+        return self.gamma - setting.risk.cash
+
+    def _unmet_need(self, setting: Setting) -> str:
+        """Return what is lacking for realised returns to be held against the budget, or "" if nothing is."""
+        if self._budget(setting) <= 0:
+            return "a budget above the risk of cash, such as MaxRisk(0.005, over_cash=True)"
+        if setting.sample.origin.horizon > 1:
+            return "scenarios one row long, as realised returns are"
+        if setting.measure.payoff is not None:
+            return "plain returns, and not a payoff"
+        return ""
+
+
+def _calibration_steps(setting: Setting, returns: Array, budget: float) -> Array:
+    """Return the step in theta, eta e, for each realised return r under a budget g over cash.
+
+    With f the loss less its acceptable level, centred on cash, the error is
+
+        e = f(-r - g) / -f(-g)
+
+    Its mean is at most 0 just when the returns' risk is within g, and a row in cash has an error of -1.
+    """
+    dates = dates_of(setting.sample.origin.window)
+    rows_a_year = TRADING_DAYS if dates is None else periods_per_year(dates.sort_values())
+    eta = _STEP_A_YEAR / rows_a_year
+
+    unscaled = 1.0  # the returns are as they were earned, and not in units of the window's volatility
+    excess_loss = setting.risk.loss.curve(setting.risk.level, unscaled).value
+    room_in_cash = -excess_loss(np.array([-budget]))
+    return eta * excess_loss(-returns - budget) / room_in_cash

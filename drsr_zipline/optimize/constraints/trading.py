@@ -12,24 +12,32 @@ from drsr_zipline.optimize.solver.terms import Polyhedral
 
 @dataclass(frozen=True)
 class MaxTurnover(Constraint):
-    """Purchases plus sales are at most `turnover` of the capital. The first purchase, from cash, is free."""
+    """A cap on purchases plus sales, as a share of the capital::
+
+        sum(abs(x - holdings)) <= turnover
+
+    The first purchase, from cash, is free.
+    """
 
     turnover: float
-    is_target: ClassVar[bool] = True
+    can_relax: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        check_number(self.turnover, "turnover", 0)
+        check_number(self.turnover, "turnover", least=0)
 
     def limit(self, setting: Setting) -> Limit | None:
-        held, leaving = setting.holdings.weights, setting.holdings.leaving
-        if held is None:
+        holdings = setting.holdings
+        if holdings.weights is None:
             raise InputError(
                 "MaxTurnover needs the current weights: solve(returns, holdings=...), 0 for cash."
             )
         warn_of_percent_caps(setting, "MaxTurnover", self.turnover)
-        if not held.any() and not leaving:
+
+        is_first_purchase = not holdings.weights.any() and not holdings.leaving
+        if is_first_purchase:
             return None
-        return Cap(Polyhedral.distance(held), self.turnover - leaving)
+        # Positions in assets that have left the window must be closed, which uses up part of the turnover.
+        return Cap(Polyhedral.distance(holdings.weights), self.turnover - holdings.leaving)
 
     def reachable(self, miss: float, setting: Setting) -> str:
         return f"the least turnover is {self.turnover + miss:.4g}"

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from typing import ClassVar
 
 from drsr_zipline.errors import InputError
@@ -17,57 +18,50 @@ from drsr_zipline.warning import warn
 
 # Theta's step for a year of errors of 1. The error falls as fast as theta rises, so a miss fades in four
 # months: about as long as a spell of high volatility lasts.
-RATE = 3.0
+_STEP_A_YEAR = 3.0
+
+# A cap of 100% a year or more is taken for a percentage, unless the assets are so wild that it is under
+# this multiple of their volatility.
+_IDLE_MULTIPLE_OF_VOLATILITY = 2
 
 
-class _Annual(Constraint):
-    """A cap on a deviation under the scenarios."""
+class _AnnualDeviationCap(Constraint):
+    """A cap on the standard deviation, a year, of the portfolio's return less any benchmark's."""
 
     periods_per_year: float | None
     what: ClassVar[str]
-    is_target: ClassVar[bool] = True
+    """The name of the deviation, for messages and `Solution.limits`."""
+    can_relax: ClassVar[bool] = True
 
     @property
     def level(self) -> float:
+        """The cap, a year."""
         raise NotImplementedError
 
     def __post_init__(self) -> None:
-        check_number(self.level, f"The {self.what}", 0)
-        if check_flag(self.calibrated, "calibrated"):
-            check_number(self.level, f"A calibrated {self.what}", 0, strict=True)
+        check_number(self.level, f"The {self.what}", least=0)
+        check_flag(self.calibrated, "calibrated")
+        if self.calibrated:  # calibration divides each return by the level
+            check_number(self.level, f"A calibrated {self.what}", least=0, strict=True)
         if self.periods_per_year is not None:
-            check_number(self.periods_per_year, "periods_per_year", 0, strict=True)
+            check_number(self.periods_per_year, "periods_per_year", least=0, strict=True)
 
     def against(self, setting: Setting) -> BenchmarkLike | None:
+        """Return the benchmark that comes off the portfolio's return, if there is one."""
         return None
 
     def surface(self, setting: Setting) -> Surface:
+        """Return the deviation over one scenario's span, in units of the window's volatility."""
         measure = setting.measure._replace(benchmark=self.against(setting))
         return measure.deviation(setting.sample, type(self).__name__)
 
-    def promise(self, setting: Setting) -> Promise | None:
-        if not setting.measure.moves_as_plain_returns(setting.sample, type(self).__name__):
-            if self.calibrated:
-                raise InputError(
-                    f"{self} follows plain returns, and this payoff has another volatility. "
-                    "Leave out one of calibrated and payoff."
-                )
-            return None
-
-        def steps(returns: Array, promised: float) -> Array:
-            year = self.year(setting.sample)
-            return RATE / year * (year * (returns / promised) ** 2 - 1) / 2
-
-        row_size = self.level / math.sqrt(self.year(setting.sample))
-        return Promise(
-            self.what, self.level, self.against(setting), steps if self.calibrated else None, row_size
-        )
-
     def year(self, sample: Sample) -> float:
-        """The window's rows in a year."""
+        """Return how many rows of the window make a year."""
         if self.periods_per_year is not None:
             return self.periods_per_year
-        if (dates := dates_of(sample.origin.window)) is None or not dates.normalize().is_unique:
+
+        dates = dates_of(sample.origin.window)
+        if dates is None or not dates.normalize().is_unique:
             raise InputError(
                 f"{type(self).__name__} is stated a year, and these rows are not labelled with one date "
                 "each. Give it periods_per_year=, such as 252 for trading days."
@@ -83,21 +77,55 @@ class _Annual(Constraint):
 
     def limit(self, setting: Setting) -> Limit:
         sample = setting.sample
-        unit = sample.scale * math.sqrt(self.year(sample) / sample.origin.horizon)
-        if self.level >= max(1, 2 * unit):
+        scenarios_a_year = self.year(sample) / sample.origin.horizon
+        annual_scale = sample.scale * math.sqrt(scenarios_a_year)
+        if self.level >= max(1, _IDLE_MULTIPLE_OF_VOLATILITY * annual_scale):
             warn(self.what, f"A {self.what} of {self.level:g} is {self.level:.0%} a year. Write 10% as 0.1.")
-        return Cap(self.surface(setting), self.level / unit, unit)
+        return Cap(self.surface(setting), self.level / annual_scale, unit=annual_scale)
+
+    def promise(self, setting: Setting) -> Promise | None:
+        # Realised returns are plain ones, so they say nothing of a payoff that moves otherwise.
+        if not setting.measure.moves_as_plain_returns(setting.sample, type(self).__name__):
+            if self.calibrated:
+                raise InputError(
+                    f"{self} follows plain returns, and this payoff has another volatility. "
+                    "Leave out one of calibrated and payoff."
+                )
+            return None
+
+        rows_a_year = self.year(setting.sample)
+        return Promise(
+            what=self.what,
+            level=self.level,
+            benchmark=self.against(setting),
+            steps=partial(_calibration_steps, rows_a_year) if self.calibrated else None,
+            row_size=self.level / math.sqrt(rows_a_year),
+        )
 
     def reachable(self, miss: float, setting: Setting) -> str:
         return f"the least {self.what} is {self.level + miss:.4g} a year"
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({self.level:g}{', calibrated=True' * self.calibrated})"
+        calibrated = ", calibrated=True" if self.calibrated else ""
+        return f"{type(self).__name__}({self.level:g}{calibrated})"
+
+
+def _calibration_steps(rows_a_year: float, returns: Array, level: float) -> Array:
+    """Return the step in theta, eta e, for each realised return r under a cap of g a year.
+
+    The error is e = (rows_a_year (r / g)^2 - 1) / 2. Its mean is at most 0 just when the returns' root mean
+    square, a year, is within g.
+    """
+    eta = _STEP_A_YEAR / rows_a_year
+    variance_over_promised = rows_a_year * (returns / level) ** 2
+    return eta * (variance_over_promised - 1) / 2
 
 
 @dataclass(frozen=True, repr=False)
-class MaxVolatility(_Annual):
-    """The volatility on the scenarios is at most `volatility` a year: 0.1 is 10%.
+class MaxVolatility(_AnnualDeviationCap):
+    """A cap on the volatility a year, on the scenarios. 0.1 is 10%::
+
+        std(return) * sqrt(scenarios in a year) <= volatility
 
     The rows in a year come from the window's dates, unless `periods_per_year` gives them. With `calibrated`,
     the limit follows the realised returns, so that their volatility keeps to it in the long run.
@@ -115,11 +143,13 @@ class MaxVolatility(_Annual):
 
 
 @dataclass(frozen=True, repr=False)
-class MaxTrackingError(_Annual):
-    """The volatility of the return over a benchmark is at most `error` a year.
+class MaxTrackingError(_AnnualDeviationCap):
+    """A cap on the volatility a year of the return over a benchmark::
+
+        std(return - benchmark's return) * sqrt(scenarios in a year) <= error
 
     The benchmark is weights by ticker, "equal", or a Series of returns by date. By default it is the
-    optimizer's.
+    optimizer's. The other arguments are as for `MaxVolatility`.
     """
 
     error: float
@@ -134,6 +164,8 @@ class MaxTrackingError(_Annual):
         return self.error
 
     def against(self, setting: Setting) -> BenchmarkLike:
-        if (given := setting.measure.benchmark if self.benchmark is None else self.benchmark) is None:
-            raise InputError("MaxTrackingError needs a benchmark: weights by ticker, or a Series of returns.")
-        return given
+        if self.benchmark is not None:
+            return self.benchmark
+        if setting.measure.benchmark is not None:
+            return setting.measure.benchmark
+        raise InputError("MaxTrackingError needs a benchmark: weights by ticker, or a Series of returns.")
