@@ -20,133 +20,188 @@ from drsr_zipline.typing import Array, BenchmarkLike, ByAsset
 from drsr_zipline.warning import ignore_warnings, warn
 from drsr_zipline.wording import listing
 
+_SUM_TOLERANCE = 0.01  # weights that were rounded for print still add up to 1 within this
+_LARGEST_LIKELY_SUM = 3  # a benchmark may be levered, but weights that add up to more may be in percent
+_TRACKED_EXACTLY = 1e-6  # a residual below this share of the benchmark's volatility is only rounding
+
 
 class Benchmark(NamedTuple):
-    """Scenarios that hold a benchmark, and its weights in them. Returns are a further column."""
+    """A benchmark as a portfolio: some scenarios, and its weights on their columns.
+
+    One that was given as returns is a last column beside the assets', and holds only that column.
+    """
 
     sample: Sample
     weights: Array
 
     @property
     def returns(self) -> Array:
+        """The benchmark's return in each scenario."""
         return self.sample.returns @ self.weights
 
     def relative(self, surface: Surface) -> Surface:
-        return Relative(surface, self.weights, len(self.weights) - self.sample.anchored)
+        """Return the function x -> surface(x - the benchmark's weights), for a surface on its `sample`."""
+        asset_count = len(self.weights)
+        if self.sample.anchored:  # the last column is the benchmark itself, which cannot be bought
+            asset_count -= 1
+        return Relative(surface, self.weights, asset_count)
 
 
-def read_benchmark(given: BenchmarkLike, sample: Sample) -> Benchmark:
-    """Weights by ticker, in column order or "equal"; or returns by date or in the order of the rows."""
-    if isinstance(given, str):
-        if given != "equal":
+def read_benchmark(benchmark: BenchmarkLike, sample: Sample) -> Benchmark:
+    """Return the user's benchmark on these scenarios.
+
+    It may be "equal", weights by ticker or in column order, or returns by date or in the order of the rows.
+    """
+    if isinstance(benchmark, str):
+        if benchmark != "equal":
             raise InputError(
-                f'A benchmark is "equal", weights by ticker or a Series of returns, not {given!r}.'
+                f'A benchmark is "equal", weights by ticker or a Series of returns, not {benchmark!r}.'
             )
-        return Benchmark(sample, np.full(len(sample.assets), 1 / len(sample.assets)))
-    if not is_series(given, sample.window):
-        return Benchmark(sample, _weights(given, sample))
-    return as_column(sample, _modelled(_on_window(given, sample.window), sample))
+        asset_count = len(sample.assets)
+        return Benchmark(sample, np.full(asset_count, 1 / asset_count))
+    if not is_series(benchmark, sample.window):
+        return Benchmark(sample, _read_benchmark_weights(benchmark, sample))
+    window_returns = _returns_on_window(benchmark, sample.window)
+    return add_benchmark_column(sample, _apply_scenario_models(window_returns, sample))
 
 
-def as_column(sample: Sample, series: Array) -> Benchmark:
+def add_benchmark_column(sample: Sample, returns: Array) -> Benchmark:
     """Return the benchmark that has these returns in the scenarios."""
-    assets = sample.assets.append(pd.Index([object()]))
-    whole = replace(sample, returns=np.column_stack([sample.returns, series]), assets=assets, anchored=True)
-    return Benchmark(whole, np.append(np.zeros(len(sample.assets)), 1.0))
+    label = object()  # equal to no ticker
+    with_column = replace(
+        sample,
+        returns=np.column_stack([sample.returns, returns]),
+        assets=sample.assets.append(pd.Index([label])),
+        anchored=True,
+    )
+    only_last_column = np.append(np.zeros(len(sample.assets)), 1.0)
+    return Benchmark(with_column, only_last_column)
 
 
-def is_series(given: ByAsset, window: Sample) -> bool:
-    """Tell whether a benchmark is returns, and not weights."""
-    if isinstance(given, pd.DataFrame):
+def is_series(benchmark: ByAsset, window: Sample) -> bool:
+    """Tell whether a benchmark is returns, and not weights. Raise if it could be either."""
+    if isinstance(benchmark, pd.DataFrame):
         raise InputError("A benchmark is one Series of returns, or weights by ticker. Pick one column.")
-    if isinstance(given, pd.Series):
-        if isinstance(given.index, pd.DatetimeIndex) and not isinstance(window.assets, pd.DatetimeIndex):
+
+    if isinstance(benchmark, pd.Series):
+        if isinstance(benchmark.index, pd.DatetimeIndex) and not isinstance(window.assets, pd.DatetimeIndex):
             return True
-        labels = set(given.index)
+        labels = set(benchmark.index)
         fits_assets = labels <= set(window.known)
         fits_rows = labels >= set(window.origin.window)
         if not fits_assets:
-            return fits_rows or dates_of(given.index) is not None
-    elif by_name(given, "benchmark") is None:
-        shape = np.shape(given)  # type: ignore[arg-type]
+            return fits_rows or dates_of(benchmark.index) is not None
+    elif by_name(benchmark, "benchmark") is not None:
+        return False  # any other mapping is by ticker
+    else:
+        shape = np.shape(benchmark)  # type: ignore[arg-type]
         fits_assets = shape == (len(window.assets),)
         fits_rows = shape == (len(window.origin.window),)
-    else:
+
+    if fits_rows and fits_assets:
+        _check_adds_up_to_one(benchmark)
         return False
-    if fits_rows and fits_assets and abs(check_floats(given, "The benchmark").sum() - 1) > 0.01:
+    return fits_rows
+
+
+def _check_adds_up_to_one(benchmark: ByAsset) -> None:
+    """Raise unless numbers that fit both the rows and the assets show by their sum that they are weights."""
+    total = check_floats(benchmark, "The benchmark").sum()
+    if abs(total - 1) > _SUM_TOLERANCE:
         raise InputError(
             "The benchmark may be a return for each row or a weight for each asset, and it does not add up "
             "to 1. Give weights as a dict, or label the rows and the benchmark with dates."
         )
-    return fits_rows and not fits_assets
 
 
-def _modelled(series: Array, sample: Sample) -> Array:
-    """Return the benchmark as the scenario models would have it.
-
-    It goes through each step as an asset of its own, but an index of the assets must stay their sum. With w
-    the portfolio of the assets R that tracks the series b best, a step f gives f(R) w + f(b) - f(R w).
-    """
-    stages = [*(before for _, before in sample.trail), sample]
-    for (step, before), after in zip(sample.trail, stages[1:], strict=True):
-        if len(after.returns) != len(before.returns):
-            series = _through(step, series, before)
-        elif after.returns is not before.returns:
-            tracking = np.linalg.lstsq(before.returns, series)[0]
-            tracked = before.returns @ tracking
-            untracked = np.zeros(len(series))
-            if (series - tracked).std() > 1e-6 * series.std():
-                untracked = _through(step, series, before) - _through(step, tracked, before)
-            series = after.returns @ tracking + untracked
-    return series
-
-
-def _through(step: Callable[[Sample], Sample], series: Array, sample: Sample) -> Array:
-    """Return what a step makes of one series on the sample's rows."""
-    alone = replace(sample, returns=series[:, None], assets=pd.Index([0]))
-    return step(alone).returns[:, 0]
-
-
-def _weights(given: ByAsset, sample: Sample) -> Array:
-    weights = by_asset(given, sample.assets, "The benchmark", 0.0, sample.absent)
+def _read_benchmark_weights(benchmark: ByAsset, sample: Sample) -> Array:
+    """Return the benchmark's weights on the window's assets, scaled up to stand in for any left out."""
+    weights = by_asset(benchmark, sample.assets, "The benchmark", default=0.0, absent=sample.absent)
     if not np.isfinite(weights).all():
         raise InputError("The benchmark's weights must be finite.")
-    named = by_name(given, "The benchmark", sample.known) or {}
-    if missing := [ticker for ticker, weight in named.items() if weight and ticker not in sample.assets]:
+
+    by_ticker = by_name(benchmark, "The benchmark", sample.known) or {}
+    left_out = [ticker for ticker, weight in by_ticker.items() if weight and ticker not in sample.assets]
+    if left_out:
         if weights.sum() <= 0:
-            raise WindowError(f"None of the benchmark is in this window, which lacks {listing(missing)}.")
-        weights = weights * sum(named.values()) / weights.sum()
-        text = f"The benchmark holds {listing(missing)}, left out of this window."
-        warn("benchmark", f"{text} Its other weights are scaled up.", missing)
-    if weights.sum() > 3:
+            raise WindowError(f"None of the benchmark is in this window, which lacks {listing(left_out)}.")
+        weights = weights * sum(by_ticker.values()) / weights.sum()
+        text = f"The benchmark holds {listing(left_out)}, left out of this window."
+        warn("benchmark", f"{text} Its other weights are scaled up.", left_out)
+
+    if weights.sum() > _LARGEST_LIKELY_SUM:
         warn("benchmark", f"The benchmark's weights add up to {weights.sum():g}. Write 5% as 0.05.")
     return weights
 
 
-def _on_window(given: ByAsset, window: Sample) -> Array:
+def _returns_on_window(benchmark: ByAsset, window: Sample) -> Array:
     """Return the benchmark's return on each row of the window, which may be a fold of a longer one."""
     origin = window.origin
-    if not isinstance(given, pd.Series):
-        rows = origin.rows if origin.order is None else origin.order[origin.rows]
-        return _checked_returns(given)[rows]
-    series = on_rows(given, origin.window, partial(warn, "benchmark rows")).iloc[origin.rows]
-    holes = series.index[series.isna()]
+    if not isinstance(benchmark, pd.Series):
+        # Plain numbers are in the order in which the user gave the rows, which may since have been sorted.
+        positions = origin.rows if origin.order is None else origin.order[origin.rows]
+        return _check_returns(benchmark)[positions]
+
+    on_whole_window = on_rows(benchmark, origin.window, warn=partial(warn, "benchmark rows"))
+    returns = on_whole_window.iloc[origin.rows]
+    holes = returns.index[returns.isna()]
     if holes.size:
-        known = given.index[given.notna()]
-        span = (
-            f"It covers {row_name(known.min())} to {row_name(known.max())}" if known.size else "It is empty"
-        )
         raise WindowError(
-            f"The benchmark has no return on {len(holes):,} of the window's {len(series):,} dates, the first "
-            f"being {row_name(holes[0])}. {span}: give it a return for every date of the window."
+            f"The benchmark has no return on {len(holes):,} of the window's {len(returns):,} dates, the "
+            f"first being {row_name(holes[0])}. {_describe_span(benchmark)}: give it a return for every date "
+            "of the window."
         )
-    return _checked_returns(series.rename("benchmark"))
+    return _check_returns(returns.rename("benchmark"))
 
 
-def _checked_returns(series: ByAsset) -> Array:
-    """Return a benchmark's returns as an array. Percentages are wrong on every date, so they stop a run."""
+def _describe_span(benchmark: pd.Series) -> str:
+    dates = benchmark.index[benchmark.notna()]
+    if not dates.size:
+        return "It is empty"
+    return f"It covers {row_name(dates.min())} to {row_name(dates.max())}"
+
+
+def _check_returns(returns: ByAsset) -> Array:
+    """Return a benchmark's returns as an array, after the same checks as an asset's."""
     try:
         with ignore_warnings():
-            return read_sample(series).returns[:, 0]
+            return read_sample(returns).returns[:, 0]
     except WindowError as error:
+        # A benchmark in percent is wrong on every date, so it must stop a backtest, and not fail one solve.
         raise InputError(str(error)) from None
+
+
+def _apply_scenario_models(returns: Array, scenarios: Sample) -> Array:
+    """Return a benchmark's returns on the window, after the steps that made the `scenarios` of it."""
+    stages = [before for _, before in scenarios.trail] + [scenarios]
+    for (step, before), after in zip(scenarios.trail, stages[1:], strict=True):
+        if len(after.returns) != len(before.returns):
+            returns = _apply_alone(step, returns, before)
+        elif after.returns is not before.returns:  # a step that only reweights the rows leaves it as it is
+            returns = _apply_beside_assets(step, returns, before, after)
+    return returns
+
+
+def _apply_beside_assets(
+    step: Callable[[Sample], Sample], returns: Array, before: Sample, after: Sample
+) -> Array:
+    """Return what a step makes of a benchmark, given what it made of the assets.
+
+    The benchmark goes through the step as an asset of its own, but an index of the assets must stay their
+    sum. With w the portfolio of the assets R that tracks the benchmark b best, a step f gives
+
+        f(R) w + f(b) - f(R w).
+    """
+    tracking_weights = np.linalg.lstsq(before.returns, returns)[0]
+    tracked = before.returns @ tracking_weights
+    untracked = np.zeros(len(returns))
+    # If the assets track it exactly, the step is not called, and so does not warn that it cannot reach it.
+    if (returns - tracked).std() > _TRACKED_EXACTLY * returns.std():
+        untracked = _apply_alone(step, returns, before) - _apply_alone(step, tracked, before)
+    return after.returns @ tracking_weights + untracked
+
+
+def _apply_alone(step: Callable[[Sample], Sample], returns: Array, sample: Sample) -> Array:
+    """Return what a step makes of one series on the sample's rows."""
+    alone = replace(sample, returns=returns[:, None], assets=pd.Index([0]))
+    return step(alone).returns[:, 0]
