@@ -11,12 +11,14 @@ from drsr_zipline.optimize.solver.terms import Polyhedral
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.typing import Array, ByAsset
 
-_MAX_RATE = 0.5
+_MAX_RATE = 0.5  # half of each trade. A larger number is surely in basis points or percent.
 
 
 @dataclass(frozen=True)
 class TradingCost:
-    """A proportional cost on purchases and sales, spread over the time for which the weights are held.
+    """A proportional cost on purchases and sales, spread over the time for which the weights x are held::
+
+        cost(x) = sum(rate * abs(x - holdings)) * (rows that a scenario spans) / holding_period
 
     It is a sure loss, so it adds to the risk, or comes off what is maximised, which must then be a return.
 
@@ -33,11 +35,12 @@ class TradingCost:
     holding_period: float
 
     def __post_init__(self) -> None:
-        check_number(self.holding_period, "holding_period", 0, strict=True)
+        check_number(self.holding_period, "holding_period", least=0, strict=True)
         rates = every_value(self.rate, "rate")
-        if (wrong := rates[(rates < 0) | (rates > _MAX_RATE)]).size:
+        wrong_rates = rates[(rates < 0) | (rates > _MAX_RATE)]
+        if wrong_rates.size:
             raise InputError(
-                f"A cost rate is a share of the trade, from 0 to {_MAX_RATE}, not {wrong[0]:g}. "
+                f"A cost rate is a share of the trade, from 0 to {_MAX_RATE}, not {wrong_rates[0]:g}. "
                 "Write 10 bp as 0.001."
             )
 
@@ -47,7 +50,9 @@ class TradingCost:
         return not every_value(self.rate, "rate").any()
 
     def term(self, sample: Sample, holdings: Array, unit: float) -> Polyhedral | None:
-        """The cost over one scenario's span, in multiples of `unit`. None if trading is free."""
+        """Return the cost over one scenario's span, in multiples of `unit`, or None if trading is free."""
         rates = look_up(self.rate, sample.assets, "TradingCost rate")
-        share = sample.origin.horizon / self.holding_period
-        return Polyhedral.distance(holdings, rates * share / unit) if np.any(rates) else None
+        if not np.any(rates):
+            return None
+        share_of_holding_period = sample.origin.horizon / self.holding_period
+        return Polyhedral.distance(holdings, rates * share_of_holding_period / unit)

@@ -1,8 +1,8 @@
-"""From what the user asked to the solver's problem, and from its proof to a solution."""
+"""The two ends of a solve: from what the user asked to the solver's problem, and from its proof back."""
 
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -19,9 +19,12 @@ from drsr_zipline.risk.sample import Sample
 from drsr_zipline.typing import Array
 from drsr_zipline.warning import warn
 
+# A failed solve is blamed on a gain of over 100%, if that is also this many times the window's volatility.
+_WILD_MULTIPLE = 100
+
 
 class WarmStart(NamedTuple):
-    """All that a solve takes from an earlier one: its weights and its risk over cash."""
+    """An earlier answer to start a solve from: its weights `x` on its `assets`, and its risk over cash."""
 
     assets: pd.Index
     x: Array
@@ -29,86 +32,145 @@ class WarmStart(NamedTuple):
 
     @staticmethod
     def after(solution: Solution) -> "WarmStart":
-        return WarmStart(
-            solution.weights.index, solution.weights.to_numpy(copy=True), solution.risk_over_cash
-        )
+        """Return the start that a solution gives the next solve."""
+        weights = solution.weights.to_numpy(copy=True)  # the user may change the solution's own
+        return WarmStart(solution.weights.index, weights, solution.risk_over_cash)
+
+    def weights_on(self, assets: pd.Index) -> Array:
+        """Return the earlier weights on these assets, with 0 for a new one."""
+        if self.assets.equals(assets):
+            return self.x
+        positions = self.assets.get_indexer(assets)  # -1 for a new asset
+        return np.where(positions >= 0, self.x[positions], 0.0)
 
 
 def guess(start: WarmStart | None, setting: Setting) -> Guess:
-    """The earlier answer on this window's assets, or else equal weights."""
-    assets = setting.sample.assets
+    """Return where the solver should start: at the earlier answer, or else at equal weights."""
+    sample = setting.sample
     if start is not None:
-        x = (
-            start.x
-            if start.assets.equals(assets)
-            else np.append(start.x, 0)[start.assets.get_indexer(assets)]
-        )
-        if x.any():
-            return Guess(setting.region.clip(x), start.risk / setting.sample.scale)
-    return Guess(setting.region.clip(np.full(len(assets), 1 / len(assets))), None)
+        earlier_weights = start.weights_on(sample.assets)
+        if earlier_weights.any():
+            return Guess(setting.region.clip(earlier_weights), start.risk / sample.scale)
+
+    asset_count = len(sample.assets)
+    equal_weights = np.full(asset_count, 1 / asset_count)
+    return Guess(setting.region.clip(equal_weights), None)
 
 
 def formulate(
     setting: Setting, constraints: Sequence[Constraint], objective: Objective, cost: TradingCost | None = None
 ) -> Problem:
-    """The problem on one window."""
-    pairs = [(each, limit) for each in constraints if (limit := each.limit(setting)) is not None]
-    sources = tuple(
-        Source(each, each.is_target, partial(each.reachable, setting=setting)) for each, _ in pairs
-    )
+    """Return the solver's problem on one window.
+
+    In the weights x, it is
+
+        minimise    the objective's goal(x) + cost(x)
+        subject to  x in the region, from each constraint's `shape`
+                    each constraint's `limit`
+                    the number and sizes of the positions, from each constraint's `counting`.
+    """
+    limits = []
+    sources = []
+    for constraint in constraints:
+        limit = constraint.limit(setting)
+        if limit is not None:
+            describe_reachable = partial(constraint.reachable, setting=setting)
+            limits.append(limit)
+            sources.append(Source(constraint, constraint.can_relax, describe_reachable))
+
     goal, unit = objective.goal(setting)
-    charge = cost.term(setting.sample, setting.holdings.or_cash, unit) if cost else None
-    counting = None
-    if counts := {str(each): found for each in constraints if (found := each.counting(setting))}:
-        most, least = zip(*counts.values(), strict=True)
-        counting = Cardinality(
-            min(most), np.max(least, axis=0), " with ".join(counts), setting.sample.returns
-        )
-    return Problem(goal, setting.region, tuple(limit for _, limit in pairs), charge, unit, sources, counting)
+    cost_term = cost.term(setting.sample, setting.holdings.or_cash, unit) if cost else None
+    return Problem(
+        goal=goal,
+        region=setting.region,
+        limits=tuple(limits),
+        cost=cost_term,
+        unit=unit,
+        sources=tuple(sources),
+        counting=_combine_cardinality(constraints, setting),
+    )
+
+
+def _combine_cardinality(constraints: Sequence[Constraint], setting: Setting) -> Cardinality | None:
+    """Return the strictest of the limits on the number and sizes of positions, or None if there are none."""
+    by_name = {}
+    for constraint in constraints:
+        counting = constraint.counting(setting)
+        if counting:
+            by_name[str(constraint)] = counting
+    if not by_name:
+        return None
+
+    most_positions = min(count for count, _ in by_name.values())
+    least_sizes = np.max([sizes for _, sizes in by_name.values()], axis=0)
+    return Cardinality(most_positions, least_sizes, " with ".join(by_name), setting.sample.returns)
 
 
 def certify(proof: Proof, setting: Setting, calibration: Calibration | None = None) -> Solution:
-    """The solution, if the proof is good enough."""
-    risk, sample, problem = setting.risk, setting.sample, proof.problem
-    if proof.x is None or not proof.acceptable:
-        if proof.inside is not None:
-            risk.finite(setting.surface.evaluate(proof.inside)[0])
-        if proof.timed_out:
-            raise SolverError("The time ran out before any holdings met the constraints. Raise time_limit.")
-        raise SolverError(
-            f"No solver proved a portfolio optimal (the best gap was {proof.gap * problem.unit:.2g}). "
-            + _remedy(sample)
-        )
-    optimal = not proof.timed_out
-    if not optimal:
-        text = f"The time limit ended the search over holdings at a gap of {proof.gap * problem.unit:.2g}"
+    """Return the solution, in the user's units, or raise if the proof is not good enough."""
+    weights = proof.x
+    if weights is None or not proof.acceptable:
+        _raise_unproven(proof, setting)
+
+    risk = setting.risk
+    sample = setting.sample
+    problem = proof.problem
+    gap = proof.gap * problem.unit
+    if proof.timed_out:
+        text = f"The time limit ended the search over holdings at a gap of {gap:.2g}"
         warn("time limit", f"{text}, so a better portfolio may exist. Raise time_limit to narrow it.")
-    least_risk = problem.goal is setting.surface
-    value, cut = (proof.value, proof.witness()) if least_risk else setting.surface.evaluate(proof.x)
-    assert isinstance(risk.radius, float)
-    payoff_mean = None
-    if setting.measure.payoff is not None:
-        payoff_mean = -sample.scale * setting.measure.minus_mean(sample).evaluate(proof.x)[0]
+
+    if problem.goal is setting.surface:  # the goal was the risk, so the proof has evaluated it already
+        scaled_risk = proof.value
+        cut = proof.witness()
+    else:
+        scaled_risk, cut = setting.surface.evaluate(weights)
+    payoff_mean = _mean_of_payoff(weights, setting)
+
+    assert isinstance(risk.radius, float)  # any rule has chosen it by now
     return Solution(
-        weights=pd.Series(proof.x, sample.assets, name="weight", copy=False),
-        risk=risk.cash + sample.scale * risk.finite(value),
-        gap=proof.gap * problem.unit,
+        weights=pd.Series(weights, sample.assets, name="weight", copy=False),
+        risk=risk.cash + sample.scale * risk.finite(scaled_risk),
+        gap=gap,
         radius=risk.radius,
         path=proof.method,
         relaxed=proof.relaxed,
         _cash=risk.cash,
         _sample=sample,
         _cut=cut,
-        cost=problem.cost.distance_at(proof.x) * problem.unit if problem.cost else 0.0,
-        optimal=optimal,
+        cost=problem.cost.distance_at(weights) * problem.unit if problem.cost else 0.0,
+        optimal=not proof.timed_out,
         limits=calibration.states(problem) if calibration else {},
         _payoff_mean=payoff_mean,
     )
 
 
-def _remedy(sample: Sample) -> str:
+def _mean_of_payoff(weights: Array, setting: Setting) -> float | None:
+    """Return the payoff's mean at these weights, or None if there is no payoff."""
+    if setting.measure.payoff is None:
+        return None
+    minus_scaled_mean, _ = setting.measure.minus_mean(setting.sample).evaluate(weights)
+    return -setting.sample.scale * minus_scaled_mean
+
+
+def _raise_unproven(proof: Proof, setting: Setting) -> NoReturn:
+    """Raise the error that best explains why no portfolio was proved optimal."""
+    if proof.inside is not None:
+        # Some weights do meet the constraints. If their risk is infinite, that is the likely cause.
+        scaled_risk, _ = setting.surface.evaluate(proof.inside)
+        setting.risk.finite(scaled_risk)
+    if proof.timed_out:
+        raise SolverError("The time ran out before any holdings met the constraints. Raise time_limit.")
+    gap = proof.gap * proof.problem.unit
+    remedy = _suggest_remedy(setting.sample)
+    raise SolverError(f"No solver proved a portfolio optimal (the best gap was {gap:.2g}). {remedy}")
+
+
+def _suggest_remedy(sample: Sample) -> str:
+    """Return advice for a failed solve, which names a wild return if there is one."""
     row, column = np.unravel_index(np.abs(sample.returns).argmax(), sample.returns.shape)
-    if (size := sample.returns[row, column]) > max(1, 100 * sample.scale):
+    largest_return = sample.returns[row, column]
+    if largest_return > max(1, _WILD_MULTIPLE * sample.scale):
         asset = sample.assets.tolist()[column]
-        return f"Check a wild return: {size:g} for {asset!r} at row {sample.index[row]}."
+        return f"Check a wild return: {largest_return:g} for {asset!r} at row {sample.index[row]}."
     return "Try another radius, a less steep loss, or constraints that leave more room."

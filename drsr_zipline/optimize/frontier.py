@@ -13,15 +13,20 @@ from drsr_zipline.inputs.numbers import check_count
 from drsr_zipline.optimize.constraints.base import Constraint, Setting
 from drsr_zipline.optimize.optimizer import Optimizer
 from drsr_zipline.optimize.scenarios.base import model, require_means
+from drsr_zipline.optimize.solution import Solution
 from drsr_zipline.optimize.solver.limits import Cap
 from drsr_zipline.risk.sample import read_sample
 from drsr_zipline.typing import ByAsset, Probabilities, Returns, Tickers
 
-_MARGIN = 1e-6  # of the largest asset's mean: a target at the very highest mean leaves the solver no interior
-_FIGURES = ("mean", "risk", "risk_over_cash", "gap")
+# A floor at the very highest mean leaves the solver no interior, so the last point stops short of it by this
+# share of the largest asset's mean.
+_MARGIN = 1e-6
+_FIGURES = ("mean", "risk", "risk_over_cash", "gap")  # the attributes of a Solution that become columns
 
 
 class _Options(TypedDict, total=False):
+    """The arguments of `Optimizer.solve` that a frontier passes on."""
+
     probabilities: Probabilities | None
     holdings: ByAsset | None
     frozen: Tickers
@@ -35,13 +40,14 @@ class _MeanAtLeast(Constraint):
     mean: float
 
     def limit(self, setting: Setting) -> Cap:
-        return Cap(setting.measure.minus_mean(setting.sample), -self.mean / setting.sample.scale)
+        sample = setting.sample
+        return Cap(setting.measure.minus_mean(sample), -self.mean / sample.scale)
 
 
 def frontier(
     returns: Returns, optimizer: Optimizer, points: int = 20, **solve_options: Unpack[_Options]
 ) -> pd.DataFrame:
-    """The least risk at evenly spaced mean returns, from the least-risk portfolio to the highest mean.
+    """Return the least risk at evenly spaced means, from the least-risk portfolio to the highest mean.
 
     Parameters
     ----------
@@ -66,38 +72,53 @@ def frontier(
             f"frontier takes the returns and then an Optimizer, not a {type(optimizer).__name__}. "
             "Call frontier(returns, Optimizer(risk))."
         )
-    check_count(points, "points", 2)
+    check_count(points, "points", least=2)
     if solve_options.get("alpha") is not None or solve_options.get("relax"):
         raise InputError(
             "A frontier trades the mean against the risk under one set of constraints. "
             "Leave out alpha and relax."
         )
-    sample = model(optimizer.scenarios, read_sample(returns, solve_options.get("probabilities")))
-    require_means(sample, "A frontier")
+    window = read_sample(returns, solve_options.get("probabilities"))
+    scenarios = model(optimizer.scenarios, window)
+    require_means(scenarios, "A frontier")
 
-    solver = copy.copy(optimizer)
-    solver.maximize = solver.cost = solver.risk_aversion = None
-    safest = solver.solve(returns, **solve_options)
-    solver.risk = solver.risk.with_radius(safest.radius)
-    solver.maximize = "mean"
-    richest = solver.solve(returns, **solve_options)
-    solver.maximize = None
+    # One copy makes every solve, so that each starts from the answer before it.
+    twin = copy.copy(optimizer)
+    twin.maximize = None
+    twin.cost = None
+    twin.risk_aversion = None
+    safest = twin.solve(returns, **solve_options)
+    twin.risk = twin.risk.with_radius(safest.radius)
 
-    low = safest.mean
-    high = richest.mean - _MARGIN * np.abs(sample.mean).max()
+    twin.maximize = "mean"
+    richest = twin.solve(returns, **solve_options)
+    twin.maximize = None
+
+    lowest_mean = safest.mean
+    highest_mean = richest.mean - _MARGIN * np.abs(scenarios.mean).max()
+    floors = np.linspace(lowest_mean, highest_mean, points)[1:]
     solutions = [safest]
-    for target in progress(np.linspace(low, high, points)[1:], "Frontier", "points"):
-        solver.constraints = (*optimizer.constraints, _MeanAtLeast(float(target)))
-        solutions.append(solver.solve(returns, **solve_options) if high > low else safest)
+    for floor in progress(floors, "Frontier", "points"):
+        if highest_mean > lowest_mean:
+            twin.constraints = (*optimizer.constraints, _MeanAtLeast(float(floor)))
+            solutions.append(twin.solve(returns, **solve_options))
+        else:
+            solutions.append(safest)
+    return _tabulate(solutions)
 
-    weights = np.array([solution.weights.to_numpy() for solution in solutions])
+
+def _tabulate(solutions: list[Solution]) -> pd.DataFrame:
+    """Return the table that `frontier` describes, with a row for each solution."""
     figures = [[getattr(solution, name) for name in _FIGURES] for solution in solutions]
-    columns = [(name, "") for name in _FIGURES]
-    columns += [("weights", asset) for asset in safest.weights.index]
-    curve = pd.DataFrame(
+    weights = np.array([solution.weights.to_numpy() for solution in solutions])
+
+    # With "" as its second level, a column comes out as a Series when it is picked by its first.
+    figure_columns = [(name, "") for name in _FIGURES]
+    weight_columns = [("weights", asset) for asset in solutions[0].weights.index]
+    table = pd.DataFrame(
         np.column_stack([figures, weights]),
-        pd.RangeIndex(points, name="point"),
-        pd.MultiIndex.from_tuples(columns),
+        index=pd.RangeIndex(len(solutions), name="point"),
+        columns=pd.MultiIndex.from_tuples(figure_columns + weight_columns),
     )
-    curve.attrs["radius"] = safest.radius
-    return curve
+    table.attrs["radius"] = solutions[0].radius
+    return table
