@@ -38,7 +38,7 @@ def test_shorter_rows_are_compounded(sampled):
         np.testing.assert_allclose(on_rows(DAILY, rows.index), rows, atol=1e-12)
 
 
-def test_a_first_row_is_as_long_as_the_others_or_in_doubt():
+def test_a_first_row_is_as_long_as_the_others_or_is_warned_of():
     third_fridays = INDEX.asfreq("D").ffill().asfreq("WOM-3FRI").pct_change()
     for first in range(1, 13):
         rows = third_fridays[first:]

@@ -18,7 +18,7 @@ def test_a_target_in_percent_is_refused(limits):
         dz.Optimizer(constraints=limits).solve(WINDOW, target={"AAPL": 50, "AMD": -50})
 
 
-def test_a_large_target_is_in_doubt_unless_the_constraints_allow_it():
+def test_a_large_target_is_warned_of_unless_the_constraints_allow_it():
     target = {"AAPL": 5, "AMD": 3}
     assert "percent" in dz.Optimizer(constraints=CASH).solve(WINDOW, target=target).warnings["target size"]
     assert not dz.Optimizer(constraints=dz.Exposure(net=8)).solve(WINDOW, target=target).warnings

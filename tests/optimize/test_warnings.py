@@ -114,7 +114,7 @@ def moments(**given):
         (dz.recommended([dz.Exposure(net=0, gross=2)]), WINDOW, {}, "nothing"),
     ],
 )
-def test_a_doubt_is_logged_once_and_kept_on_each_solution(caplog, optimizer, returns, options, words):
+def test_a_warning_is_logged_once_and_kept_on_each_solution(caplog, optimizer, returns, options, words):
     for _ in range(2):
         assert words in " ".join(optimizer.solve(returns, **options).warnings.values())
     assert caplog.text.count(words) == 1
@@ -126,7 +126,7 @@ def test_cash_and_bills_are_not_stale():
 
 
 @pytest.mark.parametrize("lookback", [30, 250])
-def test_the_example_data_raises_no_doubt(example_returns, caplog, lookback):
+def test_the_example_data_raises_no_warning(example_returns, caplog, lookback):
     for optimizer in (dz.Optimizer(), dz.recommended()):
         dz.walk_forward(example_returns, optimizer, lookback=lookback, every=63)
     assert not caplog.records
