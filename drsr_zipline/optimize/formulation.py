@@ -93,17 +93,21 @@ def formulate(
 
 def _combine_cardinality(constraints: Sequence[Constraint], setting: Setting) -> Cardinality | None:
     """Return the strictest of the limits on the number and sizes of positions, or None if there are none."""
-    by_name = {}
+    names = []
+    counts = []
+    sizes = []
     for constraint in constraints:
         counting = constraint.counting(setting)
         if counting:
-            by_name[str(constraint)] = counting
-    if not by_name:
+            most_positions, least_sizes = counting
+            names.append(str(constraint))
+            counts.append(most_positions)
+            sizes.append(least_sizes)
+    if not names:
         return None
 
-    most_positions = min(count for count, _ in by_name.values())
-    least_sizes = np.max([sizes for _, sizes in by_name.values()], axis=0)
-    return Cardinality(most_positions, least_sizes, " with ".join(by_name), setting.sample.returns)
+    joint_name = " with ".join(dict.fromkeys(names))  # constraints that hold tables may share a name
+    return Cardinality(min(counts), np.max(sizes, axis=0), joint_name, setting.sample.returns)
 
 
 def certify(proof: Proof, setting: Setting, calibration: Calibration | None = None) -> Solution:

@@ -90,6 +90,16 @@ def test_constraint(case):
     assert abs(best - textbook.least_risk(RETURNS, radius=RADIUS)) > 1e-6  # the constraint matters
 
 
+def test_two_least_sizes_hold_even_if_messages_call_them_by_one_name():
+    large, small = (dz.MinPosition(pd.Series(size, RETURNS.columns)) for size in (0.4, 0.01))
+    assert str(large) == str(small)
+    expected = dz.Optimizer(RISK, large).solve(RETURNS).weights
+    for constraints in ([large, small], [small, large]):
+        weights = dz.Optimizer(RISK, constraints).solve(RETURNS).weights
+        assert weights[weights != 0].min() >= 0.4 - 1e-8
+        assert weights.tolist() == approx(expected.tolist(), abs=1e-6)
+
+
 def test_the_first_purchase_is_no_turnover():
     solution = dz.Optimizer(RISK, [dz.MaxTurnover(0.1)]).solve(RETURNS, holdings=0)
     assert solution.risk == approx(textbook.least_risk(RETURNS, radius=RADIUS), abs=1e-7)
