@@ -169,7 +169,7 @@ def _maps_tickers_to_groups(groups: object) -> bool:
 
 
 def _explain_totals(groups: Rows, region: Region) -> str:
-    """Return a clause if the groups' floors or caps, added up, rule out the net exposure. Else it is empty."""
+    """Return a clause if the sum of the floors or of the caps rules out the net exposure, or else nothing."""
     lowest_net, highest_net = region.net
     is_ungrouped = ~groups.matrix.any(axis=0)
 
@@ -256,7 +256,7 @@ class _LimitedExposures(NamedTuple):
     units: Array
 
     def explain_out_of_reach(self, region: Region) -> str:
-        """Return a clause on the first exposure whose limits cannot be met even alone. Else it is empty."""
+        """Return a clause on the first exposure whose limits cannot be met even alone, or else nothing."""
         for position, name in enumerate(self.names):
             row = self.rows.matrix[position]
             least = region.lowest(Cut(row, 0.0))
