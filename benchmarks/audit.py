@@ -1,4 +1,4 @@
-"""The worst expected loss of a portfolio, worked out apart from the package. `stress.py` checks with it."""
+"""The worst expected loss of a portfolio, worked out apart from the package, to check its answers."""
 
 import warnings
 from collections.abc import Callable
@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import cvxpy as cp
 import numpy as np
-import textbook
+from helpers import baseline, textbook
 from scipy.optimize import brentq, minimize_scalar
 from scipy.special import wrightomega
 
@@ -39,6 +39,15 @@ def covers(returns: np.ndarray, risk: dz.ShortfallRisk, x: np.ndarray) -> Callab
     return transported_risk(returns, risk, x).__le__
 
 
+def risk_of(returns: np.ndarray, risk: dz.ShortfallRisk, x: np.ndarray) -> float:
+    """Return the risk of x over a set with no support, where that is within 100% of the risk of cash."""
+
+    def excess_loss(cash: float) -> float:
+        return _worst_loss(returns, risk, x, cash) - risk.level
+
+    return brentq(excess_loss, risk.cash - 1, risk.cash + 1, xtol=1e-13)
+
+
 def transported_risk(returns: np.ndarray, risk: dz.ShortfallRisk, x: np.ndarray) -> float:
     """The risk of x over a Kantorovich ball with a support, by the primal program.
 
@@ -47,9 +56,9 @@ def transported_risk(returns: np.ndarray, risk: dz.ShortfallRisk, x: np.ndarray)
     everything is multiplied by `total`. Returns are in their deviation, and the cash counts from `risk.cash`.
     """
     ball, (rows, assets), unit = risk.ambiguity, returns.shape, returns.std()
-    normals, limits = textbook.faces(ball.support, assets)
+    normals, limits = baseline.faces_of(ball.support, assets)
     room = np.maximum(limits - returns @ normals.T, 0) / unit
-    a, b = np.array(textbook.lines(risk.loss)).T
+    a, b = np.array(baseline.pieces_of(risk.loss)).T
     a, b = a / a.max(), (b - a * risk.cash - risk.level) / (a.max() * unit)
     mass, total = cp.Variable((len(a), rows), nonneg=True), cp.Variable(nonneg=True)
     flows = [cp.Variable((rows, assets)) for _ in a]
@@ -76,9 +85,9 @@ def _worst_loss(returns: np.ndarray, risk: dz.ShortfallRisk, x: np.ndarray, cash
     if isinstance(ball, dz.Mixture):
         return max(group.mean() for group in np.array_split(losses, ball.groups))
     if isinstance(ball, dz.Kantorovich):
-        steepest = max(textbook.lines(risk.loss))[0]
+        steepest = max(baseline.pieces_of(risk.loss))[0]
         x = x * returns.std(axis=0) if ball.units == "volatility" else x
-        return losses.mean() + ball.radius * steepest * np.linalg.norm(x, textbook.DUAL_NORM[ball.order])
+        return losses.mean() + ball.radius * steepest * np.linalg.norm(x, textbook.DUAL[ball.order])
     if isinstance(ball, dz.Divergence) and np.ptp(losses) > 0:
         return _reweighted(losses, ball.kind, ball.radius)
     if isinstance(ball, dz.Moments) and lost.std() > 0:
@@ -109,7 +118,7 @@ def _reweighted(losses: np.ndarray, kind: str, radius: float) -> float:
 
 def _moments(mean: float, deviation: float, risk: dz.ShortfallRisk) -> float:
     """The least worst mean of a parabola that lies above the loss."""
-    ball, (a, b) = risk.ambiguity, np.array(textbook.lines(risk.loss)).T
+    ball, (a, b) = risk.ambiguity, np.array(baseline.pieces_of(risk.loss)).T
     heights, slopes = a * mean + b, a * deviation
 
     def given(y1: float) -> float:

@@ -6,7 +6,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 import pandas as pd
-import textbook
+from helpers import baseline, textbook
 
 import drsr_zipline as dz
 
@@ -52,16 +52,16 @@ class Run:
             constraints.append(dz.MaxTurnover(self.turnover))
         self.optimizer = dz.Optimizer(self.risk, constraints, maximize="mean" if self.budget else None)
 
-    def textbook(self, returns: np.ndarray, holdings: Any, radius: float) -> textbook.Answer | None:
+    def textbook(self, returns: np.ndarray, holdings: Any, radius: float) -> baseline.Answer | None:
         def allowed(x: cp.Variable) -> list[cp.Constraint]:
-            constraints = textbook.long_only(x)
+            constraints = textbook.simplex(x)
             if self.mean is not None:
                 constraints.append(self._group_means(returns) @ x >= self.mean)
             if self.turnover is not None:
                 constraints.append(cp.norm1(x - holdings) <= self.turnover)
             return constraints
 
-        return textbook.solve(returns, self.risk.with_radius(radius), allowed, self.budget)
+        return baseline.solve(returns, self.risk.with_radius(radius), allowed, self.budget)
 
     def _group_means(self, returns: np.ndarray) -> np.ndarray:
         return np.array([group.mean(axis=0) for group in np.array_split(returns, self.risk.ambiguity.groups)])
@@ -69,7 +69,7 @@ class Run:
     def _best_mean(self, returns: np.ndarray) -> float:
         x = cp.Variable(returns.shape[1])
         goal = cp.Maximize(cp.min(self._group_means(returns) @ x))
-        return float(cp.Problem(goal, textbook.long_only(x)).solve(solver=cp.HIGHS))
+        return float(cp.Problem(goal, textbook.simplex(x)).solve(solver=cp.HIGHS))
 
 
 def _tight_box(rows: np.ndarray) -> Any:

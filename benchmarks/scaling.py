@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import textbook
 from cases import RADIUS
-from timing import AGREE, Row, show, timed
+from helpers import baseline
+from timing import Row, compare_optima, show, timed
 
 import drsr_zipline as dz
 
@@ -64,12 +64,11 @@ def large(prices: Path, quick: bool) -> Iterator[Row]:
     steps, name = 20 if quick else 1400, "400 assets by 1,000 days"
     returns = _read(prices, 400, 1000 + steps)[: 1000 + steps]
     usage = _measure(returns, 1000, passes=2)
-    answer, baseline = timed(textbook.solve, returns[:1000], RISK)
-    error = abs(answer.value - usage.risk) if answer else 0.0
-    compared = f"optima {'agree to' if error <= AGREE else 'DIFFER by'} {error:.0e}"
+    answer, plain = timed(baseline.solve, returns[:1000], RISK)
+    agree, compared = compare_optima([abs(answer.value - usage.risk)] if answer else [])
     note = f"{compared if answer else 'textbook failed'}; a daily step takes {show(usage.warm)}"
-    met = baseline >= 20 * usage.cold and error <= AGREE
-    yield Row(f"{name}, cold", usage.cold, baseline, f"{baseline / usage.cold:.1f}x", "20x", met, note)
+    met = agree and plain >= 20 * usage.cold
+    yield Row(f"{name}, cold", usage.cold, plain, f"{plain / usage.cold:.1f}x", "20x", met, note)
     # A hard window lifts the peak for good, so only a second pass over the same windows can show a leak.
     early, peak = usage.peaks[steps], usage.peaks[-1]
     note = f"the whole process; {usage.idle:.0f} MB before the first solve"

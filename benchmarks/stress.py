@@ -34,8 +34,7 @@ import audit
 import cvxpy as cp
 import numpy as np
 import pandas as pd
-import textbook
-from mandates import Mandate
+from helpers import Mandate, baseline
 from stress_cases import Scenario
 
 import drsr_zipline as dz
@@ -97,7 +96,7 @@ def check_gap(case: Scenario, window: pd.DataFrame, solution: Any) -> tuple[str,
         return ()
     if case.cost or getattr(case.risk.ambiguity, "units", "") == "volatility":  # the textbook has neither
         return ()
-    rival = textbook.solve(
+    rival = baseline.solve(
         returns, case.risk, lambda x: [b <= 0 for b in case.breaches(window, x)], case.budget, tol_feas=1e-11
     )
     if rival is None or _breach(case, window, rival.weights) > 1e-11:  # or its breach would pay for itself
@@ -175,7 +174,7 @@ def main() -> None:
     parser.add_argument("prices", type=Path)
     parser.add_argument("--cases", type=int, default=800, help="how many cases (default 800)")
     parser.add_argument("--case", type=int, action="append", help="only this case, with tracebacks")
-    parser.add_argument("--mandates", action="store_true", help="the cases of mandates.py instead")
+    parser.add_argument("--mandates", action="store_true", help="the tests' random mandates instead")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     arguments = parser.parse_args()

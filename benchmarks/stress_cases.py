@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 from cases import DIVERGENCES
-from textbook import DUAL_NORM, faces
+from helpers import baseline, textbook
 
 import drsr_zipline as dz
 
@@ -106,9 +106,9 @@ class Scenario:
         if not isinstance(ball, dz.Kantorovich) or np.isinf(self.risk.loss.floor):
             return False
         if ball.support:
-            normals = faces(ball.support, x.size)[0]
+            normals = baseline.faces_of(ball.support, x.size)[0]
             x = x + cp.Variable(len(normals), nonneg=True) @ normals
-        growth = cp.Problem(cp.Minimize(cp.norm(x, DUAL_NORM[ball.order])), constraints)
+        growth = cp.Problem(cp.Minimize(cp.norm(x, textbook.DUAL[ball.order])), constraints)
         return ball.radius * growth.solve(solver=cp.CLARABEL) > self.risk.level
 
     def _pick(self, *choices: Any) -> Any:
