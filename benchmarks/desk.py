@@ -7,12 +7,13 @@ from pathlib import Path
 import cvxpy as cp
 import numpy as np
 import pandas as pd
-from shapes import market
-from timing import Row, timed
+from shape_cases import market
+from timing import Row, compare_optima, timed
 
 import drsr_zipline as dz
 
 BUDGET, TAU = 0.002, 0.9
+AGREE_RELATIVE = 1e-4  # two optima further apart than this share of the plain one are not the same answer
 BOOK = [dz.Exposure(net=0, gross=2), dz.Bounds(-0.02, 0.02)]
 
 
@@ -28,7 +29,9 @@ def _plain(returns: np.ndarray, scores: np.ndarray, ball: dz.Kantorovich) -> flo
 
 def _budget(returns: pd.DataFrame, ball: dz.Kantorovich, months: int, target: float) -> Row:
     risk = dz.ShortfallRisk(dz.Expectile(TAU), ambiguity=ball)
-    optimizer, times, apart = dz.Optimizer(risk, [*BOOK, dz.MaxRisk(BUDGET, over_cash=True)]), [], 0.0
+    optimizer = dz.Optimizer(risk, [*BOOK, dz.MaxRisk(BUDGET, over_cash=True)])
+    times = []
+    errors = []
     for end in len(returns) - 21 * np.arange(months)[::-1]:
         window = returns.iloc[end - 250 : end]
         momentum = window.iloc[:-21].sum()
@@ -36,10 +39,11 @@ def _budget(returns: pd.DataFrame, ball: dz.Kantorovich, months: int, target: fl
         solution, ours = timed(optimizer.solve, window, alpha=scores)
         best, plain = timed(_plain, window.to_numpy(), scores, ball)
         times.append((ours, plain))
-        apart = max(apart, abs(scores @ solution.weights / best - 1))
+        errors.append(abs(scores @ solution.weights.to_numpy() / best - 1))
     (ours, plain), name = np.mean(times, axis=0), f"desk: 400 by 250, long-short budget, l{ball.order:g}"
-    met = plain >= target * ours and apart < 1e-4
-    return Row(name, ours, plain, f"{plain / ours:.1f}x", f"{target:g}x", met, f"optima agree to {apart:.0e}")
+    agree, note = compare_optima(errors, AGREE_RELATIVE)
+    met = agree and plain >= target * ours
+    return Row(name, ours, plain, f"{plain / ours:.1f}x", f"{target:g}x", met, note)
 
 
 def _within(name: str, seconds: float, target: float) -> Row:

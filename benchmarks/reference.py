@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from timing import compare_optima
 
 import drsr_zipline as dz
 
@@ -48,8 +49,9 @@ def main() -> None:
         errors.append(abs(solution.risk - case["optimal_risk"]))
         name = f"{case['loss']['kind']} / {case['ambiguity']['kind']}"
         print(f"{name:28} {solution.path:8} error {errors[-1]:.1e}  gap {solution.gap:.1e}")
-    print(f"{len(errors)} cases, largest error {max(errors):.1e}")
-    sys.exit(max(errors) > 1e-6)
+    agree, note = compare_optima(errors)
+    print(f"{len(errors)} cases: {note}")
+    sys.exit(0 if agree else 1)
 
 
 if __name__ == "__main__":

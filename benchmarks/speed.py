@@ -4,7 +4,8 @@
 
 Unless a row says otherwise: the 20 example stocks, 500 days, and the mean time of `Optimizer.solve` over
 daily steps from five start dates. The first solve of each run is cold, and is shown apart. The textbook's
-time is the mean of its successful solves on some of the same windows. A missed target exits with 1.
+time is the mean of its successful solves on some of the same windows. A missed target exits with 1, and
+so does an optimum that differs from the baseline's.
 """
 
 import os
@@ -28,7 +29,7 @@ import pandas as pd
 import positions
 import scaling
 from cases import RADIUS, Case, Run, cases
-from timing import AGREE, HEADER, Row, show, timed
+from timing import HEADER, Row, compare_optima, show, timed
 
 import drsr_zipline as dz
 
@@ -63,13 +64,11 @@ def against_textbook(case: Case, quick: bool) -> Iterator[Row]:
             errors += [abs(answer.value - value)] if answer else []
 
     ours, baseline = float(np.mean(warm)), float(np.mean(solved or failed))
-    agree = max(errors, default=0) <= AGREE
+    agree, agreement = compare_optima(errors)
     notes = [
         f"cold {show(float(np.mean(cold)))}",
         ", ".join(f"{path} {count}" for path, count in paths.most_common()),
-        f"optima {'agree to' if agree else 'DIFFER by'} {max(errors):.0e}"
-        if errors
-        else "optima not compared",
+        agreement,
         f"textbook failed {len(failed)} of {len(failed) + len(solved)}" if failed else "",
     ]
     if case.target < 1:
