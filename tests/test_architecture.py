@@ -77,15 +77,29 @@ def test_every_folder_is_a_layer_and_has_tests():
 
 
 def test_one_module_uses_zipline_s_private_parts():
+    # The source has no types to go by, so zipline's objects are known by what they are usually called.
     owners = {"algorithm", "context", "original", "data", "data_portal", "blotter", "pipeline", "given"}
-    found = {
-        module
-        for module, tree in TREES.items()
-        for node in ast.walk(tree)
-        if isinstance(node, ast.Attribute) and node.attr[0] == "_" != node.attr[1]
-        if ast.unparse(node.value).rpartition(".")[2].lstrip("_") in owners
-    }
-    assert found == {"drsr_zipline.engine.internals"}
+    owners |= {"portal", "metrics_tracker", "tracker"}
+
+    def is_private_path(path):
+        package, *parts = path.split(".")
+        return package == "zipline" and any(part.startswith("_") and part != "__version__" for part in parts)
+
+    def is_private_use(node):
+        if isinstance(node, ast.Import):
+            return any(is_private_path(alias.name) for alias in node.names)
+        if isinstance(node, ast.ImportFrom):
+            return any(is_private_path(f"{node.module}.{alias.name}") for alias in node.names)
+        if not isinstance(node, ast.Attribute) or not node.attr.startswith("_"):
+            return False
+        # Reading `__dict__` or `__class__` is plain Python. Setting one is a patch.
+        if node.attr.startswith("__") and isinstance(node.ctx, ast.Load):
+            return False
+        owner = ast.unparse(node.value).rpartition(".")[2].lstrip("_")
+        return owner in owners or is_private_path(ast.unparse(node))
+
+    users = {module for module, tree in TREES.items() if any(map(is_private_use, ast.walk(tree)))}
+    assert users == {"drsr_zipline.engine.internals"}
 
 
 def test_every_public_name_loads():

@@ -1,163 +1,116 @@
-"""What a backtest's results depend on, as fingerprints that can be compared across time and machines."""
+"""What a backtest's results depend on, as fingerprints that can be compared across time and machines.
+
+The names of the fingerprints are shown in messages, and are also part of the key of every saved run.
+"""
 
 import hashlib
-import os
-import site
 import sqlite3
 import sys
 from collections.abc import Iterable
-from contextlib import closing, suppress
-from importlib import metadata, util
+from contextlib import closing
+from importlib import metadata
 from pathlib import Path
-from typing import Any
 
 from drsr_zipline.data.bundles.block import extension_path
-from drsr_zipline.data.files import zipline_root
-from drsr_zipline.trading.startup.hook import imported
 from drsr_zipline.typing import Record
 
-_PACKAGE = Path(__file__).resolve().parents[1]
-_SYSTEM = ("/dev", "/etc", "/proc", "/sys", "/usr/share")
-_LIBRARIES = (
-    *("drsr-zipline", "zipline-reloaded", "exchange-calendars", "empyrical-reloaded"),
-    *("cvxpy", "clarabel", "highspy", "numpy", "pandas", "scipy"),
+PACKAGE_FOLDER = Path(__file__).resolve().parents[1]
+
+# The packages whose versions can change the results of any run.
+LIBRARIES = (
+    "drsr-zipline",
+    "zipline-reloaded",
+    "exchange-calendars",
+    "empyrical-reloaded",
+    "cvxpy",
+    "clarabel",
+    "highspy",
+    "numpy",
+    "pandas",
+    "scipy",
 )
+
+# The folders of this package whose code decides what a backtest does. Its version alone would miss an edit
+# to a checkout, and the whole package would have a change to a report or a command discard every saved run.
+_BACKTEST_CODE = ("risk", "optimize", "backtest", "trading", "batch", "data/bundles")
 
 
 def environment(ingestion: Path) -> dict[str, str | None]:
-    """What every run on this machine shares: the prices, the user's extension, and the software."""
-    # Runs are daily, and minute bars can be huge. The manifest is ours, and no run reads it.
-    data = [
-        path
-        for path in ingestion.rglob("*")
-        if path.is_file()
-        and path.name != "drsr.json"
-        and (path.name == "metadata.json" or "minute_equities.bcolz" not in path.parts)
-    ]
-    return {"the bundle's data": _files_digest(data, ingestion)} | software()
+    """Return fingerprints of what all runs on this machine share: the prices, the extension and software."""
+    data_files = [path for path in ingestion.rglob("*") if path.is_file() and _affects_daily_runs(path)]
+    return {"the bundle's data": _files_digest(data_files, ingestion)} | software()
+
+
+def _affects_daily_runs(bundle_file: Path) -> bool:
+    if bundle_file.name == "drsr.json":  # this package's manifest, which tells of the ingest itself
+        return False
+    # Minute bars can be huge, and a daily run opens only their metadata.
+    if "minute_equities.bcolz" in bundle_file.parts:
+        return bundle_file.name == "metadata.json"
+    return True
 
 
 def software() -> dict[str, str | None]:
-    """The part of the `environment` that can change under a running sweep."""
-    code = [
-        path
-        for part in ("risk", "optimize", "backtest", "trading", "batch", "data/bundles")
-        for path in (_PACKAGE / part).rglob("*.py")
-    ]
-    return {
+    """Return the part of the `environment` that can change under a running sweep."""
+    fingerprints = {
         "extension.py": file_digest(extension_path()),
         "Python's version": "{}.{}".format(*sys.version_info),
-        **{f"the version of {name}": _version(name) for name in _LIBRARIES},
-        "the code of drsr-zipline": _files_digest(code, _PACKAGE),
     }
+    for library in LIBRARIES:
+        fingerprints[f"the version of {library}"] = installed_version(library)
+
+    code_files: list[Path] = []
+    for folder in _BACKTEST_CODE:
+        code_files.extend((PACKAGE_FOLDER / folder).rglob("*.py"))
+    fingerprints["the code of drsr-zipline"] = _files_digest(code_files, PACKAGE_FOLDER)
+    return fingerprints
 
 
-def changed(inputs: Record) -> list[str]:
-    """The files and packages that are no longer as a `Watcher` found them."""
-    return [
-        *(path for path, digest in inputs["files"].items() if file_digest(Path(path)) != digest),
-        *(name for name, version in inputs["packages"].items() if _version(name) != version),
-    ]
+def changed_inputs(inputs: Record) -> list[str]:
+    """Return the names of the files and packages that are no longer as a run's `Watcher` found them."""
+    files = [name for name, digest in inputs["files"].items() if file_digest(Path(name)) != digest]
+    packages = [name for name, version in inputs["packages"].items() if installed_version(name) != version]
+    return files + packages
 
 
-def file_digest(path: Path) -> str | None:
-    """None if there is no such file."""
-    with suppress(OSError):
-        if path.is_file():  # reading a pipe would take its content from the algorithm
-            with path.open("rb") as file:
-                return hashlib.file_digest(file, "sha256").hexdigest()
-    return None
-
-
-class Watcher:
-    """Notes the user's own modules and data files as this process opens them, and the packages they import.
-
-    Python cannot remove an audit hook, so this is for a process that makes one run.
-    """
-
-    def __init__(self, source: bytes, scratch: Path, home: Path) -> None:
-        own = [scratch, _PACKAGE, zipline_root() / "data", zipline_root() / "drsr-bundles", extension_path()]
-        installed = map(Path, [*site.getsitepackages(), site.getusersitepackages(), *_SYSTEM])
-        python, caches = Path(os.__file__).parents[1], Path.home() / ".cache" / "matplotlib"
-        self._ignored = [place.resolve() for place in (*own, *installed, python, caches)]
-        self._home, self._start = home, Path.cwd()
-        self._relative: set[Path] = set()  # opened by a name within the working folder
-        self._sources = [source]
-        self._files: dict[Path, str | None] = {}
-        self._written: set[Path] = set()
-        self._active = True
-        sys.addaudithook(self._hear)
-
-    def finish(self) -> Record:
-        """The digests of the files, and the versions of the packages."""
-        self._active = False
-        names = {name for source in self._sources for name in _imports(source)}
-        names -= {*sys.stdlib_module_names, "drsr_zipline", "zipline", *_LIBRARIES}
-        providers = metadata.packages_distributions() if names else {}
-        return {
-            "files": {
-                self._name(path): digest for path, digest in self._files.items() if path not in self._written
-            },
-            "packages": {package: _version(package) for name in names for package in providers.get(name, ())},
-        }
-
-    def _name(self, path: Path) -> str:
-        """As the command will find it. Relative where possible: in another folder, that is another file."""
-        top = self._start if path in self._relative else self._home
-        return str(path.relative_to(top) if path.is_relative_to(top) else path)
-
-    def _hear(self, event: str, arguments: tuple[Any, ...]) -> None:
-        if event not in ("open", "sqlite3.connect") or not self._active or isinstance(arguments[0], int):
-            return
-        given = Path(os.fsdecode(arguments[0]))
-        path = given.absolute()
-        if path.parent.name == "__pycache__":
-            if path.suffix != ".pyc":
-                return
-            with suppress(ValueError):
-                path = Path(util.source_from_cache(path))
-        if event == "open" and arguments[2] & (os.O_WRONLY | os.O_CREAT):
-            if self._files.get(path) is None:  # an output, unless the run read it first
-                self._written.add(path)
-            return
-        real = path.resolve()
-        if path in self._files or path.name == ":memory:" or any(map(real.is_relative_to, self._ignored)):
-            return
-        if any(part.endswith((".egg-info", ".dist-info")) for part in path.parts):
-            return
-        if not given.is_absolute():
-            self._relative.add(path)
-        self._files[path] = None  # first, because taking the digest opens the file again
-        self._files[path] = file_digest(path)
-        if path.suffix == ".py" and self._files[path]:
-            self._sources.append(path.read_bytes())
-
-
-def _imports(source: bytes) -> Iterable[str]:
-    with suppress(SyntaxError, ValueError):
-        yield from imported(source)
-
-
-def _files_digest(paths: Iterable[Path], top: Path) -> str:
-    digest = hashlib.sha256()
-    for path in sorted(paths):
-        content = _rows_digest(path) if path.suffix == ".sqlite" else file_digest(path)
-        digest.update(f"{path.relative_to(top).as_posix()} {content}\n".encode())
-    return digest.hexdigest()
-
-
-def _rows_digest(path: Path) -> str | None:
-    """Two ingests of the same prices give databases with the same rows, but not the same bytes."""
-    try:
-        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as database:
-            rows = sorted(line for line in database.iterdump() if line.startswith("INSERT"))
-    except sqlite3.Error:
-        return file_digest(path)
-    return hashlib.sha256("\n".join(rows).encode()).hexdigest()
-
-
-def _version(package: str) -> str | None:
+def installed_version(package: str) -> str | None:
+    """Return the version of a package, or None if it is not installed."""
     try:
         return metadata.version(package)
     except metadata.PackageNotFoundError:
         return None
+
+
+def file_digest(path: Path) -> str | None:
+    """Return the SHA-256 of a file, or None if there is no ordinary file there that can be read."""
+    try:
+        if not path.is_file():  # reading a pipe would take its content from the algorithm
+            return None
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
+        return None
+
+
+def _files_digest(paths: Iterable[Path], folder: Path) -> str:
+    """Return one digest of the files' contents and their names within `folder`, wherever that lies."""
+    digest = hashlib.sha256()
+    for path in sorted(paths):
+        name = path.relative_to(folder).as_posix()
+        content_digest = _database_digest(path) if path.suffix == ".sqlite" else file_digest(path)
+        digest.update(f"{name} {content_digest}\n".encode())
+    return digest.hexdigest()
+
+
+def _database_digest(path: Path) -> str | None:
+    """Return a digest of the rows of an SQLite database, or of its bytes if it cannot be opened as one.
+
+    Two ingests of the same prices give databases with the same rows, but not the same bytes.
+    """
+    read_only_uri = f"{path.resolve().as_uri()}?mode=ro"
+    try:
+        with closing(sqlite3.connect(read_only_uri, uri=True)) as database:
+            rows = sorted(line for line in database.iterdump() if line.startswith("INSERT"))
+    except sqlite3.Error:
+        return file_digest(path)
+    return hashlib.sha256("\n".join(rows).encode()).hexdigest()

@@ -8,68 +8,98 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from drsr_zipline.errors import InputError
 
+# A grid grows as a product, so a larger one is more likely a slip than a plan: each point is a backtest.
 _MOST_RUNS = 10_000
-_PAIR = re.compile(r"([^\d\W]\w*(?:\.[^\d\W]\w*)*)=(.*)")  # what `zipline -x` takes
+
+# What `zipline -x` takes: a name, which may be several joined by dots, and any value.
+_IDENTIFIER = r"[^\d\W]\w*"
+_PAIR = re.compile(rf"(?P<name>{_IDENTIFIER}(?:\.{_IDENTIFIER})*)=(?P<value>.*)")
 
 
 def read_pairs(texts: Iterable[str], flag: str, example: str) -> dict[str, str]:
-    """Split each `name=value`."""
+    """Return the value of each `name=value`, by name. `flag` and `example` are for the messages."""
     pairs = {}
     for text in texts:
-        if (match := _PAIR.fullmatch(text)) is None:
+        match = _PAIR.fullmatch(text)
+        if match is None:
             raise InputError(f"{flag} cannot use {text!r}. Write it like {flag} {example}.")
-        if match[1] in pairs:
-            raise InputError(f"{flag} gives {match[1]!r} twice. Give it once, like {flag} {example}.")
-        pairs[match[1]] = match[2]
+        name = match["name"]
+        if name in pairs:
+            raise InputError(f"{flag} gives {name!r} twice. Give it once, like {flag} {example}.")
+        pairs[name] = match["value"]
     return pairs
 
 
 def read_grid(texts: Iterable[str], fixed: Collection[str]) -> dict[str, list[str]]:
-    """The values of each `name=a,b,c`. A value in double quotes may hold commas."""
+    """Return the values of each `name=a,b,c`, by name. `fixed` has the names that `-x` has given already."""
     grid = {}
     for name, text in read_pairs(texts, "--grid", "radius=0.001,0.002").items():
         if name in fixed:
             raise InputError(f"{name!r} is given by both -x and --grid. Leave out one.")
-        try:
-            cells = next(csv.reader([text], skipinitialspace=True, strict=True))
-        except csv.Error:
-            raise InputError(f"--grid {name} has a stray quote. Put quotes around whole values.") from None
-        values = [cell.strip() for cell in cells]
-        if not values or not all(values):
-            raise InputError(f"--grid {name} has an empty value. Write it like --grid {name}=1,2,3.")
-        seen = set()
-        for value in values:
-            if (meaning := _meaning(value)) in seen:  # it would count as a trial of its own
-                raise InputError(f"--grid {name} repeats the value {value}. Give each value once.")
-            seen.add(meaning)
+        values = _split_values(name, text)
+        _check_distinct(name, values)
         grid[name] = values
-    if (runs := math.prod(map(len, grid.values()))) > _MOST_RUNS:
+
+    run_count = math.prod(len(values) for values in grid.values())
+    if run_count > _MOST_RUNS:
         raise InputError(
-            f"The grid has {runs:,} combinations. Give fewer values: the most is {_MOST_RUNS:,}."
+            f"The grid has {run_count:,} combinations. Give fewer values: the most is {_MOST_RUNS:,}."
         )
     return grid
 
 
-def combinations(grid: Mapping[str, Sequence[str]]) -> dict[str, dict[str, str]]:
-    """Every combination, by a label such as `radius=0.001 lookback=250`. The last name varies fastest."""
-    found = (dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values()))
-    return {label(values): values for values in found}
+def _split_values(name: str, text: str) -> list[str]:
+    """Split a parameter's values at the commas. As in a CSV file, a value in double quotes may hold some."""
+    try:
+        cells = next(csv.reader([text], skipinitialspace=True, strict=True))
+    except csv.Error:
+        raise InputError(f"--grid {name} has a stray quote. Put quotes around whole values.") from None
+    values = [cell.strip() for cell in cells]
+    if not values or "" in values:
+        raise InputError(f"--grid {name} has an empty value. Write it like --grid {name}=1,2,3.")
+    return values
 
 
-def each_value(grid: Mapping[str, Sequence[str]]) -> tuple[dict[str, str], ...]:
-    """The first combination, and each that differs from it in one value."""
-    first = {name: values[0] for name, values in grid.items()}
-    return (first, *(first | {name: value} for name, values in grid.items() for value in values[1:]))
+def _check_distinct(name: str, values: Iterable[str]) -> None:
+    """Raise if a value comes twice, even as 0.001 and 1e-3. It would count as a trial of its own."""
+    seen = set()
+    for value in values:
+        meaning = _number_or_text(value)
+        if meaning in seen:
+            raise InputError(f"--grid {name} repeats the value {value}. Give each value once.")
+        seen.add(meaning)
 
 
-def label(values: Mapping[str, str]) -> str:
-    return " ".join(
-        f"{name}={value!r}" if " " in value else f"{name}={value}" for name, value in values.items()
-    )
-
-
-def _meaning(value: str) -> float | str:
+def _number_or_text(value: str) -> float | str:
     try:
         return float(value)
     except ValueError:
         return value
+
+
+def combinations(grid: Mapping[str, Sequence[str]]) -> dict[str, dict[str, str]]:
+    """Return every combination of the grid's values, by its `label`. The last name varies fastest."""
+    by_label = {}
+    for values in itertools.product(*grid.values()):
+        combination = dict(zip(grid, values, strict=True))
+        by_label[label(combination)] = combination
+    return by_label
+
+
+def covering_combinations(grid: Mapping[str, Sequence[str]]) -> tuple[dict[str, str], ...]:
+    """Return a few combinations that use every value: the first, and each that differs from it in one."""
+    first = {name: values[0] for name, values in grid.items()}
+    covering = [first]
+    for name, values in grid.items():
+        for value in values[1:]:
+            covering.append(first | {name: value})
+    return tuple(covering)
+
+
+def label(values: Mapping[str, str]) -> str:
+    """Return a text such as `radius=0.001 lookback=250`. A value with a space in it is quoted."""
+    pairs = []
+    for name, value in values.items():
+        shown = repr(value) if " " in value else value
+        pairs.append(f"{name}={shown}")
+    return " ".join(pairs)

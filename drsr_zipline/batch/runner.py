@@ -1,4 +1,4 @@
-"""Run algorithm files through zipline, each in a process of its own, several at a time."""
+"""Backtests of algorithm files, each in a process of its own, so that a crash loses no other run."""
 
 import json
 import os
@@ -16,22 +16,30 @@ from pathlib import Path
 
 import pandas as pd
 
+from drsr_zipline.batch.job_folder import JobFolder
 from drsr_zipline.trading.startup.defaults import RunSettings
 from drsr_zipline.typing import Record
 
-PAUSE = 0.1  # seconds between looks at a running process
+# The time between looks at the running jobs. It is small beside a backtest, and keeps the waiting cheap.
+POLL_SECONDS = 0.1
 
-_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+# There is a process for each core already, so each keeps to one thread unless the user's environment says so.
+_ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+
+# The most of a dead process's last line that is quoted: enough for a message, and short enough for a table.
+_MOST_QUOTED_BYTES = 300
 
 
 @dataclass(frozen=True)
 class Job:
-    """One backtest.
+    """One backtest to make.
 
     Attributes
     ----------
     path, source
         The algorithm's file, and its content when the command began: an edit meanwhile changes no run.
+    settings, capital
+        The bundle and the dates, and the starting cash.
     parameters
         What `zipline -x` is given.
     rehearsals
@@ -52,16 +60,20 @@ class Job:
 
 @dataclass(frozen=True)
 class Outcome:
-    """How a job ended: with zipline's frame `perf`, or for a `reason`.
+    """How a job ended.
 
     Attributes
     ----------
+    perf
+        zipline's frame, if a backtest ran to its end.
+    reason
+        Why the job failed, if it did.
     unread
         The parameters that the algorithm never looked at.
     inputs
-        What else the run depended on; see `inputs.Watcher`.
+        The other files and packages that the run depended on, from `child.watcher.Watcher`.
     refusal
-        What the rehearsals found wrong.
+        What the rehearsals found wrong, if anything.
     """
 
     perf: pd.DataFrame | None = None
@@ -72,74 +84,101 @@ class Outcome:
 
 
 class Process:
-    """A job in a child process. Leaving the `with` block ends it, and whatever it started."""
+    """A job in a child process, which starts on entering a `with` block and is closed on leaving it."""
 
     def __init__(self, job: Job) -> None:
         self._job = job
 
     def __enter__(self) -> "Process":
+        # If a step fails, the stack undoes those before it. Otherwise `close` does, in reverse order.
         with ExitStack() as stack:
             scratch = tempfile.TemporaryDirectory(prefix="drsr-run-", ignore_cleanup_errors=True)
-            self._folder = Path(stack.enter_context(scratch))
-            (self._folder / "job").write_bytes(pickle.dumps(self._job))
-            with (self._folder / "log").open("wb") as log:
-                # -P keeps files in the working folder from shadowing modules. The child ends itself when its
-                # standard input closes, so it does not outlive even a parent that was killed.
-                self._child = subprocess.Popen(
-                    [sys.executable, "-P", "-u", "-m", "drsr_zipline.batch.child", str(self._folder)],
-                    stdin=subprocess.PIPE,
-                    stdout=log,
-                    stderr=log,
-                    env=dict.fromkeys(_THREADS, "1") | dict(os.environ),
-                    start_new_session=True,
-                )
-            stack.enter_context(self._child)
+            self._folder = JobFolder(Path(stack.enter_context(scratch)))
+            self._folder.job.write_bytes(pickle.dumps(self._job))
+            self._child = stack.enter_context(_start_child(self._folder))
             stack.callback(self._kill)
-            self.close = stack.pop_all().close
+            self._cleanup = stack.pop_all()
         return self
 
     def __exit__(self, *error: object) -> None:
         self.close()
 
+    def close(self) -> None:
+        """End the process and whatever it started, and remove its folder. Safe to repeat."""
+        self._cleanup.close()
+
     def progress(self) -> str:
-        """How far the run is, such as `40%`, or `SAA 40%` in a baseline."""
-        with suppress(OSError):
-            return (self._folder / "progress").read_text("utf-8")
-        return "starting"
+        """Return how far the run is, such as `40%`, or `SAA 40%` in a baseline."""
+        try:
+            return self._folder.progress.read_text("utf-8")
+        except OSError:
+            return "starting"
 
     def outcome(self) -> Outcome | None:
-        """None while the job runs."""
-        if (status := self._child.poll()) is None:
+        """Return how the job ended, or None while it runs."""
+        exit_status = self._child.poll()
+        if exit_status is None:
             return None
+
         try:
-            told = json.loads((self._folder / "outcome").read_bytes())
-        except (OSError, ValueError):
-            return Outcome(reason=self._death(status))
-        if told.get("reason") or self._job.rehearsals:
-            return Outcome(**told)
+            fields = json.loads(self._folder.outcome.read_bytes())
+        except (OSError, ValueError):  # the process died before it had written them
+            return Outcome(reason=self._describe_death(exit_status))
+        if fields.get("reason") or self._job.rehearsals:
+            return Outcome(**fields)
+
         try:
-            return Outcome(pd.read_pickle(self._folder / "results"), **told)
+            perf = pd.read_pickle(self._folder.results)
         except Exception as error:  # unpickling can raise anything
             return Outcome(reason=f"Its results cannot be opened ({error}). Record only plain values.")
+        return Outcome(perf=perf, **fields)
 
-    def _death(self, status: int) -> str:
-        if status >= 0:
-            cause = f"Its process exited with status {status} before the end of the run."
+    def _describe_death(self, exit_status: int) -> str:
+        """Return how the process ended without an outcome, and the last line that it printed."""
+        if exit_status >= 0:
+            description = f"Its process exited with status {exit_status} before the end of the run."
         else:
-            hint = " Memory may have run out: lower --jobs." if -status == signal.SIGKILL else ""
-            cause = f"Its process was ended by signal {-status} ({signal.strsignal(-status)}).{hint}"
-        with suppress(OSError, IndexError):
-            last = (
-                (self._folder / "log").read_bytes()[-300:].decode(errors="replace").strip().splitlines()[-1]
-            )
-            cause += f" Its last output: {last.strip()}"
-        return cause
+            signal_number = -exit_status
+            signal_name = signal.strsignal(signal_number)
+            description = f"Its process was ended by signal {signal_number} ({signal_name})."
+            if signal_number == signal.SIGKILL:  # which is how Linux frees memory when there is none left
+                description += " Memory may have run out: lower --jobs."
+
+        last_line = self._last_output_line()
+        if last_line:
+            description += f" Its last output: {last_line}"
+        return description
+
+    def _last_output_line(self) -> str:
+        try:
+            tail = self._folder.log.read_bytes()[-_MOST_QUOTED_BYTES:]
+        except OSError:
+            return ""
+        lines = tail.decode(errors="replace").strip().splitlines()
+        return lines[-1].strip() if lines else ""
 
     def _kill(self) -> None:
-        if hasattr(os, "killpg"):
-            with suppress(ProcessLookupError, PermissionError):
+        if hasattr(os, "killpg"):  # Windows has no process groups
+            with suppress(ProcessLookupError, PermissionError):  # the group may have ended already
                 os.killpg(self._child.pid, signal.SIGKILL)
         self._child.kill()
+
+
+def _start_child(folder: JobFolder) -> subprocess.Popen[bytes]:
+    """Start the process that performs the job in a folder."""
+    # -P keeps files in the working folder from shadowing modules. -u has the log complete at a crash.
+    command = [sys.executable, "-P", "-u", "-m", "drsr_zipline.batch.child", str(folder.path)]
+    with folder.log.open("wb") as log:
+        return subprocess.Popen(
+            command,
+            # The child ends itself when this pipe closes, so it does not outlive a parent that was killed.
+            stdin=subprocess.PIPE,
+            stdout=log,
+            stderr=log,
+            env=_ONE_THREAD | dict(os.environ),
+            # It leads a process group, so that whatever the algorithm starts can be ended with it.
+            start_new_session=True,
+        )
 
 
 def run_all(
@@ -148,30 +187,52 @@ def run_all(
     finished: Callable[[str, Outcome], None],
     waiting: Callable[[str], None],
 ) -> None:
-    """Run jobs, `at_once` at a time (by default one for each core).
+    """Run jobs on this machine, several at a time.
 
-    `finished` is given each label and outcome as it comes, and `waiting` a line on those still running.
+    Parameters
+    ----------
+    jobs
+        The jobs, by label.
+    at_once
+        How many may run at a time. None means one for each core.
+    finished
+        Called with each label and its outcome, as the job ends.
+    waiting
+        Called often, with a line on the jobs that are still running.
     """
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    queue, running = deque(jobs), dict[str, Process]()
+    most_running = at_once or _usable_cores()
+    queued_labels = deque(jobs)
+    running: dict[str, Process] = {}
+
+    # The stack ends any process that is still running at an error or a Ctrl-C.
     with ExitStack() as stack:
-        while queue or running:
-            while queue and len(running) < (at_once or cores or 1):
-                label = queue.popleft()
+        while queued_labels or running:
+            while queued_labels and len(running) < most_running:
+                label = queued_labels.popleft()
                 running[label] = stack.enter_context(Process(jobs[label]))
-            time.sleep(PAUSE)
+
+            time.sleep(POLL_SECONDS)
             for label, process in list(running.items()):
-                if (outcome := process.outcome()) is not None:
-                    running.pop(label).close()
+                outcome = process.outcome()
+                if outcome is not None:
+                    del running[label]
+                    process.close()
                     finished(label, outcome)
             waiting("; ".join(f"{label} {process.progress()}" for label, process in running.items()))
 
 
-def run_one(job: Job, abandoned: Callable[[], bool] = bool) -> Outcome:
-    """Run a job to its end, or until `abandoned` returns true."""
+def _usable_cores() -> int:
+    """Return the number of cores that this process may use, which can be fewer than the machine has."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def run_one(job: Job, is_abandoned: Callable[[], bool] = lambda: False) -> Outcome:
+    """Run a job to its end, or until `is_abandoned` returns true, and return its outcome."""
     with Process(job) as process:
         while (outcome := process.outcome()) is None:
-            if abandoned():
+            if is_abandoned():
                 return Outcome(reason="It was cancelled.")
-            time.sleep(PAUSE)
+            time.sleep(POLL_SECONDS)
         return outcome

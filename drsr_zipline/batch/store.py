@@ -1,10 +1,10 @@
 """The finished runs of sweeps, a JSON file each.
 
-A file is named by a digest of all that was known before the run: the algorithm, its parameters, the dates,
-the capital and `inputs.environment`. What only the run could tell, the other files and packages that it
-read, is inside, and is checked before the run is used again.
+A file is named by its key, a digest of all that was known before the run: the algorithm, its parameters, the
+dates, the capital and `fingerprints.environment`. What only the run could tell, the other files and packages
+that it read, is inside, and is checked before the run is used again.
 
-A file holds `format`, `checksum` (of the rest) and `run`, which has `key`, `inputs` and `trial`.
+A file holds `format`, `run` and the `checksum` of the run. The run has `key`, `inputs` and `trial`.
 """
 
 import hashlib
@@ -18,43 +18,57 @@ from drsr_zipline.typing import Record
 
 FORMAT = 1
 
+# Half of a SHA-256 makes a shorter file name, and its 128 bits still leave no chance of a collision.
+_DIGEST_CHARACTERS = 32
+
 
 def key(job: Job, environment: Record) -> str:
-    """The name under which a job's results are saved."""
-    run = job.settings
-    return _digest(
-        [
-            [str(job.path.parent), hashlib.sha256(job.source).hexdigest(), job.parameters, job.capital],
-            [run.bundle, run.calendar, str(run.start.date()), str(run.end.date())],
-            environment,
-        ]
-    )
+    """Return the name under which a job's results are saved.
+
+    Any change to these lists, even of their order, hides every run that users have saved.
+    """
+    settings = job.settings
+    source_digest = hashlib.sha256(job.source).hexdigest()
+    # The file's folder counts, since the algorithm can import modules from there. Its name does not.
+    algorithm = [str(job.path.parent), source_digest, job.parameters, job.capital]
+    market = [settings.bundle, settings.calendar, str(settings.start.date()), str(settings.end.date())]
+    return _digest([algorithm, market, environment])
 
 
 def save(folder: Path, key: str, run: Record) -> None:
-    """Write a run completely or not at all."""
-    run = run | {"key": key}
-    text = json.dumps({"format": FORMAT, "checksum": _digest(run), "run": run}, allow_nan=False)
+    """Write a run under its key, completely or not at all."""
+    # With the key inside, a file that was renamed or copied cannot pass for another run.
+    keyed_run = run | {"key": key}
+    content = {"format": FORMAT, "checksum": _digest(keyed_run), "run": keyed_run}
+    text = json.dumps(content, allow_nan=False)
     replace_file(folder / f"{key}.json", f"{text}\n".encode())
 
 
 def load(folder: Path, key: str) -> Record | None:
-    """The run saved under `key`, if any. Raises `InputError` if its file cannot be used."""
+    """Return the run that is saved under a key, or None. Raise `InputError` if its file cannot be used."""
     path = folder / f"{key}.json"
     try:
-        stored = json.loads(path.read_bytes())
-        newer = stored["format"] > FORMAT
-        sound = newer or (stored["checksum"] == _digest(stored["run"]) and stored["run"]["key"] == key)
+        content = json.loads(path.read_bytes())
+        # The format comes first, since a later one may have other fields or another checksum.
+        if content["format"] > FORMAT:
+            problem = f"has format {content['format']}, and this release reads up to {FORMAT}"
+        elif _is_intact(content, key):
+            return content["run"]
+        else:
+            problem = "is damaged"
     except FileNotFoundError:
         return None
     except (OSError, ValueError, LookupError, TypeError):
-        sound = False
-    if not sound:
-        raise InputError(f"{path} is damaged")
-    if newer:
-        raise InputError(f"{path} has format {stored['format']}, and this release reads up to {FORMAT}")
-    return stored["run"]
+        problem = "is damaged"
+    raise InputError(f"{path} {problem}")
+
+
+def _is_intact(content: Record, key: str) -> bool:
+    run = content["run"]
+    return content["checksum"] == _digest(run) and run["key"] == key
 
 
 def _digest(value: object) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:32]
+    """Return a digest of plain values, which does not depend on the order of any dict's keys."""
+    text = json.dumps(value, sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:_DIGEST_CHARACTERS]

@@ -1,66 +1,164 @@
-"""Run a strategy over a grid, using the runs already saved and saving each new one."""
+"""A strategy's backtests over a grid, which uses the runs already saved and saves each new one.
 
-import dataclasses
+A *run* here is a finished job in plain values, as a worker sends it and the store saves it. It has either the
+`reason` for its failure, or its `trial`, which is what the sweep's report needs, and the `inputs` it read.
+"""
+
 import tempfile
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
 from drsr_zipline.batch import cluster, fingerprints, runner, store
-from drsr_zipline.batch.grid import combinations, each_value
+from drsr_zipline.batch.grid import combinations, covering_combinations
 from drsr_zipline.batch.runner import Job, Outcome
 from drsr_zipline.batch.tally import Tally, note
 from drsr_zipline.errors import InputError
 from drsr_zipline.report.sweep import trial
 from drsr_zipline.typing import Record
 
+if TYPE_CHECKING:
+    from distributed import Client
+
+# A sweep shows no baselines, and they nearly double the work. `-x baselines=true` overrides this.
+_DEFAULT_PARAMETERS = {"baselines": "false"}
+
+
+class GridResults(NamedTuple):
+    """The trial of each combination that finished, and why each other one did not. Both are by label."""
+
+    trials: Record
+    failures: dict[str, str]
+
 
 def run_grid(
     job: Job, grid: Mapping[str, Sequence[str]], folder: Path, at_once: int | None, scheduler: str | None
-) -> tuple[Record, dict[str, str]]:
-    """By label, the trial of each combination that finished, and why each other did not."""
-    _check_store(folder)
-    shared = {"baselines": "false"} | job.parameters  # a sweep shows none, and they nearly double the work
+) -> GridResults:
+    """Backtest a job with each combination of the grid's values that has no saved run.
+
+    Parameters
+    ----------
+    job
+        The algorithm, and all that the runs share.
+    grid
+        The values of each parameter that varies.
+    folder
+        Where runs are saved.
+    at_once
+        How many runs this machine makes at a time. None means one for each core.
+    scheduler
+        The address of a Dask scheduler, or None to use this machine.
+    """
+    _check_writable(folder)
+    base_job = replace(job, parameters=_DEFAULT_PARAMETERS | job.parameters)
     jobs = {
-        label: dataclasses.replace(job, parameters=shared | values)
+        label: replace(base_job, parameters=base_job.parameters | values)
         for label, values in combinations(grid).items()
     }
-    environment = fingerprints.environment(job.settings.ingestion)
-    keys = {label: store.key(each, environment) for label, each in jobs.items()}
-    runs = _saved(folder, keys)
-    failures = {}
-    if missing := {label: each for label, each in jobs.items() if label not in runs}:
-        with nullcontext() if scheduler is None else cluster.connect(scheduler) as client:
-            rehearsal = dataclasses.replace(job, parameters=shared, rehearsals=each_value(grid))
-            if refusal := runner.run_one(rehearsal).refusal:
-                raise InputError(refusal)
-            with Tally(len(missing)) as tally:
+    sweep = _SweepRuns(jobs, folder, fingerprints.environment(job.settings.ingestion))
+    sweep.load_saved()
 
-                def finished(label: str, run: Record) -> None:
-                    _check_software(environment)
-                    if reason := run.get("reason") or _differing(run):
-                        failures[label] = reason
-                    else:
-                        runs[label] = run
-                        _save(folder, keys[label], run)
-                    tally.finished(label, reason)
+    if sweep.missing_jobs():
+        # Connecting comes first, so that a wrong address is refused without waiting for the rehearsals.
+        connection = nullcontext() if scheduler is None else cluster.connect(scheduler)
+        with connection as client:
+            _check_parameters(base_job, grid)
+            sweep.run_missing(client, at_once)
+        sweep.fail_stale_runs()
+    return sweep.results()
 
-                if client is None:
-                    runner.run_all(
-                        missing,
-                        at_once,
-                        lambda label, outcome: finished(label, _condense(outcome)),
-                        tally.waiting,
-                    )
-                else:
-                    cluster.run_all(client, missing, environment, _condense, finished, tally.waiting)
-        # An edit halfway through would otherwise put two strategies into one table.
-        failures |= {label: reason for label, run in runs.items() if (reason := _differing(run))}
-    return {label: run["trial"] for label, run in runs.items() if label not in failures}, failures
+
+class _SweepRuns:
+    """The runs of one sweep, by label, as they are loaded or made."""
+
+    def __init__(self, jobs: Mapping[str, Job], folder: Path, environment: Record) -> None:
+        self._jobs = jobs
+        self._folder = folder
+        self._environment = environment
+        self._keys = {label: store.key(job, environment) for label, job in jobs.items()}
+        self._runs: dict[str, Record] = {}
+        self._failures: dict[str, str] = {}
+
+    def load_saved(self) -> None:
+        """Take each saved run that is intact and whose inputs have not changed, and say how many are."""
+        all_changed = set()
+        for label, key in self._keys.items():
+            try:
+                run = store.load(self._folder, key)
+            except InputError as error:
+                note(f"{error.message}, so {label} is run again.")
+                continue
+            if run is None:
+                continue
+            changed = fingerprints.changed_inputs(run["inputs"])
+            if changed:
+                all_changed.update(changed)
+            else:
+                self._runs[label] = run
+
+        if all_changed:
+            note(f"Changed since runs were saved, so those are run again: {', '.join(sorted(all_changed))}.")
+        note(f"Runs: {len(self._jobs):,}, of which {len(self._runs):,} are already saved in {self._folder}.")
+
+    def missing_jobs(self) -> dict[str, Job]:
+        """Return the jobs that have no run yet."""
+        return {label: job for label, job in self._jobs.items() if label not in self._runs}
+
+    def run_missing(self, client: "Client | None", at_once: int | None) -> None:
+        """Make and save the missing runs, on the client's cluster or else on this machine."""
+        jobs = self.missing_jobs()
+        with Tally(len(jobs)) as tally:
+
+            def on_run(label: str, run: Record) -> None:
+                self._add(label, run)
+                tally.finished(label, self._failures.get(label, ""))
+
+            def on_outcome(label: str, outcome: Outcome) -> None:
+                on_run(label, _condense(outcome))
+
+            if client is None:
+                runner.run_all(jobs, at_once, finished=on_outcome, waiting=tally.waiting)
+            else:
+                cluster.run_all(
+                    client,
+                    jobs,
+                    self._environment,
+                    condense=_condense,
+                    finished=on_run,
+                    waiting=tally.waiting,
+                )
+
+    def fail_stale_runs(self) -> None:
+        """Fail each run whose inputs have changed since, lest an edit put two strategies into one table."""
+        for label, run in self._runs.items():
+            reason = _why_stale(run)
+            if reason:
+                self._failures[label] = reason
+
+    def results(self) -> GridResults:
+        """Return the trials and the failures so far."""
+        trials = {label: run["trial"] for label, run in self._runs.items() if label not in self._failures}
+        return GridResults(trials, self._failures)
+
+    def _add(self, label: str, run: Record) -> None:
+        """Keep and save a run that has just ended, or else note why it failed."""
+        _check_software_unchanged(self._environment)
+        reason = run.get("reason") or _why_stale(run)
+        if reason:
+            self._failures[label] = reason
+            return
+
+        self._runs[label] = run
+        try:
+            store.save(self._folder, self._keys[label], run)
+        except (OSError, ValueError) as error:
+            note(f"The run is in the table, but could not be saved in {self._folder}: {error}")
 
 
 def _condense(outcome: Outcome) -> Record:
-    """An outcome in plain values, as it is sent from a worker and saved."""
+    """Return an outcome as a run. On a cluster the worker does this, so that zipline's frame is not sent."""
     if outcome.perf is None:
         return {"reason": outcome.reason}
     try:
@@ -69,26 +167,10 @@ def _condense(outcome: Outcome) -> Record:
         return {"reason": error.message}
 
 
-def _saved(folder: Path, keys: Mapping[str, str]) -> dict[str, Record]:
-    runs, stale = {}, set()
-    for label, key in keys.items():
-        try:
-            run = store.load(folder, key)
-        except InputError as error:
-            note(f"{error.message}, so {label} is run again.")
-            continue
-        if run is not None and (changed := fingerprints.changed(run["inputs"])):
-            stale.update(changed)
-        elif run is not None:
-            runs[label] = run
-    if stale:
-        note(f"Changed since runs were saved, so those are run again: {', '.join(sorted(stale))}.")
-    note(f"Runs: {len(keys):,}, of which {len(runs):,} are already saved in {folder}.")
-    return runs
-
-
-def _differing(run: Record) -> str:
-    if not (changed := fingerprints.changed(run["inputs"])):
+def _why_stale(run: Record) -> str:
+    """Return which of a run's inputs differ from this machine's, in a sentence, or "" if none does."""
+    changed = fingerprints.changed_inputs(run["inputs"])
+    if not changed:
         return ""
     return (
         f"What it read is not what this machine has now: {', '.join(changed)}. "
@@ -96,19 +178,23 @@ def _differing(run: Record) -> str:
     )
 
 
-def _check_software(environment: Record) -> None:
-    if changed := [name for name, value in fingerprints.software().items() if value != environment[name]]:
+def _check_parameters(job: Job, grid: Mapping[str, Sequence[str]]) -> None:
+    """Raise if the algorithm refuses one of the grid's values, or never reads one of the parameters."""
+    rehearsal = replace(job, rehearsals=covering_combinations(grid))
+    refusal = runner.run_one(rehearsal).refusal
+    if refusal:
+        raise InputError(refusal)
+
+
+def _check_software_unchanged(environment: Record) -> None:
+    """Raise if the software has changed since the keys were made: new runs would be saved under old keys."""
+    changed = [name for name, value in fingerprints.software().items() if value != environment[name]]
+    if changed:
         raise InputError(f"Changed during the sweep: {', '.join(changed)}. Run the command again.")
 
 
-def _save(folder: Path, key: str, run: Record) -> None:
-    try:
-        store.save(folder, key, run)
-    except (OSError, ValueError) as error:
-        note(f"The run is in the table, but could not be saved in {folder}: {error}")
-
-
-def _check_store(folder: Path) -> None:
+def _check_writable(folder: Path) -> None:
+    """Make the store's folder if need be, and raise if no file can be written there."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()

@@ -6,6 +6,8 @@ from tqdm import tqdm
 
 from drsr_zipline.console import printable
 
+_BAR_FORMAT = "{n}/{total} |{bar:12}| {elapsed} {desc}"
+
 
 def note(text: str) -> None:
     """Print a line without breaking the bar."""
@@ -13,12 +15,18 @@ def note(text: str) -> None:
 
 
 class Tally:
-    """Counts finished runs, in a `with` block."""
+    """The count of finished runs. Use it in a `with` block, which removes the bar at its end."""
 
     def __init__(self, total: int) -> None:
-        self._total, self._done = total, 0
-        layout = "{n}/{total} |{bar:12}| {elapsed} {desc}"
-        self._bar = tqdm(total=total, bar_format=layout, leave=False, disable=None, dynamic_ncols=True)
+        self._total = total
+        self._done = 0  # a bar that is not shown does not count
+        self._bar = tqdm(
+            total=total,
+            bar_format=_BAR_FORMAT,
+            leave=False,
+            disable=None,  # tqdm's word for showing it only on a terminal
+            dynamic_ncols=True,
+        )
 
     def __enter__(self) -> "Tally":
         return self
@@ -27,10 +35,12 @@ class Tally:
         self._bar.close()
 
     def waiting(self, state: str) -> None:
+        """Show, beside the bar, the state of the runs that have not finished."""
         self._bar.set_description_str(printable(state))
 
     def finished(self, label: str, reason: str) -> None:
-        """`reason` is empty if the run succeeded."""
+        """Count a run, and print how it ended. `reason` is why it failed, or empty if it succeeded."""
         self._done += 1
         self._bar.update()
-        note(f"[{self._done}/{self._total}] {label} " + (f"failed. {reason}" if reason else "done"))
+        ending = f"failed. {reason}" if reason else "done"
+        note(f"[{self._done}/{self._total}] {label} {ending}")

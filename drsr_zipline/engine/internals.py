@@ -9,13 +9,16 @@ from datetime import UTC
 from functools import cache
 from typing import Any, NamedTuple
 
+import click
 import numpy as np
 import pandas as pd
+import zipline
 from zipline import TradingAlgorithm
 from zipline.algorithm import _DEFAULT_DOMAINS
 from zipline.assets import Asset, Equity
 from zipline.data.bar_reader import NoDataForSid, NoDataOnDate
 from zipline.data.session_bars import SessionBarReader
+from zipline.extensions import Namespace
 from zipline.finance.position import Position
 from zipline.finance.transaction import Transaction
 from zipline.gens.sim_engine import BAR, SESSION_END, SESSION_START
@@ -339,3 +342,20 @@ def copy_setup(original: TradingAlgorithm, algorithm: TradingAlgorithm) -> None:
         original.restrictions,
         original._symbol_lookup_date,
     )
+
+
+def load_zipline_command() -> click.Group:
+    """Return the `zipline` command, to be run within this process."""
+    # Only a batch's child process needs this. Imported at the top, it would be loaded by every backtest, and
+    # for a second time under `python -m zipline`.
+    from zipline.__main__ import main
+
+    return main
+
+
+def set_extension_args_class(namespace_class: type[Namespace]) -> None:
+    """Change the class of `zipline.extension_args`, which holds the values of `-x`.
+
+    The object stays the same one, so the change also reaches code that has already imported it by name.
+    """
+    zipline.extension_args.__class__ = namespace_class

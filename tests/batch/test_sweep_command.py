@@ -259,7 +259,7 @@ def test_inputs_are_named_as_the_command_finds_them(tmp_path):
         path.write_text("")
     script = f"""
 from pathlib import Path
-from drsr_zipline.batch.fingerprints import Watcher
+from drsr_zipline.batch.child.watcher import Watcher
 watcher = Watcher(b"", Path("scratch"), Path({str(home)!r}))
 for name in ({str(home / "helper.py")!r}, {str(tmp_path / "beside.csv")!r}, "relative.csv"):
     open(name).close()

@@ -26,7 +26,7 @@ def test_format_1_opens():
     returns = pd.Series(json.loads(path.read_text())["run"]["trial"]["returns"])
     assert row["Sharpe ratio"] == pytest.approx(returns.mean() / returns.std() * 252**0.5)
     assert row.notna().all() and row["Fallbacks"] == 0
-    assert fingerprints.changed(run["inputs"]) == []
+    assert fingerprints.changed_inputs(run["inputs"]) == []
 
 
 @pytest.mark.parametrize(
@@ -79,6 +79,6 @@ def test_the_environment_follows_the_prices_and_the_versions(zipline_root, tmp_p
         "the bundle's data",
         "the version of drsr-zipline",
     ]
-    assert fingerprints.changed({"files": {}, "packages": {"tqdm": "0.1", "click": version("click")}}) == [
-        "tqdm"
-    ]
+    assert fingerprints.changed_inputs(
+        {"files": {}, "packages": {"tqdm": "0.1", "click": version("click")}}
+    ) == ["tqdm"]
