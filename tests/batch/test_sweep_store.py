@@ -82,3 +82,20 @@ def test_the_environment_follows_the_prices_and_the_versions(zipline_root, tmp_p
     assert fingerprints.changed_inputs(
         {"files": {}, "packages": {"tqdm": "0.1", "click": version("click")}}
     ) == ["tqdm"]
+
+
+@pytest.mark.parametrize(
+    ("file", "is_covered"),
+    [
+        ("engine/splits.py", True),
+        ("inputs/dates.py", True),
+        ("risk/losses.py", True),
+        ("cli/sweep.py", False),
+    ],
+)
+def test_the_software_follows_the_code_that_a_backtest_runs(tmp_path, monkeypatch, file, is_covered):
+    monkeypatch.setattr(fingerprints, "PACKAGE_FOLDER", tmp_path)
+    before = fingerprints.software()
+    (tmp_path / file).parent.mkdir()
+    (tmp_path / file).write_text("edited = True")
+    assert (fingerprints.software() != before) == is_covered
