@@ -166,7 +166,7 @@ class Process:
 
 def _start_child(folder: JobFolder) -> subprocess.Popen[bytes]:
     """Start the process that performs the job in a folder."""
-    # -P keeps files in the working folder from shadowing modules. -u has the log complete at a crash.
+    # -P keeps files in the working folder from shadowing modules. -u loses no output at a crash.
     command = [sys.executable, "-P", "-u", "-m", "drsr_zipline.batch.child", str(folder.path)]
     with folder.log.open("wb") as log:
         return subprocess.Popen(

@@ -20,7 +20,7 @@ def least_risk(returns, rules=simplex, radius=0.0, norm=1):
     """Return the optimum of (5.69) over the weights that `rules` allows."""
     x = cp.Variable(returns.shape[1])
     t = cp.Variable()
-    return optimum(cp.Minimize(t), [acceptable(returns, x, t, radius, norm), *rules(x)])
+    return optimum(cp.Minimize(t), [acceptable(returns, x, t, radius=radius, norm=norm), *rules(x)])
 
 
 def moment_sdp(mean, covariance, gammas=None, weights=None):
