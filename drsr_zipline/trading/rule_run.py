@@ -14,7 +14,7 @@ from drsr_zipline.backtest.track_record import TrackRecord, log_status
 from drsr_zipline.decision.planner import Book
 from drsr_zipline.decision.policy import UNCHANGED
 from drsr_zipline.decision.record import Decision
-from drsr_zipline.engine.internals import read_ahead
+from drsr_zipline.engine.price_cache import read_ahead
 from drsr_zipline.report import records
 from drsr_zipline.trading.account.book import read_book
 from drsr_zipline.trading.account.sleeves import Sleeve

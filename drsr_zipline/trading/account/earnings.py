@@ -6,7 +6,7 @@ import pandas as pd
 from zipline import TradingAlgorithm
 from zipline.assets import Asset
 
-from drsr_zipline.engine.corrections import cash_flows
+from drsr_zipline.engine.cash_flows import cash_flows
 from drsr_zipline.trading.market.universe import Universe
 
 

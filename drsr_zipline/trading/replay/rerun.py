@@ -8,7 +8,8 @@ import pandas as pd
 from zipline.algorithm import TradingAlgorithm
 from zipline.finance import metrics
 
-from drsr_zipline.engine.internals import Skipping, copy_setup
+from drsr_zipline.engine.idle_days import Skipping
+from drsr_zipline.engine.internals import copy_setup
 from drsr_zipline.report.results import ledger
 from drsr_zipline.trading.replay.baseline_run import BaselineRun
 from drsr_zipline.trading.startup import progress
