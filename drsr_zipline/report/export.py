@@ -1,4 +1,4 @@
-"""Files and lines of text in which names stay text."""
+"""Writing a report's tables and pages to files."""
 
 from pathlib import Path
 
@@ -7,18 +7,26 @@ import pandas as pd
 from drsr_zipline.data.files import replace_file
 from drsr_zipline.errors import InputError
 
+# A spreadsheet may run a cell as a formula if it starts with one of these. Labels and tickers come from
+# users' files, so they can start with anything.
+_FORMULA_SIGNS = ("=", "+", "-", "@")
+_CONTROL_CHARACTERS = ("\t", "\r")
+
 
 def csv_text(table: pd.DataFrame) -> str:
-    """The table as CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    safe = table.map(_inert).rename(index=_inert, columns=_inert)
-    return safe.rename_axis(index=_inert).to_csv(lineterminator="\n")
+    """Return the table as CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    escaped = table.map(_escape_formula)
+    escaped = escaped.rename(index=_escape_formula, columns=_escape_formula)
+    escaped = escaped.rename_axis(index=_escape_formula)
+    return escaped.to_csv(lineterminator="\n")
 
 
 def write_text(path: Path, text: str) -> None:
-    """Write a file whole or not at all."""
+    """Write a file whole or not at all, and raise `InputError` if it cannot be written."""
     content = text.encode(errors="replace")
     try:
-        if path.exists() and not path.is_file():  # a device or a pipe must not be replaced
+        if path.exists() and not path.is_file():
+            # A device or a pipe must be written to, and not replaced by a file.
             path.write_bytes(content)
         else:
             replace_file(path, content)
@@ -26,6 +34,9 @@ def write_text(path: Path, text: str) -> None:
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another path.") from error
 
 
-def _inert(value: object) -> object:
-    risky = isinstance(value, str) and (value.lstrip()[:1] in tuple("=+-@") or value[:1] in ("\t", "\r"))
-    return f"'{value}" if risky else value
+def _escape_formula(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    if value.lstrip().startswith(_FORMULA_SIGNS) or value.startswith(_CONTROL_CHARACTERS):
+        return f"'{value}"
+    return value

@@ -6,7 +6,7 @@ added, and `FORMAT` rises when an older reader would misread a newer file. For a
 ======================================  ==================================================================
 NAME_info                               a dict that describes the run, the same on every row; see `info`
 NAME_status, NAME_note                  one of `STATUSES` and its reason; None between rebalances
-NAME_weights                            target weights by ticker, if the rebalance gave any
+NAME_weights                            the chosen weights by ticker, if the rebalance gave any
 NAME_risk, _gap, _radius, _path         the certificate, its gap, the radius and the solve path
 NAME_distribution                       in words, the distribution that the certificate is about
 NAME_worst_days                         worst-case probabilities of the most up-weighted days, by ISO date
@@ -14,7 +14,7 @@ NAME_worst_returns                      the weights' lowest returns in the windo
 NAME_parts                              what set the optimizer apart from SAA at that rebalance; see `parts`
 NAME_measure                            its loss, level and horizon, as a checksum, to tell when they change
 NAME_warnings                           by kind, what may be wrong; also on the run's last row
-NAME_limits                             by name, each limit on risk as promised and in force; see `_limits`
+NAME_limits                             by name, each limit on risk as promised and in force; see `LimitState`
 NAME_returns, NAME_capital              the rule's own daily returns and value, if it has a limit or `capital`
 NAME_turnover, NAME_costs               the daily trading of the account or sleeve; see `store_trading`
 NAME_other_orders                       how many filled orders in those results the rule did not send, if any
@@ -24,24 +24,17 @@ NAME_baseline_KEY_omitted, _warnings    why that baseline could not be replayed;
 ======================================  ==================================================================
 """
 
-import dataclasses
 import math
-import platform
 import re
-import zlib
-from collections.abc import Hashable, Mapping
-from functools import cache
-from importlib import metadata
 from typing import cast, get_args
 
-import numpy as np
 import pandas as pd
 
 from drsr_zipline.backtest.baselines import horizon_of, is_relative
 from drsr_zipline.backtest.financing import free_loan
 from drsr_zipline.errors import InputError
-from drsr_zipline.optimize.calibration import LimitState
 from drsr_zipline.optimize.solution import Solution
+from drsr_zipline.report import encoding
 from drsr_zipline.risk import losses
 from drsr_zipline.risk.shortfall import ShortfallRisk
 from drsr_zipline.typing import Record, SolutionLike, Status
@@ -49,313 +42,329 @@ from drsr_zipline.typing import Record, SolutionLike, Status
 FORMAT = 1
 STATUSES = get_args(Status)
 IDLE = ["warmup", "empty", "unchanged"]  # the statuses under which nothing was solved
+
+# A baseline has a key, which is in its columns' names, and a label, which readers see.
 BASELINES = {"saa": "SAA", "equal_weight": "Equal weights"}
 NOMINAL = "nominal"  # the key of the strategy with no ambiguity and all else kept
 OWN = "own_"  # starts the key of a further baseline, whose label follows
 
-_NUMBERS = ("risk", "gap", "radius")
-_FIELDS = (
-    *("status", "note", "weights", *_NUMBERS, "path", "distribution", "worst_days", "worst_returns"),
-    *("parts", "measure", "warnings", "limits"),
+DAILY_FIELDS = ("returns", "turnover", "costs")
+_NUMBER_FIELDS = ("risk", "gap", "radius")
+_REBALANCE_FIELDS = (
+    "status",
+    "note",
+    "weights",
+    *_NUMBER_FIELDS,
+    "path",
+    "distribution",
+    "worst_days",
+    "worst_returns",
+    "parts",
+    "measure",
+    "warnings",
+    "limits",
 )
-_DAILY = ("returns", "turnover", "costs")
-_PACKAGES = ("drsr-zipline", "zipline-reloaded", "empyrical-reloaded", "cvxpy", "clarabel", "highspy")
-_WORST_DAYS = 10
+# The classes of `risk.losses` that saved results may name.
+_KNOWN_LOSSES = ("Expectile", "Exponential", "PiecewiseLinear", "Power")
+
+# Parts of an optimizer's repr, for results that have no `parts` column.
+_REPR_OF_A_BALL = re.compile(r"ambiguity=(Kantorovich|Divergence)\(")
+_REPR_OF_ONE_DISTRIBUTION = re.compile(r"ambiguity=(Empirical\(\)|Mixture\(groups=1\))\), constraints=")
+
+
+# Writing during a run. Each function returns keyword arguments for zipline's `record`.
 
 
 def blank(name: str) -> Record:
-    """Arguments for zipline's `record` that clear a rebalance, which it would otherwise carry forward."""
-    return {f"{name}_{field}": math.nan if field in _NUMBERS else None for field in _FIELDS}
+    """Return the columns that clear a rebalance, which zipline would otherwise carry forward."""
+    return {f"{name}_{field}": math.nan if field in _NUMBER_FIELDS else None for field in _REBALANCE_FIELDS}
 
 
 def columns(
     name: str, solution: SolutionLike | None, status: Status, note: str = "", *, brief: bool = False
 ) -> Record:
-    """Arguments for zipline's `record` that describe one rebalance; `solution` is None if it gave none."""
+    """Return the columns that describe one rebalance.
+
+    `solution` is None if the rebalance gave none. `brief` leaves out the distribution and its worst days.
+    """
     if status not in STATUSES:
         raise InputError(f"Unknown status {status!r}. Use one of {', '.join(STATUSES)}.")
-    values: Record = {"status": status, "note": str(note or "")}
+    fields: Record = {"status": status, "note": str(note or "")}
     if solution is not None:
-        for field in _NUMBERS:
-            number = getattr(solution, field)
-            values[field] = math.nan if number is None else float(number)
-        values["weights"] = _by_ticker(solution.weights)
-        values["path"] = str(solution.path)
-        values["limits"] = _limits(getattr(solution, "limits", {}))
-        if not brief and hasattr(solution, "scenarios"):  # a user's own optimizer need not keep its window
-            solution = cast(Solution, solution)
-            values["distribution"] = solution.distribution
-            values["worst_days"] = _worst_days(solution.scenario_weights, solution.probabilities)
-            values["worst_returns"] = _worst_returns(solution.scenarios @ solution.weights)
-    return blank(name) | {f"{name}_{field}": value for field, value in values.items()}
+        fields |= _solution_fields(solution)
+        # A user's own optimizer need not keep its window.
+        if not brief and hasattr(solution, "scenarios"):
+            fields |= _worst_case_fields(cast(Solution, solution))
+    return blank(name) | {f"{name}_{field}": value for field, value in fields.items()}
+
+
+def _solution_fields(solution: SolutionLike) -> Record:
+    fields: Record = {}
+    for field in _NUMBER_FIELDS:
+        number = getattr(solution, field)
+        fields[field] = math.nan if number is None else float(number)
+    fields["weights"] = encoding.encode_weights(solution.weights)
+    fields["path"] = str(solution.path)
+    fields["limits"] = encoding.encode_limits(getattr(solution, "limits", {}))
+    return fields
+
+
+def _worst_case_fields(solution: Solution) -> Record:
+    return {
+        "distribution": solution.distribution,
+        "worst_days": encoding.encode_worst_days(solution.scenario_weights, solution.probabilities),
+        "worst_returns": encoding.encode_worst_returns(solution.scenarios @ solution.weights),
+    }
 
 
 def model(name: str, optimizer: object, parts: list[str]) -> Record:
-    """Arguments for zipline's `record` that say what the optimizer was at one rebalance."""
-    return {f"{name}_parts": parts, f"{name}_measure": _measure(optimizer)}
+    """Return the columns that say what the optimizer was at one rebalance, since a user may change it."""
+    return {f"{name}_parts": parts, f"{name}_measure": encoding.measure_checksum(optimizer)}
 
 
 def info(name: str, optimizer: object, **settings: object) -> Record:
-    """Arguments for zipline's `record` that describe the whole run. A rule adds what zipline knows."""
+    """Return the column that describes the whole run."""
     risk = getattr(optimizer, "risk", None)
-    described = {
+    description = {
         "format": FORMAT,
-        "loss": {"kind": type(risk.loss).__name__, "fields": _fields(risk.loss)} if risk else None,
+        "loss": encoding.encode_loss(risk.loss) if risk else None,
         "level": risk.level if risk else None,
         "cash_risk": risk.cash if risk else None,
         "optimizer": repr(optimizer),
         "horizon": horizon_of(optimizer),
-        "measure": _measure(optimizer),
+        "measure": encoding.measure_checksum(optimizer),
         "relative": is_relative(optimizer),
         "settings": settings,
+        # Only zipline knows the next three, so a rule that runs there fills them in.
         "parameters": {},
         "bundle": None,
         "ingested": None,
-        "versions": _versions(),
+        "versions": encoding.installed_versions(),
     }
-    return {f"{name}_info": _plain(described)}
+    return {f"{name}_info": encoding.to_builtins(description)}
+
+
+# Writing after a run. Each function adds columns to `perf`, zipline's frame of results, in place.
 
 
 def store_trading(perf: pd.DataFrame, name: str, daily: pd.DataFrame) -> None:
-    """Add the account's daily turnover and costs, both as fractions of its value, to `perf` in place."""
+    """Add the account's daily turnover and costs, both as fractions of its value."""
     for field in ("turnover", "costs"):
         perf[f"{name}_{field}"] = daily[field].to_numpy(float)
 
 
 def store_other_orders(perf: pd.DataFrame, name: str, count: int) -> None:
-    """Add to `perf` how many filled orders count in a rule's results, although it did not send them."""
+    """Add how many filled orders count in a rule's results, although it did not send them."""
     if count:
         perf[f"{name}_other_orders"] = count
 
 
 def store_baseline(perf: pd.DataFrame, name: str, key: str, daily: pd.DataFrame) -> None:
-    """Add the daily returns, turnover and costs of one of `BASELINES` to `perf` in place."""
-    for field in _DAILY:
-        perf[f"{name}_baseline_{key}_{field}"] = daily[field].to_numpy(float)
+    """Add the daily returns, turnover and costs of the baseline of a key."""
+    for field in DAILY_FIELDS:
+        perf[baseline_column(name, key, field)] = daily[field].to_numpy(float)
 
 
 def store_omission(perf: pd.DataFrame, name: str, key: str, reason: str) -> None:
-    """Add to `perf` why a baseline is not there."""
-    perf[f"{name}_baseline_{key}_omitted"] = reason
+    """Add the reason why a baseline could not be replayed."""
+    perf[baseline_column(name, key, "omitted")] = reason
 
 
 def store_warnings(perf: pd.DataFrame, name: str, key: str, texts: list[str]) -> None:
-    """Add to `perf` the warnings that a baseline gave, if any."""
+    """Add the warnings that a baseline gave, if any."""
     if texts:
-        perf[f"{name}_baseline_{key}_warnings"] = " ".join(texts)
+        perf[baseline_column(name, key, "warnings")] = " ".join(texts)
+
+
+def baseline_column(name: str, key: str, field: str) -> str:
+    """Return the name of the column that holds one field of a rule's baseline."""
+    return f"{name}_baseline_{key}_{field}"
+
+
+# Reading.
 
 
 def rule_names(perf: pd.DataFrame) -> list[str]:
-    """The names of the rules that wrote into these results; empty for any other algorithm."""
-    names = [column[:-5] for column in perf.columns if isinstance(column, str) and column.endswith("_info")]
-    return [name for name in names if _described(perf, name) is not None]
+    """Return the names of the rules that wrote into these results. Any other algorithm has none."""
+    names = []
+    for column in perf.columns:
+        if isinstance(column, str) and column.endswith("_info"):
+            name = column.removesuffix("_info")
+            if _find_info(perf, name) is not None:
+                names.append(name)
+    return names
 
 
 def read_info(perf: pd.DataFrame, name: str | None = None) -> Record:
-    """The description of a run. Here and below, `name` is needed only if the run had several rules."""
-    return _open(perf, name)[1]
+    """Return the description of a run. Here and below, `name` is needed only if it had several rules."""
+    _, description = _choose_rule(perf, name)
+    return description
 
 
 def rebalances(perf: pd.DataFrame, name: str | None = None) -> pd.DataFrame:
-    """One row a rebalance: status, note, weights, risk, gap and the rest, named without their prefix."""
-    name, _ = _open(perf, name)
-    rows = perf.reindex(columns=[f"{name}_{field}" for field in _FIELDS]).set_axis(list(_FIELDS), axis=1)
-    return rows[rows["status"].notna()].astype(dict.fromkeys(_NUMBERS, float))
+    """Return a row for each rebalance: status, note, weights, risk, gap and the rest, with no prefix."""
+    name, _ = _choose_rule(perf, name)
+    # Results of an earlier release lack the columns that were added since, and those are left empty.
+    days = perf.reindex(columns=[f"{name}_{field}" for field in _REBALANCE_FIELDS])
+    days = days.set_axis(list(_REBALANCE_FIELDS), axis=1)
+    log = days[days["status"].notna()]
+    return log.astype(dict.fromkeys(_NUMBER_FIELDS, float))
 
 
 def weights(perf: pd.DataFrame, name: str | None = None) -> pd.DataFrame:
-    """Target weights, rebalances by tickers. A ticker outside that day's universe has weight 0."""
-    targets = rebalances(perf, name)["weights"].dropna()
-    return pd.DataFrame(list(targets), index=targets.index, dtype=float).fillna(0.0)
+    """Return the chosen weights, rebalances by tickers. A ticker outside a day's universe has weight 0."""
+    chosen = rebalances(perf, name)["weights"].dropna()
+    return pd.DataFrame(list(chosen), index=chosen.index, dtype=float).fillna(0.0)
 
 
 def baselines(perf: pd.DataFrame, name: str | None = None) -> dict[str, pd.DataFrame]:
-    """Daily returns, turnover and costs of each stored baseline, by its label."""
-    name, _ = _open(perf, name)
-    return {
-        label(key): pd.DataFrame({field: perf[f"{name}_baseline_{key}_{field}"] for field in _DAILY})
-        for key in keys(perf, name)
-        if f"{name}_baseline_{key}_returns" in perf
-    }
+    """Return the daily returns, turnover and costs of each stored baseline, by its label."""
+    name, _ = _choose_rule(perf, name)
+    stored = {}
+    for key in keys(perf, name):
+        if baseline_column(name, key, "returns") in perf:
+            daily = {field: perf[baseline_column(name, key, field)] for field in DAILY_FIELDS}
+            stored[label(key)] = pd.DataFrame(daily)
+    return stored
 
 
 def keys(perf: pd.DataFrame, name: str) -> list[str]:
-    """The keys of `BASELINES`, and of the rule's further baselines, whether stored or omitted."""
-    pattern = re.compile(rf"{re.escape(name)}_baseline_({OWN}.*)_(?:returns|omitted)", re.DOTALL)
-    return [*BASELINES, *(found[1] for column in perf if (found := pattern.fullmatch(str(column))))]
+    """Return the keys of `BASELINES`, and of the rule's further baselines, whether stored or omitted."""
+    # A label is the user's, and may hold any character, even a line break.
+    pattern = re.compile(rf"{re.escape(name)}_baseline_(?P<key>{OWN}.*)_(?:returns|omitted)", re.DOTALL)
+    matches = (pattern.fullmatch(str(column)) for column in perf.columns)
+    further_keys = [match["key"] for match in matches if match]
+    return [*BASELINES, *further_keys]
 
 
 def label(key: str) -> str:
-    """What the baseline of a key is called."""
+    """Return what the baseline of a key is called."""
     return BASELINES.get(key, key.removeprefix(OWN))
 
 
 def parts(perf: pd.DataFrame, name: str | None = None) -> set[str]:
-    """What set the rule apart from SAA: "ambiguity", "scenarios", "cost" or "calibration".
+    """Return what set the rule apart from SAA: any of "ambiguity", "scenarios", "cost" and "calibration".
 
-    It holds "equal_weight" for `EqualWeight`, and "own" for an optimizer of the user's.
+    The set holds "equal_weight" for `EqualWeight`, and "own" for an optimizer of the user's.
     """
     log = rebalances(perf, name)
-    decided = log["parts"][~log["status"].isin(IDLE)].dropna()
-    if len(recorded := decided if len(decided) else log["parts"].dropna()):
-        found = set().union(*recorded)
-        return found | {"own"} if "equal_weight" in found and any(not each for each in recorded) else found
-    text = read_info(perf, name)["optimizer"]  # all that the first release recorded
-    if not text.startswith("Optimizer("):
-        return {"equal_weight" if text == "EqualWeight()" else "own"}
-    ball = re.search(r"ambiguity=(Kantorovich|Divergence)\(", text) and log["radius"].max() == 0
-    point = ball or re.search(r"ambiguity=(Empirical\(\)|Mixture\(groups=1\))\), constraints=", text)
-    active = {"ambiguity": not point, "scenarios": " scenarios=" in text, "cost": " cost=" in text}
-    return {part for part, on in active.items() if on}
+    # Prefer the rebalances that solved something: only a solution shows that a radius came out as 0.
+    is_solved = ~log["status"].isin(IDLE)
+    recorded = log["parts"][is_solved].dropna()
+    if recorded.empty:
+        recorded = log["parts"].dropna()
+    if recorded.empty:
+        return _parts_from_repr(read_info(perf, name)["optimizer"], largest_radius=log["radius"].max())
+
+    all_parts = set().union(*recorded)
+    was_ever_saa = any(not parts_of_rebalance for parts_of_rebalance in recorded)
+    if "equal_weight" in all_parts and was_ever_saa:
+        # A rule that switched between the two baselines is neither of them.
+        all_parts.add("own")
+    return all_parts
+
+
+def _parts_from_repr(optimizer_repr: str, largest_radius: float) -> set[str]:
+    """Return the `parts` of results that saved only the optimizer's repr, as the first release's did."""
+    if optimizer_repr == "EqualWeight()":
+        return {"equal_weight"}
+    if not optimizer_repr.startswith("Optimizer("):
+        return {"own"}
+
+    active_parts = set()
+    is_ball_of_radius_zero = _REPR_OF_A_BALL.search(optimizer_repr) and largest_radius == 0
+    if not (is_ball_of_radius_zero or _REPR_OF_ONE_DISTRIBUTION.search(optimizer_repr)):
+        active_parts.add("ambiguity")
+    if " scenarios=" in optimizer_repr:
+        active_parts.add("scenarios")
+    if " cost=" in optimizer_repr:
+        active_parts.add("cost")
+    return active_parts
 
 
 def kind(parts: set[str]) -> str | None:
-    """The key of the baseline that a rule with these `parts` is itself, if any."""
-    return "equal_weight" if parts == {"equal_weight"} else None if parts else "saa"
+    """Return the key of the baseline that a rule with these `parts` is itself, or None for a strategy."""
+    if not parts:
+        return "saa"
+    if parts == {"equal_weight"}:
+        return "equal_weight"
+    return None
 
 
 def warnings(perf: pd.DataFrame, name: str | None = None, *, at_start: bool = True) -> list[str]:
-    """A sentence for each kind of warning that the run gave, with or without those `at_start`."""
-    name, described = _open(perf, name)
-    texts: dict[str, list[str]] = {}
+    """Return a sentence for each kind of warning that the run gave.
+
+    Those that were given before its first day are left out unless `at_start` is true.
+    """
+    name, description = _choose_rule(perf, name)
+    texts_by_kind: dict[str, list[str]] = {}
     for cell in perf.get(f"{name}_warnings", ()):
-        for kind, text in cell.items() if isinstance(cell, dict) else ():
-            texts.setdefault(kind, []).append(text)
-    times = {
-        kind: "once" if len(each) == 1 else f"{len(each):,} times, first" for kind, each in texts.items()
-    }
-    first = list(described.get("warnings", {}).values()) if at_start else []
-    return first + [f"Warned {times[kind]}: {each[0]}" for kind, each in texts.items()]
+        if isinstance(cell, dict):
+            for warning_kind, text in cell.items():
+                texts_by_kind.setdefault(warning_kind, []).append(text)
+
+    sentences = []
+    if at_start:
+        sentences += description.get("warnings", {}).values()
+    for texts in texts_by_kind.values():
+        how_often = "once" if len(texts) == 1 else f"{len(texts):,} times, first"
+        sentences.append(f"Warned {how_often}: {texts[0]}")
+    return sentences
 
 
 def caveats(perf: pd.DataFrame, name: str) -> list[str]:
     """Return a sentence for each thing that flatters the rule's results, or that its baselines lack."""
-    found = [free_loan(weights(perf, name).to_numpy())]
+    sentences = []
+    loan_caveat = free_loan(weights(perf, name).to_numpy())
+    if loan_caveat:
+        sentences.append(loan_caveat)
     if f"{name}_other_orders" in perf:
         count = perf[f"{name}_other_orders"].iloc[0]
-        found.append(
+        sentences.append(
             f"The account also traded outside this rule (filled orders: {count:,}). Its results include that "
             "and its baselines do not, which may explain a difference."
         )
-    return list(filter(None, found))
+    return sentences
 
 
 def shortfall_risk(perf: pd.DataFrame, name: str | None = None) -> ShortfallRisk:
-    """A `ShortfallRisk` with the run's loss and level and no ambiguity, to measure realised risk."""
-    described = read_info(perf, name)
-    if described["loss"] is None:
+    """Return a `ShortfallRisk` with the run's loss and level and no ambiguity, to measure realised risk."""
+    description = read_info(perf, name)
+    if description["loss"] is None:
         raise InputError("The optimizer of this run had no risk measure. Build a ShortfallRisk yourself.")
-    kind, fields = described["loss"]["kind"], described["loss"]["fields"]
-    if kind not in ("Expectile", "Exponential", "PiecewiseLinear", "Power"):
+    class_name = description["loss"]["kind"]
+    arguments = description["loss"]["fields"]
+    if class_name not in _KNOWN_LOSSES:
         raise InputError(
-            f"These results used the loss {kind!r}, which this release does not have. "
+            f"These results used the loss {class_name!r}, which this release does not have. "
             "Upgrade drsr-zipline or, if the loss is your own, build the ShortfallRisk yourself."
         )
-    return ShortfallRisk(getattr(losses, kind)(**fields), described["level"])
+    loss = getattr(losses, class_name)(**arguments)
+    return ShortfallRisk(loss, description["level"])
 
 
-def _open(perf: pd.DataFrame, name: str | None) -> tuple[str, Record]:
+def _choose_rule(perf: pd.DataFrame, name: str | None) -> tuple[str, Record]:
+    """Return the name and description of the rule asked for, or of the only one. Refuse a newer format."""
     names = rule_names(perf)
     if not names:
         raise InputError("No Rebalancer wrote into these results. Use those of an algorithm that runs one.")
     if name is None and len(names) == 1:
         name = names[0]
-    if name is None or (described := _described(perf, name)) is None:
+
+    description = None if name is None else _find_info(perf, name)
+    if name is None or description is None:
         raise InputError(f"These results hold the rules {names}. Pass one of them as `name`.")
-    if described["format"] > FORMAT:
+    if description["format"] > FORMAT:
         raise InputError(
-            f"These results are in format {described['format']}, and this release reads up to format "
+            f"These results are in format {description['format']}, and this release reads up to format "
             f"{FORMAT}. Upgrade drsr-zipline to open them."
         )
-    return name, described
+    return name, description
 
 
-def _described(perf: pd.DataFrame, name: str) -> Record | None:
+def _find_info(perf: pd.DataFrame, name: str) -> Record | None:
+    """Return a rule's description, or None. A user's own column may end in "_info" too, but has no format."""
     for cell in perf.get(f"{name}_info", ()):
         if isinstance(cell, dict) and isinstance(cell.get("format"), int):
             return cell
     return None
-
-
-def _by_ticker(weights: pd.Series) -> dict[str, float]:
-    tickers = [str(getattr(asset, "symbol", asset)) for asset in weights.index]
-    shared = pd.Index(tickers).duplicated(keep=False)  # two assets can have had one ticker
-    return {
-        str(asset) if clash else ticker: float(weight)
-        for (asset, weight), ticker, clash in zip(weights.items(), tickers, shared, strict=True)
-    }
-
-
-def _limits(states: Mapping[str, LimitState]) -> dict[str, Record] | None:
-    """Return each state as plain values, which a solve takes as `previous`.
-
-    `benchmark` is None, or its returns by ISO date since the last solve.
-    """
-    return {
-        name: {
-            "promised": float(state.promised),
-            "in_force": float(state.in_force),
-            "calibrated": state.calibrated,
-            "theta": float(state.theta),
-            "through": None if state.through is None else state.through.isoformat(),
-            "benchmark": None if state.benchmark is None else _by_day(state.benchmark),
-        }
-        for name, state in states.items()
-    } or None
-
-
-def _worst_days(worst: pd.Series | None, nominal: pd.Series) -> dict[str, float] | None:
-    if worst is None:
-        return None
-    if not worst.index.is_unique:  # mirrored days
-        worst, nominal = worst.groupby(level=0).sum(), nominal.groupby(level=0).sum()
-    rises = worst.to_numpy() / np.maximum(nominal.to_numpy(), 1e-300)
-    order = np.argsort(-rises, kind="stable")[: _WORST_DAYS + 1]
-    above = rises[order] > max(rises[order[-1]], 1) * (1 + 1e-9)  # ties with a day left out say nothing
-    return _by_day(worst.iloc[order[above]]) or None
-
-
-def _worst_returns(returns: pd.Series) -> dict[str, float]:
-    lowest = returns.iloc[np.argsort(returns.to_numpy(), kind="stable")[:_WORST_DAYS]]
-    return _by_day(lowest[~lowest.index.duplicated()])
-
-
-def _by_day(values: Mapping[Hashable, float]) -> dict[str, float]:
-    return {str(day.date() if hasattr(day, "date") else day): float(value) for day, value in values.items()}
-
-
-def _measure(optimizer: object) -> str | None:
-    risk = getattr(optimizer, "risk", None)
-    if not risk:
-        return None
-    described = f"{type(risk.loss).__name__} {_fields(risk.loss)} {risk.level} {horizon_of(optimizer)}"
-    described += " relative" * bool(is_relative(optimizer))
-    return f"{zlib.crc32(described.encode()):08x}"
-
-
-def _fields(loss: object) -> Record:
-    if not dataclasses.is_dataclass(loss):
-        return {}
-    return {field.name: getattr(loss, field.name) for field in dataclasses.fields(loss) if field.init}
-
-
-def _plain(value: object) -> object:
-    """The value as built-in types alone; anything else becomes its repr."""
-    if isinstance(value, np.generic | np.ndarray):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return value if value is None or type(value) in (bool, int, float, str) else repr(value)
-
-
-@cache
-def _versions() -> dict[str, str]:
-    found = {"python": platform.python_version()}
-    for package in (*_PACKAGES, "numpy", "pandas", "scipy"):
-        try:
-            found[package] = metadata.version(package)
-        except metadata.PackageNotFoundError:
-            found[package] = "unknown"
-    return found
