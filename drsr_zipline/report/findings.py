@@ -1,4 +1,4 @@
-"""What a report finds, as tables and words."""
+"""The tables and words of a report, each computed when it is first asked for."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -9,8 +9,8 @@ from drsr_zipline.console import printable
 from drsr_zipline.errors import InputError
 from drsr_zipline.report.results.lineup import Lineup
 from drsr_zipline.report.results.runs import Results, open_runs
-from drsr_zipline.report.sections import audit, certificate, verdict
-from drsr_zipline.report.sections.promises import COLUMNS as LIMIT_COLUMNS, Track, tracks
+from drsr_zipline.report.sections import audit, certificate, comparison, promises
+from drsr_zipline.report.sections.verdict import headline
 from drsr_zipline.report.stats import metrics
 from drsr_zipline.report.stats.risk_free import RiskFree
 from drsr_zipline.typing import Labelled, RateUnit
@@ -29,88 +29,105 @@ class Findings:
     ) -> None:
         cash = RiskFree(risk_free, risk_free_unit)
         runs, unopened = open_runs(results)
-        self.failures = {str(label): str(reason) for label, reason in (failures or {}).items()} | unopened
+        self.failures = {str(label): str(reason) for label, reason in (failures or {}).items()}
+        self.failures |= unopened
         if not runs:
-            reasons = [f"{label}: {reason}" for label, reason in self.failures.items()]
-            lines = ["There are no results to report.", *(reasons or ["Give at least one backtest's."])]
-            raise InputError("\n".join(map(printable, lines)))
+            raise InputError(_explain_no_results(self.failures))
+
         self._lineup = Lineup(runs, cash)
-        self._rules = [(run, rule) for run in self._lineup.runs if run in runs for rule in run.rules]
+        self._runs_and_rules = [(run, rule) for _, run, rule in self._lineup.portfolios if rule]
         self.notes = self._lineup.notes
 
     @cached_property
     def returns(self) -> pd.DataFrame:
         """The daily returns that count, dates by runs."""
-        return pd.DataFrame({label: daily["returns"] for label, daily in self._lineup.days.items()})
+        return pd.DataFrame({label: daily["returns"] for label, daily in self._lineup.daily.items()})
 
     @cached_property
     def performance(self) -> pd.DataFrame:
-        """Statistics by runs. One that is undefined, such as the Sharpe ratio of cash, is NaN."""
-        lineup = self._lineup
-        return metrics.full_table(lineup.days, lineup.risk, lineup.years).rename_axis("statistic")
+        """The statistics, a column for each run. An undefined one, like the Sharpe ratio of cash, is NaN."""
+        table = metrics.full_table(self._lineup.daily, self._lineup.risk, self._lineup.rows_per_year)
+        return table.rename_axis("statistic")
 
     @cached_property
     def yearly(self) -> pd.DataFrame:
-        """Returns, calendar years by runs."""
-        return metrics.yearly(self.returns)
+        """The compounded returns, calendar years by runs."""
+        return metrics.yearly_returns(self.returns)
 
     @cached_property
     def differences(self) -> pd.DataFrame:
         """Each strategy minus each of its baselines, in Sharpe ratio and risk, with 95% intervals."""
-        return verdict.differences(self._lineup)
+        return comparison.compare_with_baselines(self._lineup)
 
     @cached_property
     def attribution(self) -> pd.DataFrame:
-        """For a strategy with both, what its scenario models and then its ambiguity set added to SAA."""
-        return verdict.attribution(self._lineup)
+        """What its scenario models and then its ambiguity set added to SAA, for each strategy with both."""
+        return comparison.attribute_to_parts(self._lineup)
 
     @cached_property
     def verdict(self) -> str:
         """Whether robustness paid, in words."""
-        return verdict.headline(self._lineup, self.differences, self.attribution)
+        return headline(self._lineup, self.differences, self.attribution)
 
     @cached_property
     def periods(self) -> pd.DataFrame:
-        """Promised and realised risk in each holding period, in basis points over cash."""
-        return _stacked(
-            {rule.label: certificate.periods(run, rule) for run, rule in self._rules}, certificate.COLUMNS
-        )
+        """The promised and realised risk in each holding period, in basis points over cash."""
+        tables = {rule.label: certificate.list_periods(run, rule) for run, rule in self._runs_and_rules}
+        return _stack_by_strategy(tables, certificate.PERIOD_COLUMNS)
 
     @cached_property
     def certificates(self) -> pd.DataFrame:
         """By strategy, how often the promise held, and its overrun on all days with a 95% interval."""
-        found = dict(list(self.periods.groupby("strategy")))
-        rows = {
-            rule.label: certificate.summary(run, rule, found[rule.label])
-            for run, rule in self._rules
-            if rule.label in found
-        }
+        rows = {}
+        for run, rule in self._runs_and_rules:
+            periods = self.periods[self.periods["strategy"] == rule.label]
+            if not periods.empty:
+                rows[rule.label] = certificate.summarise_periods(run, rule, periods)
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("strategy")
 
     @cached_property
     def limits(self) -> pd.DataFrame:
         """Each limit on risk or volatility, as promised and as the strategy and its baselines realised it."""
-        rows = {label: pd.concat([track.rows() for track in found]) for label, found in self._tracks.items()}
-        return _stacked(rows, LIMIT_COLUMNS)
-
-    @cached_property
-    def _tracks(self) -> dict[str, list[Track]]:
-        return {rule.label: found for run, rule in self._rules if (found := list(tracks(run, rule)))}
+        tables = {}
+        for label, tracks in self._tracks.items():
+            tables[label] = pd.concat([track.rows() for track in tracks])
+        return _stack_by_strategy(tables, promises.COLUMNS)
 
     @cached_property
     def solves(self) -> pd.DataFrame:
         """By strategy, its rebalances, how many were solved or fell back, and the largest gap."""
-        return audit.solves([rule for _, rule in self._rules])
+        return audit.count_solves([rule for _, rule in self._runs_and_rules])
 
     @cached_property
     def fallbacks(self) -> pd.DataFrame:
         """Every fallback, with its date and reason."""
-        return _stacked({rule.label: audit.fallbacks(rule) for _, rule in self._rules}, audit.COLUMNS)
+        tables = {rule.label: audit.list_fallbacks(rule) for _, rule in self._runs_and_rules}
+        return _stack_by_strategy(tables, audit.FALLBACK_COLUMNS)
+
+    @cached_property
+    def _tracks(self) -> dict[str, list[promises.Track]]:
+        """The limits of each rule that has any, by its label."""
+        tracks_by_label = {}
+        for run, rule in self._runs_and_rules:
+            tracks = promises.tracks(run, rule)
+            if tracks:
+                tracks_by_label[rule.label] = tracks
+        return tracks_by_label
 
 
-def _stacked(tables: dict[str, pd.DataFrame], columns: list[str]) -> pd.DataFrame:
-    """The tables as one, with their labels in a first column."""
-    filled = {label: table for label, table in tables.items() if len(table)}
-    if not filled:
+def _explain_no_results(failures: Mapping[str, str]) -> str:
+    lines = ["There are no results to report."]
+    if failures:
+        lines += [printable(f"{label}: {reason}") for label, reason in failures.items()]
+    else:
+        lines.append("Give at least one backtest's.")
+    return "\n".join(lines)
+
+
+def _stack_by_strategy(tables: dict[str, pd.DataFrame], columns: list[str]) -> pd.DataFrame:
+    """Return the tables as one, with their labels in a first column. With no rows it still has `columns`."""
+    filled_tables = {label: table for label, table in tables.items() if len(table)}
+    if not filled_tables:
         return pd.DataFrame(columns=["strategy", *columns])
-    return pd.concat(filled, names=["strategy"]).reset_index("strategy").reset_index(drop=True)
+    stacked = pd.concat(filled_tables, names=["strategy"])
+    return stacked.reset_index("strategy").reset_index(drop=True)

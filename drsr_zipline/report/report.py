@@ -1,4 +1,4 @@
-"""Backtests side by side: tables, figures and one page."""
+"""`Report`, which shows backtests side by side as tables, figures and one page."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 from drsr_zipline.notebook import card
 from drsr_zipline.report.export import write_text
 from drsr_zipline.report.findings import Findings
+from drsr_zipline.report.phrases import date_span, describe_failures
 from drsr_zipline.report.render import terminal
-from drsr_zipline.report.results.lineup import period
 from drsr_zipline.typing import FilePath
 
 if TYPE_CHECKING:
@@ -39,14 +39,18 @@ class Report(Findings):
         What to know before comparing, such as how the dates were aligned.
     """
 
-    def figures(self) -> dict[str, "Figure"]:
-        """The page's charts by name, as new matplotlib figures."""
-        from drsr_zipline.report.render.gallery import Gallery
+    # `figures` and `html` import their modules when they are called, since matplotlib is slow to load and
+    # the tables do not need it.
 
-        return dict(Gallery(self._lineup, self.periods, self._tracks).figures())
+    def figures(self) -> dict[str, "Figure"]:
+        """Return the page's charts by name, as new matplotlib figures."""
+        from drsr_zipline.report.render.charts.gallery import Gallery
+
+        gallery = Gallery(self._lineup, self.periods, self._tracks)
+        return dict(gallery.draw_all())
 
     def html(self) -> str:
-        """The page, which loads nothing from elsewhere."""
+        """Return the page, which loads nothing from elsewhere."""
         from drsr_zipline.report.render import page
 
         return page.render(self, self._lineup, self._tracks)
@@ -56,10 +60,13 @@ class Report(Findings):
         write_text(Path(path), self.html())
 
     def _repr_html_(self) -> str:
-        failures = (f"{label} gave no results. {reason}" for label, reason in self.failures.items())
-        verdict = [f"Did robustness pay? {self.verdict}"] * (not self.differences.empty)
-        table = terminal.main_figures(self.performance)
-        return card(f"Backtests, {period(self.returns.index)}", table, *verdict, *self.notes, *failures)
+        remarks = []
+        if not self.differences.empty:
+            remarks.append(f"Did robustness pay? {self.verdict}")
+        remarks += self.notes
+        remarks += describe_failures(self.failures)
+        title = f"Backtests, {date_span(self.returns.index)}"
+        return card(title, terminal.main_statistics(self.performance), *remarks)
 
     def __str__(self) -> str:
         return terminal.render(self)

@@ -99,7 +99,8 @@ def test_another_calendar_loses_no_returns():
 )
 def test_runs_with_little_in_them_give_a_page(perf, words):
     report = Report(perf)
-    assert words in (page := report.html())
+    page = report.html()
+    assert words in page
     assert ">nan" not in page.lower()
     assert "cannot say" in report.verdict
 
@@ -112,13 +113,15 @@ def test_each_rule_of_a_run_has_its_own_certificate():
 
 
 def test_an_unknown_loss_and_a_scenario_model_are_pointed_out():
-    own, modelled = ruled(BASE[:30]), ruled(BASE[:30], optimizer=SAA)
+    own = ruled(BASE[:30])
+    modelled = ruled(BASE[:30], optimizer=SAA)
     own["drsr_info"].iloc[0]["loss"]["kind"] = "Mine"
     info = modelled["drsr_info"].iloc[0]
     info["optimizer"] = info["optimizer"][:-1] + ", scenarios=Filtered())"
     report = Report({"own": own, "modelled": modelled})
     assert report.differences.empty  # with a scenario model it is not the SAA baseline
-    assert "loss cannot be rebuilt" in (page := report.html())
+    page = report.html()
+    assert "loss cannot be rebuilt" in page
     assert "as a scenario model transformed it" in page
 
 

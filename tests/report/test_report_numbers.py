@@ -134,12 +134,12 @@ def test_yearly_returns_compound():
 
 def test_a_promise_covers_the_days_that_its_weights_were_held():
     returns = noise(1, 64)
-    found = Report(ruled(returns)).periods
+    periods = Report(ruled(returns)).periods
     # Decided on day 0 and filled at the close of day 1, the weights earn from day 2 to the next fill on 22.
     expected = [shortfall(returns[first : first + 21]) for first in (2, 23, 44)]
-    assert found["realised"].tolist() == pytest.approx(expected)
-    assert found["promised"].tolist() == pytest.approx([30] * 3)
-    assert found["held"].tolist() == [risk <= 30 for risk in expected]
+    assert periods["realised"].tolist() == pytest.approx(expected)
+    assert periods["promised"].tolist() == pytest.approx([30] * 3)
+    assert periods["held"].tolist() == [risk <= 30 for risk in expected]
 
 
 def test_orders_that_fill_on_the_day_of_the_decision_earn_a_day_sooner():
@@ -160,7 +160,8 @@ def test_the_overrun_pools_all_days(promise, words):
 
 def test_a_strategy_is_judged_by_its_own_loss_and_the_table_by_one():
     other = dz.Optimizer(dz.ShortfallRisk(dz.Exponential(30), ambiguity=ROBUST.risk.ambiguity))
-    returns, saa = noise(1, 40), noise(2, 40)
+    returns = noise(1, 40)
+    saa = noise(2, 40)
     report = Report({"a": ruled(returns), "b": ruled(returns, optimizer=other, saa=saa)})
     assert report.performance.at["Shortfall risk, bp over cash", "b"] == pytest.approx(shortfall(returns[1:]))
     entropic = [1e4 * np.log(np.exp(-30 * days[1:]).mean()) / 30 for days in (returns, saa)]

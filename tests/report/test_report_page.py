@@ -35,10 +35,16 @@ def browser():
 
 
 def opened(browser, report, path: Path):
-    """The page, once it is known to load nothing else and to fit at every width."""
+    """Return the open page, after checking that it loads nothing else and fits at every width."""
     report.save(path)
-    page, events = browser.new_page(), []
-    page.on("request", lambda request: request.url.startswith("data:") or events.append(request.url))
+    page = browser.new_page()
+    events = []
+
+    def note_request(request):
+        if not request.url.startswith("data:"):
+            events.append(request.url)
+
+    page.on("request", note_request)
     page.on("console", lambda message: events.append(message.text))  # such as a load that was blocked
     page.goto(path.as_uri())
     page.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")

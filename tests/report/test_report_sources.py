@@ -18,12 +18,11 @@ def test_walk_forwards_are_judged_like_backtests():
         label: dz.walk_forward(RETURNS, optimizer, lookback=100, every=20, lag=1, cost=0.001)
         for label, optimizer in (("robust", robust), ("plain", robust.baseline()))
     }
-    report, run = dz.Report(runs), runs["robust"]
+    report = dz.Report(runs)
+    run = runs["robust"]
     np.testing.assert_array_equal(report.returns["robust"], run.returns)
-    assert (
-        set(report.differences["baseline"]) == {"plain"}
-        and report.periods["start"][0] == run.returns.index[0]
-    )
+    assert set(report.differences["baseline"]) == {"plain"}
+    assert report.periods["start"][0] == run.returns.index[0]
     assert report.performance.at["Annual costs, bp", "robust"] == pytest.approx(
         10 * run.turnover.sum() * 252 / 199
     )
@@ -32,10 +31,11 @@ def test_walk_forwards_are_judged_like_backtests():
 
 
 @pytest.mark.parametrize(
-    "given", [0.05, pd.Series(1.05 ** (1 / 252) - 1, RETURNS.index), pd.Series(0.05, RETURNS.index[::5])]
+    "risk_free", [0.05, pd.Series(1.05 ** (1 / 252) - 1, RETURNS.index), pd.Series(0.05, RETURNS.index[::5])]
 )
-def test_the_cash_rate_goes_into_the_ratios(given):
-    report, excess = dz.Report(RETURNS["AAPL"], risk_free=given), RETURNS["AAPL"] - (1.05 ** (1 / 252) - 1)
+def test_the_cash_rate_goes_into_the_ratios(risk_free):
+    report = dz.Report(RETURNS["AAPL"], risk_free=risk_free)
+    excess = RETURNS["AAPL"] - (1.05 ** (1 / 252) - 1)
     expected = excess.mean() / np.array([excess.std(), (excess.clip(upper=0) ** 2).mean() ** 0.5]) * 252**0.5
     np.testing.assert_allclose(
         report.performance.loc[["Sharpe ratio", "Sortino ratio"], "Strategy"], expected
@@ -85,7 +85,8 @@ def sharpe(returns, **risk_free):
     return dz.Report({"run": returns}, **risk_free).performance.loc["Sharpe ratio", "run"]
 
 
-DAYS, MONTHS = RETURNS.index, RETURNS.index.to_period("M").unique()
+DAYS = RETURNS.index
+MONTHS = RETURNS.index.to_period("M").unique()
 
 
 @pytest.mark.parametrize(
@@ -102,8 +103,8 @@ DAYS, MONTHS = RETURNS.index, RETURNS.index.to_period("M").unique()
 )
 def test_the_unit_of_a_risk_free_rate_can_be_stated(caplog, rates, unit, a_year):
     excess = RETURNS["AAPL"] - ((1 + a_year) ** (1 / 252) - 1)
-    found = sharpe(RETURNS["AAPL"], risk_free=rates, risk_free_unit=unit)
-    assert found == pytest.approx(excess.mean() / excess.std() * 252**0.5) and not caplog.records
+    ratio = sharpe(RETURNS["AAPL"], risk_free=rates, risk_free_unit=unit)
+    assert ratio == pytest.approx(excess.mean() / excess.std() * 252**0.5) and not caplog.records
 
 
 @pytest.mark.parametrize("rates", [pd.Series(0.0006, DAYS), pd.Series(0.012, MONTHS)])

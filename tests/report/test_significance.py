@@ -12,20 +12,21 @@ RISK = dz.ShortfallRisk()
 
 
 def twins(rng, days=750):
-    """Two correlated series of one law, with fat tails and clustered volatility."""
+    """Return two correlated series of one law, with fat tails and clustered volatility."""
     swings = pd.Series(rng.normal(size=days + 100)).ewm(alpha=0.05).mean().to_numpy()[100:]
     shocks = rng.standard_t(5, (3, days))
     return [pd.Series(3e-4 + 0.007 * np.exp(2.5 * swings) * (shocks[0] + 0.5 * own)) for own in shocks[1:]]
 
 
-def rejects(found):
-    return (found["low"] > 0) | (found["high"] < 0)
+def rejects(intervals):
+    return (intervals["low"] > 0) | (intervals["high"] < 0)
 
 
 def garch(rng, days, draws):
-    """Pairs of one law, by day, series and draw: GARCH(0.08, 0.90) with correlated t(6) shocks."""
+    """Return pairs of one law, by day, series and draw: GARCH(0.08, 0.90) with correlated t(6) shocks."""
     shocks = rng.standard_t(6, (days + 500, 3, draws)) / 1.5**0.5
-    rows, variance = 0.9**0.5 * shocks[:, :1] + 0.1**0.5 * shocks[:, 1:], 1.0
+    rows = 0.9**0.5 * shocks[:, :1] + 0.1**0.5 * shocks[:, 1:]
+    variance = 1.0
     for row in rows:
         row *= variance**0.5
         variance = 0.02 + 0.08 * row**2 + 0.90 * variance
@@ -55,17 +56,17 @@ def test_its_size_under_the_null_is_about_five_percent():
 
 def test_it_finds_a_real_difference_and_repeats_itself():
     first, second = twins(np.random.default_rng(1), 2000)
-    found = paired(0.7 * first + 1e-3, second, RISK)
-    assert found.at["sharpe", "low"] > 0 > found.at["risk", "high"]
-    assert found.equals(paired(0.7 * first + 1e-3, second, RISK))
+    intervals = paired(0.7 * first + 1e-3, second, RISK)
+    assert intervals.at["sharpe", "low"] > 0 > intervals.at["risk", "high"]
+    assert intervals.equals(paired(0.7 * first + 1e-3, second, RISK))
 
 
 def test_the_differences_are_those_of_the_table():
     first, second = twins(np.random.default_rng(2), 30)
-    found = paired(first, second, RISK)
+    intervals = paired(first, second, RISK)
     expected = [measure(first) - measure(second) for measure in (empyrical.sharpe_ratio, RISK.realised)]
-    assert found["difference"].tolist() == pytest.approx(expected)
-    assert found[["low", "high"]].isna().all(axis=None)
+    assert intervals["difference"].tolist() == pytest.approx(expected)
+    assert intervals[["low", "high"]].isna().all(axis=None)
 
 
 @pytest.mark.filterwarnings("error")

@@ -26,7 +26,7 @@ def test_each_cell_stands_under_its_own_values(dimensions):
     axes = {"a": ["3", "1", "2"], "b": ["y", "x"], "c": ["0", "1"], "d": ["p", "q"]}
     runs = combinations(dict(list(axes.items())[:dimensions]))
     trials = {label: made_up(seed) for seed, label in enumerate(runs)}
-    first_map = render(Sweep("s.py", runs, trials, {}, {})).split("<article>")[1]
+    first_map = render(Sweep("s.py", runs, trials, failures={}, facts={})).split("<article>")[1]
 
     shown = {}
     for panel in first_map.split("<div>")[1:]:
@@ -42,7 +42,7 @@ def test_each_cell_stands_under_its_own_values(dimensions):
 def test_values_stay_text():
     runs = combinations({"name": ["<b>x</b>", "=1+1", "-0.5"]})
     trials = {label: made_up(seed) for seed, label in enumerate(list(runs)[1:])}
-    sweep = Sweep("<i>.py", runs, trials, {"name=<b>x</b>": "<script>"}, {})
+    sweep = Sweep("<i>.py", runs, trials, failures={"name=<b>x</b>": "<script>"}, facts={})
     page = render(sweep)
     assert html.escape("<b>x</b>") in page and not re.search("<b>x|<i>.py|<script>", page)
     assert [row["name"] for row in csv.DictReader(io.StringIO(sweep.csv()))] == ["<b>x</b>", "'=1+1", "-0.5"]
@@ -51,11 +51,12 @@ def test_values_stay_text():
 @pytest.mark.parametrize("settings", [{"days": 1}, {"scale": 0.0}])
 def test_a_single_day_or_no_trades(settings):
     runs = combinations({"a": ["1", "2"]})
-    sweep = Sweep("s.py", runs, {label: made_up(0, **settings) for label in runs}, {}, {})
+    trials = {label: made_up(0, **settings) for label in runs}
+    sweep = Sweep("s.py", runs, trials, failures={}, facts={})
     assert "No run has a Sharpe ratio" in render(sweep)
     assert json.loads(sweep.json())["runs"][0]["statistics"]["Deflated Sharpe ratio"] is None
 
 
 def test_no_finished_run_gives_the_reasons():
     with pytest.raises(dz.InputError, match="a=1: Out of luck"):
-        Sweep("s.py", combinations({"a": ["1"]}), {}, {"a=1": "Out of luck."}, {})
+        Sweep("s.py", combinations({"a": ["1"]}), trials={}, failures={"a=1": "Out of luck."}, facts={})

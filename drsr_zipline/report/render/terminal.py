@@ -8,11 +8,12 @@ import pandas as pd
 
 from drsr_zipline.console import printable
 from drsr_zipline.report.findings import Findings
-from drsr_zipline.report.results.lineup import period
-from drsr_zipline.report.sections import promises, verdict
+from drsr_zipline.report.phrases import describe_days, describe_failures
+from drsr_zipline.report.sections import comparison, promises, verdict
 from drsr_zipline.report.stats import metrics
 
-_MAIN = {
+# The statistics that are kept when each run has only a line, with their short headings.
+_MAIN_STATISTICS = {
     "Annual return": "return",
     "Annual volatility": "volatility",
     "Sharpe ratio": "Sharpe",
@@ -20,86 +21,107 @@ _MAIN = {
     metrics.RISK: "risk, bp",
     "Annual turnover, one way": "turnover",
 }
+_SIZE_WITHOUT_A_TERMINAL = (120, 24)  # columns and lines, for output to a file or a pipe
+_NARROWEST_WIDTH = 60  # wrapping to less would leave only a few words on a line
 
 
 def render(report: Findings) -> str:
-    """Every statistic and the verdicts in words or, if the runs do not fit side by side, a line for each."""
-    table = metrics.as_text(report.performance)
-    if table.index("\n") <= _width():
-        judged = report.differences.groupby("strategy", sort=False)
-        findings = wrapped(f"{label}: {' '.join(verdict.sentences(rows))}" for label, rows in judged)
+    """Return the report as text.
+
+    If the runs fit side by side, it has every statistic, and each strategy's findings in words. Otherwise it
+    has a line for each run and for each comparison.
+    """
+    full_table = metrics.as_text(report.performance)
+    table_width = full_table.index("\n")
+    if table_width <= _terminal_width():
+        performance = full_table
+        comparisons = _comparisons_in_words(report.differences)
     else:
-        table, findings = _main_figures(report.performance), _differences(report.differences)
-    failures = (f"{label} gave no results. {reason}" for label, reason in report.failures.items())
+        performance = _performance_in_lines(report.performance)
+        comparisons = _comparisons_in_lines(report.differences)
+
     blocks = [
-        f"{period(report.returns.index)}, after costs and warm-up. Sessions: {len(report.returns):,}.",
-        table,
-        _limits(report.limits),
+        describe_days(report.returns.index),
+        performance,
+        _limits_table(report.limits),
         wrapped(f"Did robustness pay? {report.verdict}".split("\n")),
-        findings,
-        wrapped([verdict.caveat(report.differences)]),
-        wrapped([*report.notes, *_fallbacks(report.fallbacks)]),
-        wrapped(failures),
+        comparisons,
+        wrapped([verdict.multiple_testing_caveat(report.differences)]),
+        wrapped([*report.notes, *_describe_fallbacks(report.fallbacks)]),
+        wrapped(describe_failures(report.failures)),
     ]
-    return "\n\n".join(filter(None, blocks))
+    return "\n\n".join(block for block in blocks if block)
 
 
 def wrapped(paragraphs: Iterable[str]) -> str:
-    """The paragraphs at the terminal's width."""
-    return "\n".join(textwrap.fill(printable(text), _width(), subsequent_indent="  ") for text in paragraphs)
+    """Return the paragraphs wrapped to the terminal's width, with all but their first lines indented."""
+    width = _terminal_width()
+    return "\n".join(textwrap.fill(printable(text), width, subsequent_indent="  ") for text in paragraphs)
 
 
-def _width() -> int:
-    return max(shutil.get_terminal_size((120, 24)).columns, 60)
+def main_statistics(performance: pd.DataFrame) -> pd.DataFrame:
+    """Return the main statistics as text, with a row for each run."""
+    cells = metrics.format_table(performance).loc[list(_MAIN_STATISTICS)]
+    cells = cells.rename(index=_MAIN_STATISTICS, columns=printable).rename_axis(None)
+    return cells.T
 
 
-def _limits(table: pd.DataFrame) -> str:
-    """Those of several strategies are each shown without their baselines, whose names would repeat."""
-    shown = table[table["run"] == table["strategy"]] if table["strategy"].nunique() > 1 else table
-    return promises.cells(shown).to_string() if len(shown) else ""
+def _terminal_width() -> int:
+    return max(shutil.get_terminal_size(_SIZE_WITHOUT_A_TERMINAL).columns, _NARROWEST_WIDTH)
 
 
-def main_figures(performance: pd.DataFrame) -> pd.DataFrame:
-    """A row of text for each run."""
-    return (
-        metrics.formatted(performance)
-        .loc[list(_MAIN)]
-        .rename(index=_MAIN, columns=printable)
-        .rename_axis(None)
-        .T
-    )
-
-
-def _main_figures(performance: pd.DataFrame) -> str:
+def _performance_in_lines(performance: pd.DataFrame) -> str:
     note = (
         "Return, volatility and one-way turnover are annual; risk is a day's shortfall risk over cash. "
         "The page and the CSV have every statistic."
     )
-    return f"{main_figures(performance).to_string()}\n{wrapped([note])}"
+    return f"{main_statistics(performance).to_string()}\n{wrapped([note])}"
 
 
-def _differences(differences: pd.DataFrame) -> str:
-    """A line for each strategy and baseline, with a column for each measure."""
+def _comparisons_in_words(differences: pd.DataFrame) -> str:
+    """Return a paragraph for each strategy."""
+    paragraphs = []
+    for label, rows in differences.groupby("strategy", sort=False):
+        paragraphs.append(f"{label}: {' '.join(verdict.describe_strategy(rows))}")
+    return wrapped(paragraphs)
+
+
+def _comparisons_in_lines(differences: pd.DataFrame) -> str:
+    """Return a line for each strategy and baseline, with a column for each measure."""
     if differences.empty:
         return ""
-    lines: dict[str, dict[str, str]] = {}
+    cells_by_heading: dict[str, dict[str, str]] = {}
     for row in differences.itertuples():
-        value, low, high = (
-            metrics.number(number, verdict.FORMATS[row.measure])
-            for number in (row.difference, row.low, row.high)
-        )
-        interval = row.finding if row.finding == verdict.UNTESTED else f"{low} to {high}"
-        mark = "*" if row.finding in (verdict.BETTER, verdict.WORSE) else " "
-        baseline = verdict.baseline_name(row.strategy, row.baseline)
-        lines.setdefault(f"{row.strategy} minus {baseline}", {})[row.measure] = f"{value} ({interval}){mark}"
-    table = pd.DataFrame.from_dict(lines, orient="index").rename(index=printable)
+        number_format = comparison.FORMATS[row.measure]
+        difference = metrics.format_number(row.difference, number_format)
+        low = metrics.format_number(row.low, number_format)
+        high = metrics.format_number(row.high, number_format)
+        interval = row.finding if row.finding == comparison.UNTESTED else f"{low} to {high}"
+        mark = "*" if row.finding in (comparison.BETTER, comparison.WORSE) else " "
+
+        heading = f"{row.strategy} minus {verdict.baseline_name(row.strategy, row.baseline)}"
+        cells = cells_by_heading.setdefault(heading, {})
+        cells[row.measure] = f"{difference} ({interval}){mark}"
+    table = pd.DataFrame.from_dict(cells_by_heading, orient="index").rename(index=printable)
     return f"{table.to_string()}\nIn brackets, 95% intervals. A * marks one that excludes zero."
 
 
-def _fallbacks(fallbacks: pd.DataFrame) -> Iterable[str]:
+def _limits_table(limits: pd.DataFrame) -> str:
+    if limits["strategy"].nunique() > 1:
+        # Leave out the baselines, whose names would repeat with nothing to say whose they are.
+        limits = limits[limits["run"] == limits["strategy"]]
+    if limits.empty:
+        return ""
+    return promises.cells(limits).to_string()
+
+
+def _describe_fallbacks(fallbacks: pd.DataFrame) -> list[str]:
+    """Return a sentence for each strategy that fell back, with the first time that it did."""
+    sentences = []
     for label, rows in fallbacks.groupby("strategy", sort=False):
         first = rows.iloc[0]
-        yield (
+        sentences.append(
             f"{label}: fallbacks at {len(rows):,} of its rebalances, first on {first['date']:%Y-%m-%d} "
             f"({first['status']}: {first['reason']})"
         )
+    return sentences

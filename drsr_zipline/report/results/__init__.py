@@ -1,1 +1,1 @@
-"""Saved results, opened and lined up."""
+"""Opening saved results as runs, and lining those up with their baselines."""

@@ -1,1 +1,1 @@
-"""What each section of a report finds."""
+"""The answers to a report's questions, as tables and words."""

@@ -1,38 +1,78 @@
-"""The deflated Sharpe ratio of Bailey and López de Prado (2014), for the best of many trials."""
+"""The deflated Sharpe ratio: the confidence that the best of many trials owes its Sharpe ratio to skill.
+
+The formulas are those of Bailey and López de Prado (2014), "The Deflated Sharpe Ratio", Journal of Portfolio
+Management 40(5). Every Sharpe ratio here is a day's, and not a year's.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.stats import norm
 
+from drsr_zipline.report.stats.significance import ROUNDING_NOISE
+
+
+class DeflatedSharpe(NamedTuple):
+    """The deflated Sharpe ratio of each trial, and the `lucky_sharpe` that they were held against."""
+
+    by_trial: pd.Series
+    hurdle: float
+
 
 def lucky_sharpe(trials: int, variance: float) -> float:
-    """The best Sharpe ratio to expect of independent trials with no skill, given their ratios' variance."""
+    """Return the best Sharpe ratio to expect of independent trials that have no skill.
+
+    It approximates the mean of the largest of N normal draws::
+
+        sqrt(V) * ((1 - g) * Z(1 - 1 / N) + g * Z(1 - 1 / (N * e)))
+
+    N is the number of `trials`, V the `variance` of their Sharpe ratios, Z the standard normal quantile
+    function, and g the Euler-Mascheroni constant.
+    """
     if trials < 2:
         return 0.0
-    low, high = norm.isf(1 / trials), norm.isf(1 / (trials * math.e))
-    return math.sqrt(variance) * float((1 - np.euler_gamma) * low + np.euler_gamma * high)
+    lower_quantile = norm.isf(1 / trials)
+    upper_quantile = norm.isf(1 / (trials * math.e))
+    expected_maximum = (1 - np.euler_gamma) * lower_quantile + np.euler_gamma * upper_quantile
+    return math.sqrt(variance) * float(expected_maximum)
 
 
-def probability_above(hurdle: float, sharpe: float, days: int, skewness: float, kurtosis: float) -> float:
-    """The confidence that the true Sharpe ratio exceeds `hurdle`. Ratios are daily; normal kurtosis is 3."""
-    spread = 1 - skewness * sharpe + (kurtosis - 1) / 4 * sharpe**2
-    return float(norm.cdf((sharpe - hurdle) * math.sqrt((days - 1) / spread))) if spread > 0 else math.nan
+def probability_above(hurdle: float, sharpe: float, *, days: int, skewness: float, kurtosis: float) -> float:
+    """Return the confidence that the true Sharpe ratio exceeds `hurdle`, given a measured one.
+
+    It is the probabilistic Sharpe ratio, with Phi the standard normal distribution function::
+
+        Phi((sharpe - hurdle) * sqrt((days - 1) / (1 - skewness * sharpe + (kurtosis - 1) / 4 * sharpe**2)))
+
+    The `kurtosis` of normal returns is 3. The result is NaN if the denominator is not positive.
+    """
+    variance = 1 - skewness * sharpe + (kurtosis - 1) / 4 * sharpe**2
+    if variance > 0:
+        z_score = (sharpe - hurdle) * math.sqrt((days - 1) / variance)
+        return float(norm.cdf(z_score))
+    return math.nan
 
 
-def deflated_sharpe(returns: pd.DataFrame) -> tuple[pd.Series, float]:
-    """The deflated Sharpe ratio of each column of daily returns, and the daily ratio that luck would give.
+def deflated_sharpe(returns: pd.DataFrame) -> DeflatedSharpe:
+    """Return the deflated Sharpe ratio of each column of daily returns.
 
     Every column counts as a trial. One that never moves has no Sharpe ratio, and gets NaN.
     """
-    moving = returns.loc[:, returns.std() > 1e-12]
+    moving = returns.loc[:, returns.std() > ROUNDING_NOISE]
     sharpe = moving.mean() / moving.std()
-    z = (moving - moving.mean()) / moving.std(ddof=0)
-    skewness, kurtosis = (z**3).mean(), (z**4).mean()
-    hurdle = lucky_sharpe(returns.shape[1], sharpe.var() if len(sharpe) > 1 else 0.0)
-    found = {
-        trial: probability_above(hurdle, sharpe[trial], len(returns), skewness[trial], kurtosis[trial])
-        for trial in moving
+    standardised = (moving - moving.mean()) / moving.std(ddof=0)
+    skewness = (standardised**3).mean()
+    kurtosis = (standardised**4).mean()
+
+    variance = sharpe.var() if len(sharpe) > 1 else 0.0
+    hurdle = lucky_sharpe(trials=returns.shape[1], variance=variance)
+    confidences = {
+        trial: probability_above(
+            hurdle, sharpe[trial], days=len(returns), skewness=skewness[trial], kurtosis=kurtosis[trial]
+        )
+        for trial in moving.columns
     }
-    return pd.Series(found, dtype=float).reindex(returns.columns), hurdle
+    by_trial = pd.Series(confidences, dtype=float).reindex(returns.columns)
+    return DeflatedSharpe(by_trial, hurdle)

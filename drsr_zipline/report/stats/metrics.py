@@ -1,8 +1,12 @@
-"""The performance table: empyrical's statistics, trading and realised shortfall risk."""
+"""The performance table: empyrical's statistics, trading, and realised shortfall risk.
+
+The usual statistics are left to empyrical, so that they agree with zipline's and pyfolio's.
+"""
 
 import math
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
 import empyrical
 import pandas as pd
@@ -11,8 +15,10 @@ from drsr_zipline.console import filters, printable
 from drsr_zipline.inputs.spacing import TRADING_DAYS
 from drsr_zipline.risk.shortfall import ShortfallRisk
 
-BASIS_POINTS = 1e4
+BASIS_POINTS = 1e4  # in a return of 1
 RISK = "Shortfall risk, bp over cash"
+
+# The statistics as the page groups and orders them, each with the format of its numbers.
 GROUPS = {
     "Return": {
         "Annual return": ".2%",
@@ -39,11 +45,13 @@ GROUPS = {
         "Largest leverage": ".2f",
     },
 }
-_FORMATS = {row: form for group in GROUPS.values() for row, form in group.items()}
+_FORMATS = GROUPS["Return"] | GROUPS["Risk"] | GROUPS["Trading"]
+_TAIL = 0.05  # the share of days beyond the 95% of VaR and CVaR
+_COLUMN_WIDTH = 14  # the fewest characters of a run's column in a terminal
 
 
 def table(runs: Mapping[str, pd.DataFrame], risk: ShortfallRisk, year: int = TRADING_DAYS) -> pd.DataFrame:
-    """Statistics by run. One that is undefined, such as the Sharpe ratio of cash, is NaN.
+    """Return the main statistics, a column for each run. One that is undefined is NaN.
 
     Parameters
     ----------
@@ -52,83 +60,107 @@ def table(runs: Mapping[str, pd.DataFrame], risk: ShortfallRisk, year: int = TRA
     risk
         The `ShortfallRisk` whose loss and level measure realised risk.
     year
-        The rows in a year.
+        The number of rows in a year.
     """
-    return _tabulate(lambda label: _statistics(runs[label], risk, year), runs)
+    with _allowing_undefined_statistics():
+        columns = {label: _main_statistics(daily, risk, year) for label, daily in runs.items()}
+    return _to_frame(columns)
 
 
 def full_table(
-    runs: Mapping[str, pd.DataFrame], risk: ShortfallRisk, years: Mapping[str, int]
+    runs: Mapping[str, pd.DataFrame], risk: ShortfallRisk, rows_per_year: Mapping[str, int]
 ) -> pd.DataFrame:
-    """A `table` with every row of `GROUPS`. The frames also need ``leverage`` and ``benchmark``."""
+    """Return a `table` with every statistic of `GROUPS`.
 
-    def measure(label: str) -> dict[str, float]:
-        return _statistics(runs[label], risk, years[label]) | _further(runs[label], years[label])
-
-    return _tabulate(measure, runs).loc[list(_FORMATS)]
-
-
-def yearly(returns: pd.DataFrame) -> pd.DataFrame:
-    """Compounded returns, calendar years by runs."""
-    years = {label: empyrical.aggregate_returns(days.dropna(), "yearly") for label, days in returns.items()}
-    return pd.DataFrame(years).sort_index().rename_axis("year")
-
-
-def formatted(statistics: pd.DataFrame) -> pd.DataFrame:
-    """A `table` with its numbers as text."""
-    cells = [[number(value, _FORMATS[row]) for value in values] for row, values in statistics.iterrows()]
-    return pd.DataFrame(cells, statistics.index, statistics.columns)
+    The frames also need ``leverage`` and ``benchmark``. `rows_per_year` is by label, as `runs` is.
+    """
+    columns = {}
+    with _allowing_undefined_statistics():
+        for label, daily in runs.items():
+            main = _main_statistics(daily, risk, rows_per_year[label])
+            further = _further_statistics(daily, rows_per_year[label])
+            columns[label] = main | further
+    return _to_frame(columns).loc[list(_FORMATS)]
 
 
-def number(value: float, form: str) -> str:
-    """The number as text, or n/a."""
-    return "n/a" if math.isnan(value) else format(value, form)
+def yearly_returns(returns: pd.DataFrame) -> pd.DataFrame:
+    """Return the compounded returns, calendar years by runs."""
+    columns = {label: empyrical.aggregate_returns(run.dropna(), "yearly") for label, run in returns.items()}
+    return pd.DataFrame(columns).sort_index().rename_axis("year")
+
+
+def format_number(value: float, number_format: str) -> str:
+    """Return the number as text, or "n/a" for NaN."""
+    return "n/a" if math.isnan(value) else format(value, number_format)
+
+
+def format_table(statistics: pd.DataFrame) -> pd.DataFrame:
+    """Return a `table` with its numbers as text."""
+    rows = []
+    for statistic, values in statistics.iterrows():
+        rows.append([format_number(value, _FORMATS[statistic]) for value in values])
+    return pd.DataFrame(rows, index=statistics.index, columns=statistics.columns)
 
 
 def as_text(statistics: pd.DataFrame) -> str:
-    """A `table`, laid out for a terminal."""
-    return formatted(statistics).rename(columns=printable).rename_axis(None).to_string(col_space=14)
+    """Return a `table` laid out for a terminal."""
+    cells = format_table(statistics).rename(columns=printable).rename_axis(None)
+    return cells.to_string(col_space=_COLUMN_WIDTH)
 
 
-def _tabulate(measure: Callable[[str], dict[str, float]], labels: Iterable[str]) -> pd.DataFrame:
+@contextmanager
+def _allowing_undefined_statistics() -> Iterator[None]:
+    """Silence numpy's warnings of a division by zero, such as in the Sharpe ratio of cash."""
     with filters():
         warnings.simplefilter("ignore", RuntimeWarning)
-        found = pd.DataFrame({label: measure(label) for label in labels}, dtype=float)
-    return found.replace([math.inf, -math.inf], math.nan)
+        yield
 
 
-def _further(daily: pd.DataFrame, year: int) -> dict[str, float]:
-    returns, benchmark, cash = daily["returns"], daily["benchmark"], daily.get("risk_free", 0)
-    alpha, beta = (
-        empyrical.alpha_beta(returns - cash, benchmark - cash, annualization=year)
-        if benchmark.notna().any()
-        else (math.nan, math.nan)
-    )
+def _to_frame(columns: Mapping[str, Mapping[str, float]]) -> pd.DataFrame:
+    """Return the statistics as a frame. An infinite ratio had a denominator of 0, so it is undefined too."""
+    return pd.DataFrame(columns, dtype=float).replace([math.inf, -math.inf], math.nan)
+
+
+def _main_statistics(daily: pd.DataFrame, risk: ShortfallRisk, rows_per_year: int) -> dict[str, float]:
+    returns = daily["returns"]
+    excess_returns = returns - daily.get("risk_free", 0)
+    if returns.nunique() == 1:
+        # This is cash. Only the risk-free rate would vary in its excess returns, so they have no ratios.
+        excess_returns = pd.Series(math.nan, index=returns.index)
+    return {
+        "Annual return": empyrical.annual_return(returns, annualization=rows_per_year),
+        "Annual volatility": empyrical.annual_volatility(returns, annualization=rows_per_year),
+        "Sharpe ratio": empyrical.sharpe_ratio(excess_returns, annualization=rows_per_year),
+        "Sortino ratio": empyrical.sortino_ratio(excess_returns, annualization=rows_per_year),
+        "Calmar ratio": empyrical.calmar_ratio(returns, annualization=rows_per_year),
+        "Max drawdown": empyrical.max_drawdown(returns),
+        "Daily CVaR 95%": empyrical.conditional_value_at_risk(returns.to_numpy(), cutoff=_TAIL),
+        RISK: (risk.realised(returns) - risk.cash) * BASIS_POINTS,
+        "Annual turnover, one way": daily["turnover"].mean() * rows_per_year,
+        "Annual costs, bp": daily["costs"].mean() * rows_per_year * BASIS_POINTS,
+    }
+
+
+def _further_statistics(daily: pd.DataFrame, rows_per_year: int) -> dict[str, float]:
+    returns = daily["returns"]
+    alpha, beta = _alpha_and_beta(daily, rows_per_year)
     return {
         "Total return": empyrical.cum_returns_final(returns),
         "Omega ratio": empyrical.omega_ratio(returns),
         "Annual alpha": alpha,
         "Beta": beta,
-        "Daily VaR 95%": empyrical.value_at_risk(returns.to_numpy(), cutoff=0.05),
+        "Daily VaR 95%": empyrical.value_at_risk(returns.to_numpy(), cutoff=_TAIL),
         "Tail ratio": empyrical.tail_ratio(returns),
         "Mean leverage": daily["leverage"].mean(),
         "Largest leverage": daily["leverage"].max(),
     }
 
 
-def _statistics(daily: pd.DataFrame, risk: ShortfallRisk, year: int) -> dict[str, float]:
-    returns, excess = daily["returns"], daily["returns"] - daily.get("risk_free", 0)
-    if returns.nunique() == 1:  # cash: all that would vary is the rate that it is measured over
-        excess = excess * math.nan
-    return {
-        "Annual return": empyrical.annual_return(returns, annualization=year),
-        "Annual volatility": empyrical.annual_volatility(returns, annualization=year),
-        "Sharpe ratio": empyrical.sharpe_ratio(excess, annualization=year),
-        "Sortino ratio": empyrical.sortino_ratio(excess, annualization=year),
-        "Calmar ratio": empyrical.calmar_ratio(returns, annualization=year),
-        "Max drawdown": empyrical.max_drawdown(returns),
-        "Daily CVaR 95%": empyrical.conditional_value_at_risk(returns.to_numpy(), cutoff=0.05),
-        RISK: (risk.realised(returns) - risk.cash) * BASIS_POINTS,
-        "Annual turnover, one way": daily["turnover"].mean() * year,
-        "Annual costs, bp": daily["costs"].mean() * year * BASIS_POINTS,
-    }
+def _alpha_and_beta(daily: pd.DataFrame, rows_per_year: int) -> tuple[float, float]:
+    """Regress the excess returns on the benchmark's. Both results are NaN if no benchmark was saved."""
+    if daily["benchmark"].isna().all():
+        return math.nan, math.nan
+    risk_free = daily.get("risk_free", 0)
+    excess_returns = daily["returns"] - risk_free
+    benchmark_excess_returns = daily["benchmark"] - risk_free
+    return empyrical.alpha_beta(excess_returns, benchmark_excess_returns, annualization=rows_per_year)
