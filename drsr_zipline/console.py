@@ -6,7 +6,6 @@ import threading
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from contextvars import ContextVar
 from typing import TypeVar
 
 import click
@@ -16,20 +15,8 @@ T = TypeVar("T")
 _SECONDS_BEFORE_A_BAR = 1  # quicker work would only make the terminal flicker
 
 _warning_filters_lock = threading.RLock()
-_is_quiet = ContextVar("quiet", default=False)
 
 logger = logging.getLogger("drsr")
-logger.addFilter(lambda record: not _is_quiet.get())
-
-
-@contextmanager
-def quiet() -> Iterator[None]:
-    """Drop whatever this thread sends to the package's logger within the block. Other threads still log."""
-    token = _is_quiet.set(True)
-    try:
-        yield
-    finally:
-        _is_quiet.reset(token)
 
 
 @contextmanager

@@ -32,7 +32,17 @@ LIBRARIES = (
 
 # The folders of this package whose code decides what a backtest does. Its version alone would miss an edit
 # to a checkout, and the whole package would have a change to a report or a command discard every saved run.
-_BACKTEST_CODE = ("inputs", "risk", "optimize", "backtest", "engine", "trading", "batch", "data/bundles")
+_BACKTEST_CODE = (
+    "inputs",
+    "risk",
+    "optimize",
+    "decision",
+    "backtest",
+    "engine",
+    "trading",
+    "batch",
+    "data/bundles",
+)
 
 
 def environment(ingestion: Path) -> dict[str, str | None]:

@@ -87,6 +87,7 @@ def test_the_environment_follows_the_prices_and_the_versions(zipline_root, tmp_p
 @pytest.mark.parametrize(
     ("file", "is_covered"),
     [
+        ("decision/policy.py", True),
         ("engine/splits.py", True),
         ("inputs/dates.py", True),
         ("risk/losses.py", True),
