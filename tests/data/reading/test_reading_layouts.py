@@ -11,7 +11,7 @@ import xlwt
 from openpyxl.utils.datetime import MAC_EPOCH
 
 import drsr_zipline as dz
-from drsr_zipline.data.reading import numbers
+from drsr_zipline.data.reading.parsing import number_column
 
 
 def panel(seed):
@@ -251,7 +251,7 @@ def test_any_column_type_holds_its_numbers(kind):
 def test_too_many_columns_and_too_little_memory_are_plain_errors(write, monkeypatch):
     with pytest.raises(dz.InputError, match="100,002 columns"):
         dz.read_prices(write("date" + ",A" * 100_001))
-    monkeypatch.setattr(numbers, "_plain", lambda *_: np.empty(1 << 60, "i1"))
+    monkeypatch.setattr(number_column, "_parse_plain", lambda *_: np.empty(1 << 60, "i1"))
     with pytest.raises(dz.InputError, match="more memory"):
         dz.read_prices(write(panel(0).to_csv()))
 
