@@ -118,6 +118,13 @@ def test_bad_sources(tmp_path):
             read_prices(source)
 
 
+def test_a_column_of_infinities_is_unreadable(bars):
+    closes = pd.DataFrame({"AAA": bars.close, "BBB": np.inf})
+    with pytest.raises(dz.InputError, match="'inf' under 'BBB' is not a number"):
+        read_prices(closes)
+    assert list(read_prices(closes, skip_bad_rows=True).bars) == ["AAA"]
+
+
 def test_gross_returns(bars):
     with pytest.raises(dz.InputError, match="scatter around 1"):
         read_prices(1 + bars.close.pct_change().rename("A"))

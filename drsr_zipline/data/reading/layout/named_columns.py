@@ -65,6 +65,8 @@ class NamedColumn:
 
     def is_text(self) -> bool:
         """Tell whether the column holds words or dates, and no number at all."""
+        if self.cells.type != pa.string():
+            return False
         sample = first_cells(self.cells)
         if not sample or any(map(_is_surely_number, sample)):
             return False
