@@ -5,7 +5,7 @@ from pathlib import Path
 
 from drsr_zipline.data.holdings.lines import Category, StatementLine
 from drsr_zipline.data.holdings.words import TITLES
-from drsr_zipline.data.reading.job import flag
+from drsr_zipline.data.reading.remedies import flag
 from drsr_zipline.errors import InputError
 
 

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from drsr_zipline.data.holdings.words import find_columns, has_holdings
-from drsr_zipline.data.reading.headers import clean
-from drsr_zipline.data.reading.job import Job
-from drsr_zipline.data.reading.text import utf8
-from drsr_zipline.data.reading.workbooks import read_sheets
+from drsr_zipline.data.reading.context import ReadContext
+from drsr_zipline.data.reading.sources.decoding import to_utf8
+from drsr_zipline.data.reading.sources.workbooks import read_sheets
+from drsr_zipline.data.reading.vocabulary import clean
 from drsr_zipline.errors import InputError
 from drsr_zipline.wording import first_few
 
@@ -33,7 +33,7 @@ def read_grid(path: Path) -> CellGrid:
         data = path.read_bytes()
         if data.startswith(_WORKBOOK_SIGNATURES):
             return _read_workbook(data, path)
-        encoded_text, _ = utf8(data, str(path), Job())
+        encoded_text, _ = to_utf8(data, str(path), ReadContext())
         return _read_text(encoded_text.decode())
     except (OSError, csv.Error) as error:
         cause = getattr(error, "strerror", error)
@@ -42,7 +42,7 @@ def read_grid(path: Path) -> CellGrid:
 
 def _read_workbook(data: bytes, path: Path) -> CellGrid:
     """Return the rows of the one sheet that lists positions."""
-    raw_sheets, _ = read_sheets(data, str(path), Job())
+    raw_sheets, _ = read_sheets(data, str(path), ReadContext())
     sheets = {name: _tidy(rows) for name, rows in raw_sheets.items() if rows}
     with_table = {name: rows for name, rows in sheets.items() if _has_table(rows)}
     with_positions = {name: rows for name, rows in with_table.items() if _has_table_of_positions(rows)}

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from drsr_zipline.data.reading.headers import NULLS, WORDS
+from drsr_zipline.data.reading.vocabulary import NULLS, WORDS
 from drsr_zipline.errors import InputError
 
 _CURRENCY_SIGN = r"[A-Z]{0,2}[$€£¥₹]"  # as in $ or HK$

@@ -12,7 +12,7 @@ from drsr_zipline.data.holdings.sections import QUOTED_LENGTH, Row, Section
 from drsr_zipline.data.holdings.sides import Side, apply_side
 from drsr_zipline.data.holdings.tickers import PricedTickers
 from drsr_zipline.data.holdings.words import ACCOUNT_ROLES, CELLS, ROW_TYPES, TICKER, find_kind
-from drsr_zipline.data.reading.table import is_date
+from drsr_zipline.data.reading.date_spellings import is_date
 from drsr_zipline.errors import InputError
 
 _FUND_TICKER = re.compile(r"[A-Z]{1,5}")  # a bond's own symbol has digits

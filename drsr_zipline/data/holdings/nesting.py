@@ -5,7 +5,7 @@ from dataclasses import replace
 from drsr_zipline.data.holdings.figures import is_null
 from drsr_zipline.data.holdings.sections import Row, Section
 from drsr_zipline.data.holdings.words import ROW_TYPES, TICKER, find_kind
-from drsr_zipline.data.reading.table import is_date
+from drsr_zipline.data.reading.date_spellings import is_date
 
 
 def rows_that_count(section: Section) -> list[Row]:

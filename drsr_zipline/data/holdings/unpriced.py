@@ -6,7 +6,7 @@ from pathlib import Path
 
 from drsr_zipline.data.holdings.lines import Category, StatementLine
 from drsr_zipline.data.holdings.tickers import PricedTickers
-from drsr_zipline.data.reading.job import flag
+from drsr_zipline.data.reading.remedies import flag
 from drsr_zipline.errors import InputError
 from drsr_zipline.wording import first_few
 

@@ -9,7 +9,7 @@ import tomllib
 from pathlib import Path
 from typing import Literal
 
-from drsr_zipline.data.reading.headers import key
+from drsr_zipline.data.reading.vocabulary import lookup_key
 
 _VOCABULARY = tomllib.loads(Path(__file__).with_name("vocabulary.toml").read_text("utf-8"))
 
@@ -38,7 +38,7 @@ TICKER = re.compile(
 
 def find_columns(header: list[str]) -> dict[str, int]:
     """Return the column of each role that a row names, if it is taken for a header."""
-    keys = ["" if "%" in cell else key(cell) for cell in header]  # "Value %" is no value
+    keys = ["" if "%" in cell else lookup_key(cell) for cell in header]  # "Value %" is no value
     columns = {}
     for role, known_headers in _HEADERS_BY_ROLE.items():
         for known_header in known_headers:  # in order of preference
