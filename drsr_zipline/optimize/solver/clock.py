@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 
+# Each thread has its own value, so the deadline of one solve does not stop another.
 _deadline = ContextVar("deadline", default=math.inf)
 
 
 class _OutOfTimeError(Exception):
-    pass
+    """Raised by `check_time`, and caught only by `stopping_at`."""
 
 
 @contextmanager
@@ -26,7 +27,7 @@ def stopping_at(deadline: float) -> Iterator[None]:
 
 def check_time() -> float:
     """Return the seconds that are left, or leave the enclosing `stopping_at` if there are none."""
-    seconds = _deadline.get() - time.monotonic()
-    if seconds <= 0:
+    seconds_left = _deadline.get() - time.monotonic()
+    if seconds_left <= 0:
         raise _OutOfTimeError
-    return seconds
+    return seconds_left

@@ -7,6 +7,7 @@ that is at most 0 wherever the limit holds. Adding penalties to a cut keeps it a
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -16,8 +17,19 @@ from drsr_zipline.risk.polytope import Polytope
 from drsr_zipline.risk.surface import Cut, Program, Surface, multiplier
 from drsr_zipline.typing import Array
 
+# A cap's multiplier is a divisor, so it is kept above 0, by enough that the quotients do not overflow.
+_LEAST_DIVISOR = 1e-100
+# An interior-point solver leaves a small multiplier on a cap that is slack. Under the first of these it is
+# not trusted, and under the second the cap gets no penalty at all.
+_UNRELIABLE_MULTIPLIER = 1e-7
+_ZERO_MULTIPLIER = 1e-10
+# A gradient in the weights above this is too large to be the solver's noise: something binds.
+_BINDING_GRADIENT = 1e-5
+
 
 class Limit(ABC):
+    """A convex constraint on the weights, beyond their bounds and their sum."""
+
     unit: float = 1.0
     """What 1 in the limit's own units is in the user's."""
     is_linear = True
@@ -28,38 +40,47 @@ class Limit(ABC):
         """Whether `write` can add it to a polytope."""
         return self.is_linear
 
-    def violation(self) -> tuple[Surface, float] | None:
-        """A surface and a level whose difference is `excess`."""
-        return None
-
     @property
     def cap(self) -> "Cap | None":
-        """The limit as a cap on a surface that is not linear, if it is one."""
+        """The limit as a cap on a surface that is not linear, or None if it is not one."""
         return None
 
     @abstractmethod
     def excess(self, x: Array) -> float:
-        """By how much x breaks the limit; at most 0 if it does not."""
+        """Return by how much x breaks the limit; at most 0 if it does not."""
+
+    def violation(self) -> tuple[Surface, float] | None:
+        """Return a surface and a level whose difference is `excess`, or None if there are none."""
+        return None
 
     @abstractmethod
     def program(self, x: cp.Expression, slack: cp.Expression | None = None) -> Program:
-        """The cvxpy constraints, widened by `slack`, and the penalty from their multipliers."""
+        """Return the cvxpy constraints, widened by `slack`, and how to read the penalty after a solve."""
 
     def write(self, polytope: Polytope) -> Callable[[Array], Cut]:
-        """Add the limit to a polytope, and return the map from its rows' multipliers to the penalty."""
+        """Add the limit to a polytope, and return the map from all its rows' multipliers to the penalty."""
         raise NotImplementedError
 
     def widened(self, slack: float) -> "Limit":
+        """Return the limit widened by `slack`, in its own units; or itself, if it cannot be widened."""
         return self
 
     def mapped(self, change: Callable[[Surface], Surface]) -> "Limit":
-        """The limit on a changed surface; itself if it has none, or that stays."""
+        """Return the limit on a changed surface; or itself, if it has no surface or that does not change."""
         return self
+
+
+class _Side(NamedTuple):
+    """Some of the rows of a `Rows` as one cvxpy constraint. `sign` is 1 for `high`, and -1 for `low`."""
+
+    rows: np.ndarray
+    sign: int
+    constraint: cp.Constraint
 
 
 @dataclass(eq=False)
 class Rows(Limit):
-    """low <= matrix x <= high."""
+    """The linear limit low <= matrix @ x <= high. A side that is infinite limits nothing."""
 
     matrix: Array
     low: Array
@@ -68,40 +89,60 @@ class Rows(Limit):
 
     def excess(self, x: Array) -> float:
         values = self.matrix @ x
-        return float(np.maximum(self.low - values, values - self.high).max(initial=-np.inf))
-
-    def penalty(self, duals: Array) -> Cut:
-        """The penalty from a multiplier for each row: positive on `high`, negative on `low`."""
-        side = np.where(duals > 0, self.high, self.low)
-        finite = np.isfinite(side)
-        return Cut(duals[finite] @ self.matrix[finite], -float(duals[finite] @ side[finite]))
-
-    def program(self, x: cp.Expression, slack: cp.Expression | None = None) -> Program:
-        fixed = (self.low == self.high) & (slack is None)
-        room = 0.0 if slack is None else slack
-        parts: list[tuple[np.ndarray, int, cp.Constraint]] = []
-        if fixed.any():
-            parts.append((fixed, 1, self.matrix[fixed] @ x == self.high[fixed]))
-        if (rows := np.isfinite(self.high) & ~fixed).any():
-            parts.append((rows, 1, self.matrix[rows] @ x <= self.high[rows] + room))
-        if (rows := np.isfinite(self.low) & ~fixed).any():
-            parts.append((rows, -1, self.matrix[rows] @ x >= self.low[rows] - room))
-
-        def penalty() -> Cut:
-            duals = np.zeros(len(self.matrix))
-            for rows, sign, constraint in parts:
-                duals[rows] += sign * constraint.dual_value
-            return self.penalty(duals)
-
-        return Program([constraint for _, _, constraint in parts], penalty)
-
-    def write(self, polytope: Polytope) -> Callable[[Array], Cut]:
-        read = polytope.add_ranges(polytope.weights, self.matrix, self.low, self.high)
-        return lambda duals: self.penalty(read(duals))
+        breaches = np.maximum(self.low - values, values - self.high)
+        return float(breaches.max(initial=-np.inf))
 
     def violation(self) -> tuple[Surface, float]:
-        matrix, limit = np.vstack([self.matrix, -self.matrix]), np.append(self.high, -self.low)
-        return Violation(matrix[np.isfinite(limit)], limit[np.isfinite(limit)]), 0.0
+        matrix = np.vstack([self.matrix, -self.matrix])
+        limit = np.append(self.high, -self.low)
+        is_finite = np.isfinite(limit)
+        return Violation(matrix[is_finite], limit[is_finite]), 0.0
+
+    def penalty(self, duals: Array) -> Cut:
+        """Return the penalty duals'(matrix @ x - side), from a multiplier for each row.
+
+        A row's side is `high` if its multiplier is positive, and otherwise `low`.
+        """
+        side = np.where(duals > 0, self.high, self.low)
+        is_finite = np.isfinite(side)
+        slope = duals[is_finite] @ self.matrix[is_finite]
+        offset = -float(duals[is_finite] @ side[is_finite])
+        return Cut(slope, offset)
+
+    def program(self, x: cp.Expression, slack: cp.Expression | None = None) -> Program:
+        sides = self._sides(x, slack)
+
+        def read_penalty() -> Cut:
+            duals = np.zeros(len(self.matrix))
+            for side in sides:
+                duals[side.rows] += side.sign * side.constraint.dual_value
+            return self.penalty(duals)
+
+        return Program([side.constraint for side in sides], read_penalty)
+
+    def _sides(self, x: cp.Expression, slack: cp.Expression | None) -> list[_Side]:
+        """Return the equations, the upper sides and the lower sides, each if there are any."""
+        # Two inequalities that meet would leave the solver no interior. With a slack, they no longer meet.
+        is_equation = (self.low == self.high) & (slack is None)
+        has_high = np.isfinite(self.high) & ~is_equation
+        has_low = np.isfinite(self.low) & ~is_equation
+        room = 0.0 if slack is None else slack
+
+        sides = []
+        if is_equation.any():
+            equation = self.matrix[is_equation] @ x == self.high[is_equation]
+            sides.append(_Side(is_equation, sign=1, constraint=equation))
+        if has_high.any():
+            at_most = self.matrix[has_high] @ x <= self.high[has_high] + room
+            sides.append(_Side(has_high, sign=1, constraint=at_most))
+        if has_low.any():
+            at_least = self.matrix[has_low] @ x >= self.low[has_low] - room
+            sides.append(_Side(has_low, sign=-1, constraint=at_least))
+        return sides
+
+    def write(self, polytope: Polytope) -> Callable[[Array], Cut]:
+        read_duals = polytope.add_ranges(polytope.weights, self.matrix, self.low, self.high)
+        return lambda multipliers: self.penalty(read_duals(multipliers))
 
     def widened(self, slack: float) -> "Rows":
         return replace(self, low=self.low - slack, high=self.high + slack)
@@ -109,7 +150,7 @@ class Rows(Limit):
 
 @dataclass(eq=False)
 class Cap(Limit):
-    """surface(x) <= level."""
+    """The limit surface(x) <= level."""
 
     surface: Surface
     level: float
@@ -122,48 +163,60 @@ class Cap(Limit):
     def writable(self) -> bool:
         return self.surface.writable
 
-    def violation(self) -> tuple[Surface, float]:
-        return self.surface, self.level
-
-    def write(self, polytope: Polytope) -> Callable[[Array], Cut]:
-        term = self.surface.write(polytope)
-        row = polytope.add_rows(term.positions, term.values[None], np.array([self.level])).start
-
-        def penalty(duals: Array) -> Cut:
-            dual = max(float(duals[row]), 1e-100)
-            return self.penalty(dual, term.cut(duals / dual))
-
-        return penalty
-
     @property
     def cap(self) -> "Cap | None":
         return None if self.is_linear else self
 
     def excess(self, x: Array) -> float:
-        return self.surface.evaluate(x)[0] - self.level
+        value, _ = self.surface.evaluate(x)
+        return value - self.level
+
+    def violation(self) -> tuple[Surface, float]:
+        return self.surface, self.level
 
     def penalty(self, dual: float, cut: Cut) -> Cut:
+        """Return the penalty dual * (cut(x) - level), from the cap's multiplier and a cut of its surface."""
         return Cut(dual * cut.slope, dual * (cut.offset - self.level), multiplier=dual)
 
     def program(self, x: cp.Expression, slack: cp.Expression | None = None) -> Program:
-        t, copy = cp.Variable(), cp.Variable(x.size)
-        link = x == copy
-        inner, cap = self.surface.program(copy, t), t <= self.level + (0.0 if slack is None else slack)
+        # The surface gets a copy of the weights, so that the link's multiplier is the penalty's gradient.
+        t = cp.Variable()
+        own_x = cp.Variable(x.size)
+        link = x == own_x
+        epigraph = self.surface.program(own_x, t)
+        room = 0.0 if slack is None else slack
+        capped = t <= self.level + room
 
-        def penalty() -> Cut:
-            dual, gradient = float(multiplier(cap)), np.asarray(link.dual_value)
-            if dual < 1e-7 and np.abs(gradient).max() > 1e-5:
-                # The cap is slack and the edge of finite risk binds. The cut is then all but vertical, and
-                # the gradient in the weights tells its multiplier better than the solver's dust does.
-                cut = inner.cut()
-                return self.penalty(max(float(gradient @ cut.slope / (cut.slope @ cut.slope)), 0), cut)
-            return self.penalty(dual, inner.cut()) if dual > 1e-10 else Cut(np.zeros(x.size), 0.0)
+        def read_penalty() -> Cut:
+            dual = float(multiplier(capped))
+            gradient = np.asarray(link.dual_value)
+            if dual < _UNRELIABLE_MULTIPLIER and np.abs(gradient).max() > _BINDING_GRADIENT:
+                # The cap is slack and the edge of finite risk binds. The cut is then all but vertical, so
+                # take as its multiplier the least-squares fit of its slope to the gradient.
+                cut = epigraph.cut()
+                fitted_dual = float(gradient @ cut.slope / (cut.slope @ cut.slope))
+                return self.penalty(max(fitted_dual, 0), cut)
+            if dual > _ZERO_MULTIPLIER:
+                return self.penalty(dual, epigraph.cut())
+            return Cut(np.zeros(x.size), 0.0)
 
-        return Program([*inner.constraints, link, cap], penalty)
+        return Program([*epigraph.constraints, link, capped], read_penalty)
+
+    def write(self, polytope: Polytope) -> Callable[[Array], Cut]:
+        term = self.surface.write(polytope)
+        cap_row = polytope.add_rows(term.positions, term.values[None], np.array([self.level])).start
+
+        def read_penalty(multipliers: Array) -> Cut:
+            dual = max(float(multipliers[cap_row]), _LEAST_DIVISOR)
+            return self.penalty(dual, term.cut(multipliers / dual))
+
+        return read_penalty
 
     def widened(self, slack: float) -> "Cap":
         return replace(self, level=self.level + slack)
 
     def mapped(self, change: Callable[[Surface], Surface]) -> "Cap":
         surface = change(self.surface)
-        return self if surface is self.surface else replace(self, surface=surface)
+        if surface is self.surface:
+            return self
+        return replace(self, surface=surface)

@@ -1,4 +1,4 @@
-"""One window's problem."""
+"""The problem on one window, in the form that every method takes."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -12,46 +12,88 @@ from drsr_zipline.optimize.solver.terms import Polyhedral
 from drsr_zipline.risk.surface import Surface
 from drsr_zipline.typing import Array
 
-FEASIBLE = 5e-9  # the largest breach of a constraint, in the user's units
-WIDE = 600  # assets. Among more, one convex solve can take longer than the time limit of a whole search.
+# Weights meet a constraint if they break it by no more than this, in the user's units. The solvers work to
+# about 1e-9, so a tighter check would refuse their answers.
+FEASIBLE = 5e-9
+# Among more assets than this, one convex solve can take longer than the time limit of a whole search.
+WIDE = 600
 
 
 class Source(NamedTuple):
-    """The constraint behind a limit, whether it may be eased, and in words what a given miss can reach."""
+    """Where a limit came from, and what to do and say if it cannot be met.
+
+    Attributes
+    ----------
+    constraint
+        The user's constraint, whose text names the limit in messages.
+    is_relaxable
+        Whether `relax=True` may ease the limit to the best that can be reached.
+    reachable
+        Given by how much the nearest portfolio misses the limit, it says in words what can be had instead.
+    tightening
+        How far calibration has tightened the limit, in the user's units. This gives way before anything else.
+    """
 
     constraint: object
-    is_target: bool
+    is_relaxable: bool
     reachable: Callable[[float], str]
-    tightening: float = 0.0  # by calibration, in the user's units. It gives way before anything else does.
+    tightening: float = 0.0
 
 
 class Cardinality(NamedTuple):
-    """At most `most` weights are not 0, and each of those is at least its `least` in size."""
+    """The limits on the number and the size of the holdings, which make a problem non-convex.
+
+    Attributes
+    ----------
+    most
+        How many weights may be other than 0.
+    least
+        By asset, the least size of a weight that is not 0.
+    names
+        The constraints behind these limits, as a message names them.
+    returns
+        The scenarios, from which a search guesses which assets can stand in for others.
+    """
 
     most: int
     least: Array
-    names: str  # of the constraints
-    returns: Array  # which tell what assets can stand in for others
+    names: str
+    returns: Array
 
     def allows(self, x: Array) -> bool:
-        return bool((x != 0).sum() <= self.most and (np.abs(x) >= self.least - FEASIBLE)[x != 0].all())
+        """Return whether the weights hold few enough assets, and enough of each."""
+        is_held = x != 0
+        if is_held.sum() > self.most:
+            return False
+        is_large_enough = np.abs(x) >= self.least - FEASIBLE
+        return bool(is_large_enough[is_held].all())
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Minimise goal(x) + cost(x) over the region, within the limits. 1 of that is `unit` to the user."""
+    """The problem of minimising goal(x) + cost(x) over the region, within the limits.
+
+    Attributes
+    ----------
+    unit
+        What 1 of the objective is in the user's units. The objective is scaled to be about 1.
+    sources
+        Where each of the limits came from.
+    counting
+        The limits on the holdings, if there are any. Without them the problem is convex.
+    """
 
     goal: Surface
     region: Region
     limits: tuple[Limit, ...] = ()
     cost: Polyhedral | None = None
     unit: float = 1.0
-    sources: tuple[Source, ...] = ()  # one for each limit
+    sources: tuple[Source, ...] = ()
     counting: Cardinality | None = None
 
     @property
     def is_linear(self) -> bool:
-        """Whether every limit is."""
+        """Whether every limit is linear."""
         return all(limit.is_linear for limit in self.limits)
 
     @property
@@ -60,26 +102,36 @@ class Problem:
         return all(limit.writable for limit in self.limits)
 
     def value(self, x: Array) -> float:
-        return self.goal.evaluate(x)[0] + (self.cost.evaluate(x)[0] if self.cost else 0.0)
+        """Return the objective at x: the goal plus the cost."""
+        goal_value, _ = self.goal.evaluate(x)
+        return goal_value + self.cost_at(x)
+
+    def cost_at(self, x: Array) -> float:
+        """Return the cost of x, which is 0 if the problem has none."""
+        if self.cost is None:
+            return 0.0
+        cost, _ = self.cost.evaluate(x)
+        return cost
 
     def allows(self, x: Array) -> bool:
-        """Whether weights within the bounds meet everything else."""
-        if self.counting and not self.counting.allows(x):
+        """Return whether weights that are within their bounds also meet every other constraint."""
+        if self.counting is not None and not self.counting.allows(x):
             return False
-        return self.region.excess(x) <= FEASIBLE and all(
-            limit.excess(x) * limit.unit <= FEASIBLE for limit in self.limits
-        )
+        has_right_sum = self.region.excess(x) <= FEASIBLE
+        return has_right_sum and all(limit.excess(x) * limit.unit <= FEASIBLE for limit in self.limits)
 
     def shortcut(self) -> "Problem | None":
-        """A cheaper problem whose answer is often this one's, if there is one."""
-        return self._mapped(lambda surface: surface.shortcut())
+        """Return a cheaper problem whose answer is often this one's, or None if there is none."""
+        return self._with_changed_surfaces(lambda surface: surface.shortcut())
 
     def relaxation(self, points: Sequence[Array]) -> "Problem | None":
-        """The problem against only the worst cases of some weights, if that is another."""
-        return self._mapped(lambda surface: surface.relaxation(points))
+        """Return the problem against only the worst cases of some weights, or None if that is this one."""
+        return self._with_changed_surfaces(lambda surface: surface.relaxation(points))
 
-    def _mapped(self, change: Callable[[Surface], Surface]) -> "Problem | None":
-        goal, limits = change(self.goal), tuple(limit.mapped(change) for limit in self.limits)
-        return (
-            None if goal is self.goal and limits == self.limits else replace(self, goal=goal, limits=limits)
-        )
+    def _with_changed_surfaces(self, change: Callable[[Surface], Surface]) -> "Problem | None":
+        """Return the problem with `change` applied to the goal and to each cap, or None if none changes."""
+        goal = change(self.goal)
+        limits = tuple(limit.mapped(change) for limit in self.limits)
+        if goal is self.goal and limits == self.limits:
+            return None
+        return replace(self, goal=goal, limits=limits)

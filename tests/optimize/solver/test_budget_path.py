@@ -59,7 +59,7 @@ def test_a_conic_answer_with_a_loose_bound_is_polished(example_returns, monkeypa
     returns = example_returns.iloc[900:1000, :8]
     risk = dz.ShortfallRisk(dz.Power(1.5), 1e-3, dz.Divergence("hellinger", 1e-6))
     best = dz.Optimizer(risk).solve(returns)
-    monkeypatch.setattr(methods.newton, "_STEPS", 1)  # too few from a cold start
+    monkeypatch.setattr(methods.newton, "_MOST_STEPS", 1)  # too few from a cold start
     monkeypatch.setattr(
         methods.Conic, "solve", lambda _, problem, proof, guess: proof.offer(best.weights.to_numpy())
     )

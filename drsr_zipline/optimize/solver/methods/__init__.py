@@ -1,4 +1,4 @@
-"""The ways to solve a problem, a file each. A new one is a `Method`, and an entry in `FAST`."""
+"""The ways to solve a convex problem, a file each. A new one is a `Method`, and an entry in `FAST`."""
 
 from drsr_zipline.optimize.solver.methods.base import Method, attempt
 from drsr_zipline.optimize.solver.methods.budget import Budget
@@ -8,13 +8,19 @@ from drsr_zipline.optimize.solver.methods.lp import LinearProgram
 from drsr_zipline.optimize.solver.methods.newton import Newton
 from drsr_zipline.optimize.solver.proof import Guess, Proof
 
+# They are tried in this order, except that one which `leads` goes first.
 FAST: list[Method] = [LinearProgram(), Budget(), Newton(), Interior()]
 
 
 def solve(proof: Proof, guess: Guess, fast: bool = True) -> None:
-    """Try the fast methods, then the one that takes everything."""
-    if attempt([*FAST, Conic()] if fast else [Conic()], proof, guess):
+    """Improve a proof by the fast methods, if they are wanted, and then by the one that takes everything."""
+    if not fast:
+        attempt([Conic()], proof, guess)
         return
-    if fast and proof.x is not None:  # near the optimum, their multipliers are the sharper ones
+
+    is_proven = attempt([*FAST, Conic()], proof, guess)
+    if not is_proven and proof.x is not None:
+        # The weights may be right and only the bound loose. From so near, a fast method's multipliers are
+        # sharper than the conic solver's.
         attempt(FAST, proof, Guess(proof.x, proof.value))
         proof.method = Conic.name

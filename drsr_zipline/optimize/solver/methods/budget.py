@@ -3,8 +3,14 @@
     minimise    c'x + cost(x)
     subject to  risk(x) <= budget,  x in the polytope
 
-The least risk of the portfolios that reach a score is convex in that score, and its slope is the multiplier
-of the score's row. Newton's method finds where it meets the budget, and each tangent bounds the optimum.
+Call the objective the net score, and let R(s) be the least risk of the portfolios whose net score is at most
+s. R is convex and falls with s, and its slope is minus the multiplier of the score's row. Newton's method
+finds where it meets the budget, and each tangent bounds the optimum from below.
+
+The interior method takes these problems too, but cannot start from the last answer. On long-only rolling
+solves under an l1 ball it took over twice the CPU time on 20 assets from day to day, over twice on 467 assets
+from month to month, and 50 times on 1,000 assets with limits on groups. That is why this method is here. It
+is the slower one, by up to 3 times, under SAA, on short windows and on small long-short books.
 """
 
 from dataclasses import replace
@@ -12,7 +18,7 @@ from dataclasses import replace
 import numpy as np
 
 from drsr_zipline.optimize.solver.limits import Cap
-from drsr_zipline.optimize.solver.methods.base import Method, attempt
+from drsr_zipline.optimize.solver.methods.base import CAP_MARGIN, Method, attempt
 from drsr_zipline.optimize.solver.methods.lp import LinearProgram
 from drsr_zipline.optimize.solver.problem import Problem
 from drsr_zipline.optimize.solver.proof import Guess, Proof
@@ -21,57 +27,103 @@ from drsr_zipline.risk.curves import LINEAR
 from drsr_zipline.risk.surface import Cut, Reweighting
 
 _LP = LinearProgram()
-_INSIDE = 2e-9  # Newton's method comes from above the budget, so it aims this far below
+
+# After so many steps, the next method is likely to be quicker than going on.
+_MOST_STEPS = 12
+# Under this multiplier the score's row does not bind: R is flat, and its tangent never meets the budget.
+_FLAT_MULTIPLIER = 1e-7
+
+# The gap of the program without the budget, whose answer is the final one if the budget is slack.
+_UNBUDGETED_AIM = 1e-9
+# The gap of a program of least risk starts at the first of these, and narrows as needed as far as the second.
+_FIRST_AIM = 1e-7
+_LEAST_AIM = 1e-10
+# An error of e in the risk is one of e / multiplier in the score, which may take this share of the final gap.
+_SHARE_OF_AIM = 1 / 4
 
 
 class Budget(Method):
+    """The method for a score under linear limits, and at most one cap on a risk that `lp` takes."""
+
     name = "budget"
 
     def takes(self, problem: Problem) -> bool:
-        others = [limit for limit in problem.limits if not limit.is_linear]
-        return (
-            problem.goal.gradient is not None
-            and len(others) <= 1
-            and all(limit.cap and _LP.takes(Problem(limit.cap.surface, problem.region)) for limit in others)
-        )
+        curved_limits = [limit for limit in problem.limits if not limit.is_linear]
+        if problem.goal.gradient is None or len(curved_limits) > 1:
+            return False
+        if not curved_limits:
+            return True
+        budget = curved_limits[0].cap
+        return budget is not None and _LP.takes(Problem(budget.surface, problem.region))
 
     def solve(self, problem: Problem, proof: Proof, guess: Guess) -> None:
-        caps = [limit.cap for limit in problem.limits if limit.cap]
-        assert problem.goal.gradient is not None
-        slope, rest = problem.goal.gradient, tuple(limit for limit in problem.limits if limit not in caps)
-        score = Reweighting(-slope[None], np.ones(1), LINEAR, None)  # the risk of one sure scenario
-        attempt(
-            [_LP],
-            unlimited := Proof(replace(problem, goal=score, limits=rest), 1e-9),
-            Guess(guess.x, None),
-        )
-        if unlimited.x is None:
+        score = problem.goal.gradient
+        assert score is not None
+        budgets = [limit.cap for limit in problem.limits if limit.cap is not None]
+        linear_limits = tuple(limit for limit in problem.limits if limit.cap is None)
+
+        # First go without the budget. To `LinearProgram`, a score is the risk of one sure scenario.
+        score_as_risk = Reweighting(-score[None], np.ones(1), LINEAR, None)
+        unbudgeted = Proof(replace(problem, goal=score_as_risk, limits=linear_limits), _UNBUDGETED_AIM)
+        attempt([_LP], unbudgeted, Guess(guess.x, value=None))
+        if unbudgeted.x is None:
             return
-        proof.offer(unlimited.x)
-        floor = proof.bound(Cut(slope, 0.0), unlimited.penalties)
-        if proof.done or not caps:
+        proof.offer(unbudgeted.x)
+        best_score = proof.bound(Cut(score, 0.0), unbudgeted.penalties)
+
+        if budgets and not proof.done:
+            net_score = (
+                Polyhedral.score(score) if problem.cost is None else replace(problem.cost, slope=score)
+            )
+            least_risk = Problem(budgets[0].surface, problem.region, linear_limits)
+            _meet_budget(
+                proof,
+                guess,
+                least_risk=least_risk,
+                budget=budgets[0],
+                net_score=net_score,
+                best_score=best_score,
+            )
+
+
+def _meet_budget(
+    proof: Proof, guess: Guess, *, least_risk: Problem, budget: Cap, net_score: Polyhedral, best_score: float
+) -> None:
+    """Solve R(s) = budget by Newton's method. No portfolio has a net score under `best_score`."""
+    s = max(net_score.evaluate(guess.x)[0], best_score)
+    aim = _FIRST_AIM
+    for _ in range(_MOST_STEPS):
+        limits = (*least_risk.limits, Cap(net_score, s))
+        safest = Proof(replace(least_risk, limits=limits), aim)
+        attempt([_LP], safest, guess)
+        if safest.x is None or not safest.penalties:
             return
-        cap, net = caps[0], replace(problem.cost, slope=slope) if problem.cost else Polyhedral.score(slope)
-        target, aim = max(net.evaluate(guess.x)[0], floor), 1e-7
-        for _ in range(12):
-            inner = Proof(Problem(cap.surface, problem.region, (*rest, Cap(net, target))), aim)
-            attempt([_LP], inner, guess)
-            if inner.x is None or not inner.penalties:
-                return
-            proof.offer(inner.x)
-            guess = Guess(inner.x, inner.value)
-            row = inner.penalties[-1]
-            if (multiplier := row.multiplier) > 1e-7:
-                parts = [cap.penalty(1.0, inner.cuts["bounding"]), *inner.penalties[:-1]]
-                below = Cut(
-                    row.slope / multiplier, row.offset / multiplier + target
-                )  # a cut of the net score
-                proof.bound(below, [Cut(part.slope / multiplier, part.offset / multiplier) for part in parts])
-                target = max(target + (inner.value - cap.level + _INSIDE) / multiplier, floor)
-                aim = max(min(aim, multiplier * proof.aim / 4), 1e-10)
-            elif inner.value > cap.level:
-                return  # even the safest portfolio is over the budget
-            else:
-                target = (net.evaluate(inner.x)[0] + floor) / 2
-            if proof.done:
-                return
+        proof.offer(safest.x)
+        guess = Guess(safest.x, safest.value)
+
+        multiplier = safest.penalties[-1].multiplier
+        if multiplier > _FLAT_MULTIPLIER:
+            _bound_score(proof, safest, budget, s)
+            over_budget = safest.value - budget.level + CAP_MARGIN
+            s = max(s + over_budget / multiplier, best_score)
+            aim = max(min(aim, multiplier * proof.aim * _SHARE_OF_AIM), _LEAST_AIM)
+        elif safest.value > budget.level:
+            return  # Even the safest portfolio is over the budget.
+        else:  # The safest portfolio has risk to spare, so ask for a score halfway to the best.
+            s = (net_score.evaluate(safest.x)[0] + best_score) / 2
+
+        if proof.done:
+            return
+
+
+def _bound_score(proof: Proof, safest: Proof, budget: Cap, s: float) -> None:
+    """Turn the proof of R(s) into a lower bound on the net score within the budget.
+
+    That proof's Lagrangian is  risk + m (net score - s) + penalties.  Divided by the multiplier m, it is
+    this problem's, but for a constant:  net score + (risk - budget) / m + penalties / m.
+    """
+    *other_penalties, score_penalty = safest.penalties
+    m = score_penalty.multiplier
+    score_cut = Cut(score_penalty.slope / m, score_penalty.offset / m + s)
+    penalties = [budget.penalty(dual=1.0, cut=safest.cuts["bounding"]), *other_penalties]
+    proof.bound(score_cut, [Cut(penalty.slope / m, penalty.offset / m) for penalty in penalties])

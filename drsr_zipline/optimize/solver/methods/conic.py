@@ -7,7 +7,7 @@ Each part writes its own constraints and reads its own cut from their multiplier
 small, the problem looks infeasible, or the solver's settings run out.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import cvxpy as cp
 import numpy as np
@@ -20,78 +20,114 @@ from drsr_zipline.optimize.solver.problem import Problem
 from drsr_zipline.optimize.solver.proof import Guess, Proof
 from drsr_zipline.optimize.solver.region import Region
 from drsr_zipline.risk.clarabel import attempts
+from drsr_zipline.risk.surface import Program
 from drsr_zipline.typing import Array
 
-_ROUNDS = 60
+# Each worst case that is added costs one more solve, so this bounds the time that a hopeless problem takes.
+_MOST_WORST_CASES = 60
 
 
 class Conic(Method):
+    """The method that takes every convex problem. It is the slowest, so it goes last."""
+
     name = "conic"
 
     def takes(self, problem: Problem) -> bool:
         return True
 
     def solve(self, problem: Problem, proof: Proof, guess: Guess) -> None:
-        if problem is not proof.problem:
-            _run(problem, proof, first_only=True)
-        if not proof.done and (x := _run(proof.problem, proof)) is not None:
-            _add_worst_cases(proof, x if proof.x is None else proof.x)
+        is_shortcut = problem is not proof.problem
+        if is_shortcut:
+            _solve_as_cone_program(problem, proof, first_setting_only=True)
+        if proof.done:
+            return
+
+        last_x = _solve_as_cone_program(proof.problem, proof)
+        if last_x is not None:
+            _add_worst_cases(proof, last_x if proof.x is None else proof.x)
 
 
 def _add_worst_cases(proof: Proof, x: Array) -> None:
-    """Solve against the worst cases of earlier answers. No solver can scale the dual of a tiny ball."""
+    """Close an open gap by cutting planes: solve against only the worst cases of x and of each later answer.
+
+    No solver can scale the dual of a tiny ball, but the hull of a few distributions gives it no trouble.
+    """
     points = [x]
-    while not proof.done and len(points) <= _ROUNDS and (relaxed := proof.problem.relaxation(points)):
-        if (answer := _run(relaxed, proof, first_only=True)) is None:
+    while not proof.done and len(points) <= _MOST_WORST_CASES:
+        relaxation = proof.problem.relaxation(points)
+        if relaxation is None:
             return
-        points.append(answer)
+        last_x = _solve_as_cone_program(relaxation, proof, first_setting_only=True)
+        if last_x is None:
+            return
+        points.append(last_x)
 
 
-def _run(problem: Problem, proof: Proof, first_only: bool = False) -> Array | None:
-    """Make offers under each setting in turn. Returns the last weights, or None if there seem to be none."""
-    x, t, cost = cp.Variable(len(problem.region.lower)), cp.Variable(), cp.Variable()
+def _solve_as_cone_program(problem: Problem, proof: Proof, first_setting_only: bool = False) -> Array | None:
+    """Make offers under each of Clarabel's settings in turn. Return the last weights, if there were any."""
+    x = cp.Variable(len(problem.region.lower))
+    t = cp.Variable()
+    cost = cp.Variable()
     goal = problem.goal.program(x, t)
     others = [limit.program(x) for limit in problem.limits]
-    if problem.cost:
+    objective: cp.Expression = t
+    if problem.cost is not None:
         others.append(problem.cost.program(x, cost))
-    constraints = [constraint for part in (goal, *others) for constraint in part.constraints]
-    program = cp.Problem(
-        cp.Minimize(t + cost if problem.cost else t), constraints + _inside(x, problem.region)
-    )
-    answer = None
-    for solved in attempts(program, check_time):
-        if solved:
-            with np.errstate(all="ignore"):  # a failed run may leave junk, which makes a NaN bound: ignored
+        objective = t + cost
+    program = cp.Problem(cp.Minimize(objective), _constraints([goal, *others], x, problem.region))
+
+    last_x = None
+    for has_point in attempts(program, check_time):
+        if has_point:
+            with np.errstate(all="ignore"):  # A failed run may give a NaN bound, which the proof ignores.
                 proof.bound(goal.cut(), [part.cut() for part in others])
-            proof.offer(answer := np.asarray(x.value))
+            last_x = np.asarray(x.value)
+            proof.offer(last_x)
+
         # "Almost infeasible" is not enough: a search over holdings drops a whole branch on this word.
-        infeasible = program.status == cp.INFEASIBLE and proof.x is None
-        proof.infeasible = infeasible and problem is proof.problem
-        if proof.done or first_only or (infeasible and problem.limits):
+        is_infeasible = program.status == cp.INFEASIBLE and proof.x is None
+        proof.infeasible = is_infeasible and problem is proof.problem
+        # The region alone is never empty, so without limits the next setting is still worth a try.
+        if proof.done or first_setting_only or (is_infeasible and problem.limits):
             break
-    return answer
+    return last_x
 
 
 def least_miss(region: Region, kept: Sequence[Limit], limit: Limit) -> float:
-    """How far `limit` must be widened for some portfolio to meet it along with the `kept` limits."""
-    x, slack = cp.Variable(len(region.lower)), cp.Variable(nonneg=True)
+    """Return how far `limit` must be widened for some portfolio to meet it along with the `kept` limits.
+
+    This is taken on Clarabel's word. It is infinite if no widening is enough.
+    """
+    x = cp.Variable(len(region.lower))
+    slack = cp.Variable(nonneg=True)
     parts = [limit.program(x, slack), *(other.program(x) for other in kept)]
-    constraints = [constraint for part in parts for constraint in part.constraints]
-    program = cp.Problem(cp.Minimize(slack), constraints + _inside(x, region))
-    misses = []
-    for solved in attempts(program):
-        misses.append(float(program.value) if solved else np.inf)
+    program = cp.Problem(cp.Minimize(slack), _constraints(parts, x, region))
+
+    unsure_misses = []
+    for has_point in attempts(program):
+        miss = float(program.value) if has_point else np.inf
         if program.status == cp.OPTIMAL:
-            return misses[-1]
-    if not misses:
+            return miss
+        unsure_misses.append(miss)
+    if not unsure_misses:
         raise SolverError("The solver could not tell whether the constraints can be met. Loosen them.")
-    return float(np.median(misses))
+    return float(np.median(unsure_misses))
 
 
-def _inside(x: cp.Variable, region: Region) -> list[cp.Constraint]:
-    fixed = region.lower == region.upper
-    constraints = [x[fixed] == region.lower[fixed]] if fixed.any() else []
-    if not fixed.all():
-        constraints += [x[~fixed] >= region.lower[~fixed], x[~fixed] <= region.upper[~fixed]]
-        constraints += Rows(np.ones((1, x.size)), *np.array(region.net)[:, None]).program(x).constraints
-    return constraints
+def _constraints(parts: Iterable[Program], x: cp.Variable, region: Region) -> list[cp.Constraint]:
+    """Return the constraints of all the parts, and then those that keep x in the region."""
+    constraints = [constraint for part in parts for constraint in part.constraints]
+
+    # Two bounds that meet would leave the solver no interior, so they are written as an equation.
+    is_fixed = region.lower == region.upper
+    if is_fixed.any():
+        constraints.append(x[is_fixed] == region.lower[is_fixed])
+    if is_fixed.all():
+        return constraints
+
+    is_free = ~is_fixed
+    constraints.append(x[is_free] >= region.lower[is_free])
+    constraints.append(x[is_free] <= region.upper[is_free])
+    net_low, net_high = region.net
+    net = Rows(np.ones((1, x.size)), low=np.array([net_low]), high=np.array([net_high]))
+    return constraints + net.program(x).constraints
