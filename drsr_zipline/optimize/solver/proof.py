@@ -55,7 +55,7 @@ class Proof:
     inside
         Weights that meet the constraints, if no method found any whose risk is finite.
     method
-        The last method that ran, which becomes `Solution.path`.
+        What last improved a bound, which becomes `Solution.path`.
     relaxed
         A note of the limits that were eased; empty if none was.
     infeasible
@@ -82,6 +82,11 @@ class Proof:
         self.relaxed = ""
         self.infeasible = False
         self.timed_out = False
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The lower and the upper bound on the optimum."""
+        return self.lower, self.upper
 
     @property
     def gap(self) -> float:

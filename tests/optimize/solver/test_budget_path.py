@@ -64,7 +64,7 @@ def test_a_conic_answer_with_a_loose_bound_is_polished(example_returns, monkeypa
         methods.Conic, "solve", lambda _, problem, proof, guess: proof.offer(best.weights.to_numpy())
     )
     solution = dz.Optimizer(risk).solve(returns)
-    assert (solution.path, solution.risk) == ("conic", pytest.approx(best.risk, abs=1e-8))
+    assert (solution.path, solution.risk) == ("conic+newton", pytest.approx(best.risk, abs=1e-8))
 
 
 @pytest.mark.parametrize("day", [0, 300, 900])

@@ -29,6 +29,7 @@ from drsr_zipline.optimize.solver.kernels.standard_form import (
     WITHIN_CONE,
     Answer,
     HingeIndex,
+    SolvedBy,
     StandardForm,
 )
 from drsr_zipline.typing import Array
@@ -90,7 +91,7 @@ def solve(program: StandardForm, hinges: HingeIndex, tolerance: float) -> Answer
         check_time()
         residuals = iteration.measure(point)
         if residuals.error < least_error:
-            best = Answer(point.y, point.z)
+            best = Answer(point.y, point.z, SolvedBy.DENSE)
             least_error = residuals.error
 
         is_under_way = tolerance < residuals.error < _DIVERGED  # Also false for NaN.

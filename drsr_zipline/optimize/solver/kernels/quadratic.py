@@ -16,6 +16,7 @@ from drsr_zipline.optimize.solver.kernels.standard_form import (
     WITHIN_CONE,
     Answer,
     HingeIndex,
+    SolvedBy,
     StandardForm,
 )
 from drsr_zipline.risk.polytope import Polytope
@@ -130,19 +131,32 @@ def _solve_for_free_variables(
     if reduction is None:
         return None
 
-    answer = None
-    hinge_count = sum(len(variables) for variables, _, _ in polytope.hinges)
-    if _is_dense_faster(reduction.program, hinge_count):
-        answer = dense.solve(reduction.program, _locate_hinges(polytope, reduction), tolerance)
-    if answer is None:  # The dense solver cannot tell an infeasible program from a hard one. Clarabel can.
-        answer = sparse.solve(reduction.program, tolerance)
+    answer = _solve_by_faster_solver(reduction, polytope, tolerance)
     if answer is None:
         return None
 
     y[reduction.variables] = answer.y
     multipliers = np.zeros(len(program.limits))
     multipliers[reduction.rows] = answer.multipliers
-    return Answer(y, multipliers)
+    return Answer(y, multipliers, answer.solved_by)
+
+
+def _solve_by_faster_solver(reduction: _Reduction, polytope: Polytope, tolerance: float) -> Answer | None:
+    """Solve a reduced program by the solver that should be the faster, and by Clarabel if ours gives up."""
+    program = reduction.program
+    hinge_count = sum(len(variables) for variables, _, _ in polytope.hinges)
+    if not _is_dense_faster(program, hinge_count):
+        return sparse.solve(program, tolerance)
+
+    answer = dense.solve(program, _locate_hinges(polytope, reduction), tolerance)
+    if answer is not None:
+        return answer
+
+    # The dense solver cannot tell an infeasible program from a hard one. Clarabel can.
+    answer = sparse.solve(program, tolerance)
+    if answer is None:
+        return None
+    return answer._replace(solved_by=SolvedBy.SPARSE_AS_FALLBACK)
 
 
 def _without_fixed_variables(

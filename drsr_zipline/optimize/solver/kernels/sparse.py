@@ -13,6 +13,7 @@ from drsr_zipline.optimize.solver.kernels.standard_form import (
     INEQUALITY,
     WITHIN_CONE,
     Answer,
+    SolvedBy,
     StandardForm,
 )
 from drsr_zipline.typing import Array
@@ -69,7 +70,7 @@ def solve_triplets(
     if solution.status == clarabel.SolverStatus.PrimalInfeasible:
         return None
     # Under any other status the point is only an offer, which the proof checks.
-    return Answer(np.array(solution.x), np.array(solution.z))
+    return Answer(np.array(solution.x), np.array(solution.z), SolvedBy.SPARSE)
 
 
 def _settings(tolerance: float) -> Any:

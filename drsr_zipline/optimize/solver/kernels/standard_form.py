@@ -6,6 +6,7 @@
 The multipliers of the rows are z. At the optimum, Py + c + A'z = 0 and s'z = 0.
 """
 
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -52,8 +53,17 @@ class HingeIndex(NamedTuple):
     down_rows: np.ndarray
 
 
+class SolvedBy(Enum):
+    """Which solver gave an answer: our dense one, Clarabel by choice, or Clarabel after ours gave up."""
+
+    DENSE = auto()
+    SPARSE = auto()
+    SPARSE_AS_FALLBACK = auto()
+
+
 class Answer(NamedTuple):
-    """The minimiser y, and the multiplier of each row."""
+    """The minimiser y, the multiplier of each row, and which solver found them."""
 
     y: Array
     multipliers: Array
+    solved_by: SolvedBy

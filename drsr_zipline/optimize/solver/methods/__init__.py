@@ -19,8 +19,12 @@ def solve(proof: Proof, guess: Guess, fast: bool = True) -> None:
         return
 
     is_proven = attempt([*FAST, Conic()], proof, guess)
-    if not is_proven and proof.x is not None:
-        # The weights may be right and only the bound loose. From so near, a fast method's multipliers are
-        # sharper than the conic solver's.
-        attempt(FAST, proof, Guess(proof.x, proof.value))
-        proof.method = Conic.name
+    if is_proven or proof.x is None:
+        return
+
+    # The weights may be right and only the bound loose. From so near, a fast method's multipliers are sharper
+    # than the conic solver's.
+    starts_from_conic = proof.method == Conic.name
+    attempt(FAST, proof, Guess(proof.x, proof.value))
+    if starts_from_conic and proof.method != Conic.name:
+        proof.method = f"{Conic.name}+{proof.method}"

@@ -23,7 +23,7 @@ class Method(ABC):
     """A way to solve some problems. It only offers weights and cuts, and the proof checks them."""
 
     name: str
-    """What `Solution.path` calls it."""
+    """What `Solution.path` calls it. If it hands its work to another solver, it says so in `Proof.method`."""
 
     @abstractmethod
     def takes(self, problem: Problem) -> bool:
@@ -49,9 +49,18 @@ def attempt(methods: Iterable[Method], proof: Proof, guess: Guess) -> bool:
                 break
             if method.takes(problem):
                 check_time()
-                proof.method = method.name
-                method.solve(problem, proof, guess)
+                _run(method, problem, proof, guess)
     return proof.done
+
+
+def _run(method: Method, problem: Problem, proof: Proof, guess: Guess) -> None:
+    """Run a method, and leave its name on the proof only if it improves one of the bounds."""
+    earlier_name = proof.method
+    earlier_bounds = proof.bounds
+    proof.method = method.name
+    method.solve(problem, proof, guess)
+    if proof.bounds == earlier_bounds:
+        proof.method = earlier_name
 
 
 class Form(NamedTuple):

@@ -11,10 +11,18 @@ benchmark. It cannot start from an earlier answer, and its time depends little o
 import numpy as np
 
 from drsr_zipline.optimize.solver.kernels.quadratic import minimise
+from drsr_zipline.optimize.solver.kernels.standard_form import SolvedBy
 from drsr_zipline.optimize.solver.methods.base import Method, form
 from drsr_zipline.optimize.solver.problem import WIDE, Problem
 from drsr_zipline.optimize.solver.proof import Guess, Proof
 from drsr_zipline.risk.surface import Reweighting
+
+# The whole problem is one program, so the path names the solver that it went to.
+_PATHS = {
+    SolvedBy.DENSE: "interior",
+    SolvedBy.SPARSE: "clarabel",
+    SolvedBy.SPARSE_AS_FALLBACK: "interior+clarabel",
+}
 
 # The second tolerance is tried only if the first leaves the gap open.
 _TOLERANCES = (1e-9, 1e-11)
@@ -76,6 +84,7 @@ class Interior(Method):
                 # A shortcut's caps are tighter than the problem's own, so its verdict does not carry over.
                 proof.infeasible = not is_shortcut and proof.x is None
                 return
+            proof.method = _PATHS[answer.solved_by]
             proof.bound(goal.cut(answer.multipliers), read_penalties(answer.multipliers))
             proof.offer(answer.y[polytope.weights])
             if proof.done or is_shortcut:  # A shortcut's gap is more likely its own than the solver's.

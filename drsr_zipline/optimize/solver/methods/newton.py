@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drsr_zipline.optimize.solver.clock import check_time
+from drsr_zipline.optimize.solver.kernels.standard_form import SolvedBy
 from drsr_zipline.optimize.solver.limits import Cap
 from drsr_zipline.optimize.solver.methods.base import CAP_MARGIN, Method, form
 from drsr_zipline.optimize.solver.methods.newton_step import Frame, Iterate, ModelAnswer, solve_model
@@ -178,6 +179,9 @@ class _Descent:
         answer = self._solve_model()
         if answer is None:
             return False
+        # Small models go to Clarabel as a matter of course. A large one does only if the dense solver fails.
+        if answer.solved_by is SolvedBy.SPARSE_AS_FALLBACK:
+            self._proof.method = f"{Newton.name}+clarabel"
 
         new_x = self._as_the_proof_sees(answer.x)
         new_worst = self._risk.worst_for(new_x, answer.risk)

@@ -22,6 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drsr_zipline.optimize.solver.kernels.quadratic import Hessian, minimise
+from drsr_zipline.optimize.solver.kernels.standard_form import Answer, SolvedBy
 from drsr_zipline.optimize.solver.terms import TINY
 from drsr_zipline.risk.polytope import Polytope
 from drsr_zipline.risk.surface import Reweighting, Worst
@@ -95,6 +96,8 @@ class ModelAnswer(NamedTuple):
         A subgradient of the regulariser's norm. It means nothing if the risk has no regulariser.
     multipliers
         Those of all the rows, with the frame's first.
+    solved_by
+        Which solver found the answer.
     """
 
     x: Array
@@ -106,6 +109,7 @@ class ModelAnswer(NamedTuple):
     active_hinges: int
     norm_direction: Array
     multipliers: Array
+    solved_by: SolvedBy
 
 
 class _Hinges(NamedTuple):
@@ -274,10 +278,11 @@ class _QuadraticModel:
         if answer is None:
             return None
         is_usable = np.isfinite(answer.y).all() and answer.multipliers[self._case_rows].sum() > 0
-        return self._read(answer.y, answer.multipliers) if is_usable else None
+        return self._read(answer) if is_usable else None
 
-    def _read(self, y: Array, multipliers: Array) -> ModelAnswer:
+    def _read(self, answer: Answer) -> ModelAnswer:
         """Return what the solver's variables and multipliers mean."""
+        y, multipliers, solved_by = answer
         hinges = self._hinges
         frame = self._frame
         x = y[: len(self._iterate.x)]
@@ -307,4 +312,5 @@ class _QuadraticModel:
             active_hinges=int(np.count_nonzero(np.abs(past_kink) < _ON_KINK)),
             norm_direction=norm_direction,
             multipliers=multipliers,
+            solved_by=solved_by,
         )
