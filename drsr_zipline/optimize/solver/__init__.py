@@ -11,7 +11,7 @@ The methods
     `methods/` has the ways to solve a convex problem. `branching` searches over which assets to hold, with
     the steps in `search/`. All of them watch the `clock`.
 The kernels
-    `kernels/` has the linear and quadratic programming behind the methods. It knows nothing of portfolios.
+    `kernels/` has the linear and quadratic programming behind the methods.
 
 `docs/explanations/proof.md` tells the same story to users.
 """

@@ -118,8 +118,8 @@ class _Easing:
     def eased_problem(self) -> Problem:
         """Return the problem with limits that can be met, the firm ones first. Raise if there is none."""
         pairs = list(zip(self._problem.limits, self._problem.sources, strict=True))
-        firm = [(limit, source) for limit, source in pairs if not source.is_relaxable]
-        relaxable = [(limit, source) for limit, source in pairs if source.is_relaxable]
+        firm = [(limit, source) for limit, source in pairs if not source.can_relax]
+        relaxable = [(limit, source) for limit, source in pairs if source.can_relax]
 
         for limit, source in firm:
             self._add(limit, source)
@@ -142,7 +142,7 @@ class _Easing:
             limit = limit.widened(source.tightening / limit.unit)
 
         # The limits on the holdings come after the firm limits, so those are measured without them.
-        problem = self._problem if source.is_relaxable else replace(self._problem, counting=None)
+        problem = self._problem if source.can_relax else replace(self._problem, counting=None)
         miss = self._measure_miss(problem, self._kept, limit)
         if math.isinf(miss):
             raise InfeasibleError(f"{source.constraint} cannot be met by any weights. Loosen or remove it.")
@@ -152,7 +152,7 @@ class _Easing:
 
         # Calibration may also have loosened the limit. A message gives the miss from the user's own level.
         reachable = source.reachable(miss * limit.unit - min(source.tightening, 0))
-        if not (self._options.relax and source.is_relaxable):
+        if not (self._options.relax and source.can_relax):
             with_others = " with the other constraints" if self._kept else ""
             raise InfeasibleError(
                 f"{source.constraint} cannot be met{with_others}: {reachable}. Loosen or remove it."

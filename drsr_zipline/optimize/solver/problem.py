@@ -26,7 +26,7 @@ class Source(NamedTuple):
     ----------
     constraint
         The user's constraint, whose text names the limit in messages.
-    is_relaxable
+    can_relax
         Whether `relax=True` may ease the limit to the best that can be reached.
     reachable
         Given by how much the nearest portfolio misses the limit, it says in words what can be had instead.
@@ -35,7 +35,7 @@ class Source(NamedTuple):
     """
 
     constraint: object
-    is_relaxable: bool
+    can_relax: bool
     reachable: Callable[[float], str]
     tightening: float = 0.0
 

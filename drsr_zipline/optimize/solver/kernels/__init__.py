@@ -1,4 +1,4 @@
-"""The linear and quadratic programming behind the fast methods. Nothing here knows of portfolios.
+"""The linear and quadratic programming behind the fast methods. It knows nothing of problems or proofs.
 
 `simplex` keeps one linear program warm on HiGHS.
 
@@ -9,4 +9,6 @@ interior-point solvers: `sparse`, which is Clarabel, or `dense`, which is our ow
     cones     the algebra of the cones, and their scaling
     kkt       the linear system of a step, from which it eliminates the hinges and most multipliers
     schur     what is left of that system, as one dense matrix to factor
+
+`split_matrix` multiplies by the program's rows for both `dense` and `kkt`.
 """

@@ -7,10 +7,11 @@ Call the objective the net score, and let R(s) be the least risk of the portfoli
 s. R is convex and falls with s, and its slope is minus the multiplier of the score's row. Newton's method
 finds where it meets the budget, and each tangent bounds the optimum from below.
 
-The interior method takes these problems too, but cannot start from the last answer. On long-only rolling
-solves under an l1 ball it took over twice the CPU time on 20 assets from day to day, over twice on 467 assets
-from month to month, and 50 times on 1,000 assets with limits on groups. That is why this method is here. It
-is the slower one, by up to 3 times, under SAA, on short windows and on small long-short books.
+Other methods take these problems too, so this one is here only for speed. It pays on long-only rolling solves
+under an l1 ball, where the next in line is the interior method, which cannot start from the last answer. With
+500 rows, that took over twice the CPU time on 20 assets solved daily and on 467 solved monthly, and 50 times
+on 1,000 assets with limits on groups. Under SAA, on short windows and on small long-short books, it is this
+method that is slower, by up to about 3 times.
 """
 
 from dataclasses import replace
@@ -63,27 +64,22 @@ class Budget(Method):
         linear_limits = tuple(limit for limit in problem.limits if limit.cap is None)
 
         # First go without the budget. To `LinearProgram`, a score is the risk of one sure scenario.
-        score_as_risk = Reweighting(-score[None], np.ones(1), LINEAR, None)
+        score_as_risk = Reweighting(-score[None], np.ones(1), LINEAR, rows=None)
         unbudgeted = Proof(replace(problem, goal=score_as_risk, limits=linear_limits), _UNBUDGETED_AIM)
         attempt([_LP], unbudgeted, Guess(guess.x, value=None))
         if unbudgeted.x is None:
             return
         proof.offer(unbudgeted.x)
         best_score = proof.bound(Cut(score, 0.0), unbudgeted.penalties)
+        if proof.done or not budgets:
+            return
 
-        if budgets and not proof.done:
-            net_score = (
-                Polyhedral.score(score) if problem.cost is None else replace(problem.cost, slope=score)
-            )
-            least_risk = Problem(budgets[0].surface, problem.region, linear_limits)
-            _meet_budget(
-                proof,
-                guess,
-                least_risk=least_risk,
-                budget=budgets[0],
-                net_score=net_score,
-                best_score=best_score,
-            )
+        [budget] = budgets
+        least_risk = Problem(budget.surface, problem.region, linear_limits)
+        net_score = Polyhedral.score(score) if problem.cost is None else replace(problem.cost, slope=score)
+        _meet_budget(
+            proof, guess, least_risk=least_risk, budget=budget, net_score=net_score, best_score=best_score
+        )
 
 
 def _meet_budget(
