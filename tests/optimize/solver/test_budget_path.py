@@ -15,7 +15,8 @@ BALLS = [dz.Kantorovich(1e-3), dz.Kantorovich(1e-3, 2), dz.Divergence("kl", 1e-6
 @pytest.mark.parametrize("room", [1.1, 50])
 @pytest.mark.parametrize("cost", [None, dz.TradingCost(0.005, 21)], ids=["free", "charged"])
 def test_a_budget_agrees_with_the_conic_path(example_returns, ball, room, cost):
-    returns, risk = example_returns.iloc[900:1020, :8], dz.ShortfallRisk(ambiguity=ball)
+    returns = example_returns.iloc[900:1020, :8]
+    risk = dz.ShortfallRisk(ambiguity=ball)
     options = {"holdings": np.random.default_rng(1).dirichlet(np.ones(8))}
     safest = dz.Optimizer(risk, [dz.MaxTurnover(0.5)]).solve(returns, **options)
     budget = risk.cash + room * safest.risk_over_cash
@@ -32,20 +33,21 @@ def test_a_budget_agrees_with_the_conic_path(example_returns, ball, room, cost):
 @pytest.mark.parametrize("ball", [dz.Kantorovich(2e-3, 2), dz.Divergence("kl", 0.05)], ids=repr)
 @pytest.mark.parametrize("constraints", [[], [dz.Bounds(0, 0.02)], [dz.MinMeanReturn(2e-3)]], ids=repr)
 def test_leaving_idle_assets_out_of_the_model_changes_nothing(ball, constraints):
-    rng, risk = np.random.default_rng(0), dz.ShortfallRisk(ambiguity=ball)
+    rng = np.random.default_rng(0)
+    risk = dz.ShortfallRisk(ambiguity=ball)
     market = rng.normal(0, 0.01, (101, 1)) * rng.uniform(0.3, 2, 90)
-    returns, optimizer = (
-        pd.DataFrame(market + rng.normal(0, 0.01, (101, 90))),
-        dz.Optimizer(risk, constraints),
-    )
+    returns = pd.DataFrame(market + rng.normal(0, 0.01, (101, 90)))
+    optimizer = dz.Optimizer(risk, constraints)
     for window in (returns[:100], returns[1:]):
-        fast, slow = optimizer.solve(window), dz.Optimizer(risk, constraints, path="conic").solve(window)
+        fast = optimizer.solve(window)
+        slow = dz.Optimizer(risk, constraints, path="conic").solve(window)
         assert fast.path == "newton"
         assert fast.risk == pytest.approx(slow.risk, abs=1e-7)
 
 
 def test_a_kept_radius_is_not_carried_back_on_an_array(example_returns):
-    returns, rule = example_returns.to_numpy()[:, :6], dz.CrossValidated(every=9)
+    returns = example_returns.to_numpy()[:, :6]
+    rule = dz.CrossValidated(every=9)
     risk = dz.ShortfallRisk(ambiguity=dz.Kantorovich(rule))
     optimizer = dz.Optimizer(risk)
     later = optimizer.solve(returns[900:1000]).radius
@@ -69,7 +71,8 @@ def test_a_conic_answer_with_a_loose_bound_is_polished(example_returns, monkeypa
 
 @pytest.mark.parametrize("day", [0, 300, 900])
 def test_a_slack_budget_still_keeps_the_risk_finite(example_returns, day):
-    returns, x = example_returns.iloc[day : day + 60, :8], cp.Variable(8)
+    returns = example_returns.iloc[day : day + 60, :8]
+    x = cp.Variable(8)
     risk = dz.ShortfallRisk(dz.Power(1), 0.002, dz.Kantorovich(0.005, 2))  # finite while |x| <= 0.4
     finite = [x >= 0, cp.sum(x) == 1, cp.norm(x) <= 0.4]
     best = cp.Problem(cp.Maximize(returns.mean().to_numpy() @ x), finite).solve(cp.CLARABEL)
@@ -81,7 +84,8 @@ def test_a_slack_budget_still_keeps_the_risk_finite(example_returns, day):
 @pytest.mark.parametrize("signal", ["alpha", "target"])
 def test_a_wide_long_short_book_agrees_with_the_conic_path(ball, signal):
     rng = np.random.default_rng(1)
-    returns, values = rng.normal(0, 0.01, (40, 200)) + rng.normal(0, 0.01, (40, 1)), rng.normal(0, 0.02, 200)
+    returns = rng.normal(0, 0.01, (40, 200)) + rng.normal(0, 0.01, (40, 1))
+    values = rng.normal(0, 0.02, 200)
     risk = dz.ShortfallRisk(dz.Expectile(0.9), ambiguity=ball)
     limits = [
         dz.Exposure(0, 2),

@@ -83,10 +83,12 @@ def test_a_tiny_radius_on_the_conic_path(kind, radius):
 @pytest.mark.parametrize("error", [0.002, 0.0002])
 @pytest.mark.parametrize("form", ["square", "norm", "own variable"])
 def test_a_small_custom_cap_binds_exactly(error, form):
-    root, cap = np.linalg.cholesky(WINDOW.cov().to_numpy()).T, error**2 / 252
+    root = np.linalg.cholesky(WINDOW.cov().to_numpy()).T
+    cap = error**2 / 252
 
     def build(x, returns):
-        moves, t = root @ (x - 0.05), cp.Variable()
+        moves = root @ (x - 0.05)
+        t = cp.Variable()
         forms = {"square": cp.sum_squares(moves) <= cap, "norm": cp.norm(moves) <= cap**0.5}
         return forms.get(form, [cp.quad_form(x - 0.05, root.T @ root) <= t, t <= cap])
 
@@ -96,7 +98,8 @@ def test_a_small_custom_cap_binds_exactly(error, form):
 
 @pytest.mark.parametrize("unit", [1e-12, 1e12])
 def test_limits_and_objectives_mean_the_same_in_any_unit(unit):
-    sizes, mean = np.geomspace(0.02, 2, 20), WINDOW.mean().to_numpy()
+    sizes = np.geomspace(0.02, 2, 20)
+    mean = WINDOW.mean().to_numpy()
 
     def answers(unit):
         optimizers = [
@@ -180,7 +183,8 @@ def test_a_failure_blames_a_wild_return_only_if_there_is_one(monkeypatch):
 
 
 def test_threads_leave_the_warning_filters_alone():
-    risk, before = dz.ShortfallRisk(ambiguity=dz.Divergence("kl", 0.05, cells=9)), list(warnings.filters)
+    risk = dz.ShortfallRisk(ambiguity=dz.Divergence("kl", 0.05, cells=9))
+    before = list(warnings.filters)
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(lambda k: dz.Optimizer(risk, path="conic").solve(WINDOW[k:]), range(16)))
     assert [each for each in warnings.filters if each[0] == "ignore" and each not in before] == []

@@ -49,7 +49,8 @@ def test_a_support_makes_that_risk_finite_without_warnings():
 def test_a_relaxed_risk_budget_gives_the_safest_portfolio(
     example_returns, rows, assets, loss, level, ambiguity
 ):
-    returns, risk = example_returns.iloc[rows, :assets], dz.ShortfallRisk(loss, level, ambiguity)
+    returns = example_returns.iloc[rows, :assets]
+    risk = dz.ShortfallRisk(loss, level, ambiguity)
     optimizer = dz.Optimizer(risk, [dz.MaxRisk(-0.1, over_cash=True)], maximize="mean")
     least = dz.Optimizer(risk).solve(returns).risk
     assert optimizer.solve(returns, relax=True).risk == pytest.approx(least, abs=1e-5)
@@ -84,7 +85,8 @@ def test_cross_validation_leaves_out_infinite_balls():
 
 @pytest.mark.parametrize("norm", [1, 2, "max"])
 def test_a_risk_of_thousands_of_volatilities_is_proven(norm):
-    returns, loss = textbook.window(30), dz.Exponential(20).inner(-0.1, 0.1, 6)
+    returns = textbook.window(30)
+    loss = dz.Exponential(20).inner(-0.1, 0.1, 6)
     normals = np.vstack([-np.ones(4), np.random.default_rng(0).normal(size=(2, 4))])
     support = dz.Polyhedron(normals, (returns.to_numpy() @ normals.T).max(axis=0))
     constraints = [dz.Bounds({"AAA": 0.6})]
@@ -98,14 +100,16 @@ def test_a_risk_of_thousands_of_volatilities_is_proven(norm):
 
 def test_every_worst_case_scenario_lies_in_the_support():
     returns = textbook.window(40)
-    low, high = returns.min() - 0.002, returns.max() + 0.002
+    low = returns.min() - 0.002
+    high = returns.max() + 0.002
     risk = dz.ShortfallRisk(ambiguity=dz.Kantorovich(0.01, "max", dz.Box(low, high)))
     scenarios = dz.Optimizer(risk).solve(returns).worst_case.scenarios
     assert np.maximum(low - scenarios, scenarios - high).max(axis=None) < 1e-9
 
 
 def test_series_align_by_label_on_a_numbered_window():
-    numbered, risk = RETURNS.reset_index(drop=True), dz.ShortfallRisk()
+    numbered = RETURNS.reset_index(drop=True)
+    risk = dz.ShortfallRisk()
     p = pd.Series(np.arange(60) / 1770)
     in_order = risk.evaluate(numbered, 0.25, probabilities=p)
     assert risk.evaluate(numbered, 0.25, probabilities=p[::-1]) == pytest.approx(in_order, abs=1e-12)
@@ -161,21 +165,25 @@ def test_a_moment_set_can_choose_riskless_assets(example_returns, seed):
 
 def test_a_low_power_keeps_its_curvature_where_it_starts_to_rise():
     curve = dz.Power(1.5).curve(1e-3, 0.01)
-    w, step = np.array([(1e-6 - 1) / curve.k]), 1e-9
+    w = np.array([(1e-6 - 1) / curve.k])
+    step = 1e-9
     assert curve.curvature(w) == pytest.approx(
         (curve.slope(w + step) - curve.slope(w - step)) / (2 * step), rel=1e-4
     )
 
 
 def test_weights_that_miss_a_limit_by_dust_are_moved_inside_and_proven(monkeypatch):
-    returns, held = textbook.window(), np.full(4, 0.25)
+    returns = textbook.window()
+    held = np.full(4, 0.25)
     optimizer = dz.Optimizer(None, [dz.MaxTurnover(0.1)], path="conic")
-    exact, offer = optimizer.solve(returns, holdings=held), Proof.offer
+    exact = optimizer.solve(returns, holdings=held)
+    offer = Proof.offer
 
     def overshoot(proof, x):
         offer(proof, held + (x - held) * (1 if rescuing else 1 + 1e-6))
 
-    rescuing, rescue = [], Proof.rescue
+    rescuing = []
+    rescue = Proof.rescue
     monkeypatch.setattr(Proof, "offer", overshoot)
     monkeypatch.setattr(Proof, "rescue", lambda proof, x: (rescuing.append(x), rescue(proof, x)))
     solution = optimizer.solve(returns, holdings=held)

@@ -107,7 +107,8 @@ def test_the_same_calls_give_the_same_bits_whatever_else_is_solved(window, name)
             solution = optimizer.solve(window(day))
             yield solution.weights.tolist(), solution.risk, solution.gap, solution.path
 
-    optimizer, other = optimizer_for(name), optimizer_for("max", dz.Bounds(0, 0.3))
+    optimizer = optimizer_for(name)
+    other = optimizer_for("max", dz.Bounds(0, 0.3))
     first = list(answers(optimizer))
     assert list(answers(optimizer_for(name), lambda day: other.solve(window(500 + day)))) == first
     assert list(answers(copy.copy(optimizer))) == first
@@ -189,7 +190,9 @@ def test_a_problem_beyond_the_limits_is_refused_before_any_solve(monkeypatch, sh
 def plain_optimum(returns, ambiguity, cap):
     """The least risk under the default loss, in plain cvxpy. It works in percent, to be well scaled."""
     rows, assets = returns.shape
-    x, t, loss = cp.Variable(assets), cp.Variable(), cp.Variable(rows)
+    x = cp.Variable(assets)
+    t = cp.Variable()
+    loss = cp.Variable(rows)
     z = -100 * returns @ x - t
     rules = [x >= 0, x <= cap, cp.sum(x) == 1, loss >= 0.05 * z, loss >= z - 90, loss >= 4 * z + 100]
     if isinstance(ambiguity, dz.Kantorovich):
@@ -198,7 +201,8 @@ def plain_optimum(returns, ambiguity, cap):
     elif isinstance(ambiguity, dz.Mixture):
         rules += [cp.mean(loss[group]) <= 0 for group in np.array_split(np.arange(rows), ambiguity.groups)]
     else:  # KL: the worst mean is the least of s * (radius + log E exp(loss / s))
-        s, terms = cp.Variable(nonneg=True), cp.Variable(rows)
+        s = cp.Variable(nonneg=True)
+        terms = cp.Variable(rows)
         rules += [cp.ExpCone(loss + s * ambiguity.radius, s * np.ones(rows), terms), cp.mean(terms) <= s]
     return cp.Problem(cp.Minimize(t), rules).solve(solver=cp.CLARABEL) / 100
 
@@ -206,7 +210,9 @@ def plain_optimum(returns, ambiguity, cap):
 @pytest.mark.parametrize("seed", range(30))
 def test_the_gap_brackets_the_optimum_of_plain_cvxpy(seed):
     rng = np.random.default_rng(seed)
-    rows, assets, radius = rng.integers(10, 120), rng.integers(2, 15), 10 ** rng.uniform(-5, -1)
+    rows = rng.integers(10, 120)
+    assets = rng.integers(2, 15)
+    radius = 10 ** rng.uniform(-5, -1)
     returns = rng.standard_t(4, (rows + 5, assets)) + rng.standard_normal((rows + 5, 1))
     returns *= rng.uniform(0.003, 0.02, assets)
     if seed % 3 == 0:
@@ -217,7 +223,8 @@ def test_the_gap_brackets_the_optimum_of_plain_cvxpy(seed):
     optimizer = dz.Optimizer(dz.ShortfallRisk(ambiguity=ambiguity), [dz.Bounds(0, cap)])
     for start in (0, 1, 5):
         sample = returns[start : start + rows]
-        solution, best = optimizer.solve(sample), plain_optimum(sample, ambiguity, cap)
+        solution = optimizer.solve(sample)
+        best = plain_optimum(sample, ambiguity, cap)
         noise = 3e-8 * max(1, best)  # of the plain solve
         assert solution.risk - solution.gap - noise <= best <= solution.risk + noise
         assert solution.gap <= 1e-5 * np.median(sample.std(axis=0))
