@@ -20,7 +20,7 @@ logger = logging.getLogger("drsr")
 
 
 @contextmanager
-def filters() -> Iterator[None]:
+def guard_warning_filters() -> Iterator[None]:
     """Restore Python's warning filters after the block, as `warnings.catch_warnings` does, but thread-safely.
 
     The filters belong to the whole process. If two threads' blocks overlapped, the one that ended last would

@@ -43,7 +43,7 @@ class SolverError(DRSRError):
     """No solver could prove a portfolio optimal."""
 
 
-def reason(error: Exception) -> str:
+def error_sentence(error: Exception) -> str:
     """Return any error as a sentence that ends in one full stop, for a note or a log."""
     # The package's own messages are written for users. Another, such as a KeyError's, needs its type.
     is_written_for_users = isinstance(error, click.ClickException)

@@ -1,6 +1,6 @@
 """Counts and lists as they read in a message."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 
 def plural(count: int, noun: str, nouns: str = "") -> str:
@@ -22,3 +22,13 @@ def first_few(texts: Iterable[str], most: int = 4) -> str:
 def listing(names: Iterable[object], most: int = 6) -> str:
     """Return the first few names, each quoted as Python would, and count the rest."""
     return first_few(map(repr, names), most)
+
+
+def unused_name(name: str, taken: Container[str], numbered: str = "{name} ({number})") -> str:
+    """Return the name or, if it is taken, the first `numbered` one that is free, as in "SAA (2)"."""
+    candidate = name
+    number = 1
+    while candidate in taken:
+        number += 1
+        candidate = numbered.format(name=name, number=number)
+    return candidate

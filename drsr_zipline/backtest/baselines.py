@@ -13,7 +13,7 @@ from drsr_zipline.optimize.equal_weight import EqualWeight
 from drsr_zipline.optimize.objectives import Nearest, read_objective
 from drsr_zipline.optimize.optimizer import Optimizer
 from drsr_zipline.optimize.snapshots import remembering, snapshot
-from drsr_zipline.optimize.solver.written import frozen
+from drsr_zipline.optimize.solver.user_cvxpy import freeze
 from drsr_zipline.risk.ambiguity.empirical import Empirical
 from drsr_zipline.risk.losses import PiecewiseLinear
 from drsr_zipline.risk.sample import read_sample
@@ -121,7 +121,7 @@ def replica(optimizer: OptimizerLike, returns: pd.DataFrame, saa: bool) -> Optim
         # The payoff's last answer was about the original's scenarios. For other rows it must be asked again.
         has_other_rows = len(twin.scenarios) < len(original.scenarios)
         with remembering() if has_other_rows else nullcontext():
-            twin.payoff = frozen(twin.payoff, sample)
+            twin.payoff = freeze(twin.payoff, sample)
     return twin
 
 

@@ -6,8 +6,9 @@ import pandas as pd
 from drsr_zipline.console import logger
 from drsr_zipline.decision.table import as_numbers, as_table, is_oldest_first, out_of_order
 from drsr_zipline.errors import InputError
-from drsr_zipline.inputs.dates import dates_of, row_name
-from drsr_zipline.risk.sample import MAX_VALUES, read_sample
+from drsr_zipline.inputs.dates import label_dates, row_name
+from drsr_zipline.risk.returns_table import MAX_VALUES
+from drsr_zipline.risk.sample import read_sample
 from drsr_zipline.typing import Returns
 
 
@@ -81,7 +82,7 @@ def _sorted_by_date(table: pd.DataFrame) -> pd.DataFrame:
     labels = table.index
     if is_oldest_first(labels):
         return table
-    dates = dates_of(labels)
+    dates = label_dates(labels)
     if dates is None or not (labels.is_unique and labels.is_monotonic_increasing):
         raise out_of_order(table)
     logger.warning("walk_forward: the rows were sorted as text, and have been put oldest first")

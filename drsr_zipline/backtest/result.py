@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from drsr_zipline.inputs.dates import dates_of, row_name
+from drsr_zipline.inputs.dates import label_dates, row_name
 from drsr_zipline.inputs.spacing import TRADING_DAYS, periods_per_year
 from drsr_zipline.notebook import card
 from drsr_zipline.optimize.calibration import LimitState
@@ -56,7 +56,7 @@ class WalkForward:
         return f"WalkForward({len(self.returns)} returns, decisions {dict(self.counts)})"
 
     def _repr_html_(self) -> str:
-        dates = dates_of(self.returns.index)
+        dates = label_dates(self.returns.index)
         rows_a_year = TRADING_DAYS if dates is None else periods_per_year(dates)
         wealth = (1 + self.returns).cumprod()
         peak = wealth.cummax().clip(lower=1)  # the first wealth, of 1, is a peak too

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.errors import InputError
-from drsr_zipline.inputs.dates import ends_of, is_timed, last_rows, row_name, times_of
+from drsr_zipline.inputs.dates import has_time_of_day, label_times, last_known_rows, last_moments, row_name
 from drsr_zipline.inputs.spacing import HOLIDAY_WEEKEND
 from drsr_zipline.warning import WarningMessage
 
@@ -14,7 +14,7 @@ class SignalTable:
 
     Attributes
     ----------
-    is_timed
+    has_time_of_day
         Whether its labels are moments, and not whole days or longer periods.
     zone
         The time zone of its labels, if any.
@@ -23,8 +23,8 @@ class SignalTable:
     def __init__(self, table: pd.DataFrame, name: str) -> None:
         if table.empty:
             raise InputError(f"The {name} table is empty. Give it a row for each date and a column an asset.")
-        times = times_of(table.index)
-        self.is_timed = times is not None and is_timed(times)
+        times = label_times(table.index)
+        self.has_time_of_day = times is not None and has_time_of_day(times)
         self.zone = getattr(table.index, "tz", None)
         self._table = table
         self._name = name
@@ -33,7 +33,7 @@ class SignalTable:
 
     def positions(self, decisions: pd.Index) -> np.ndarray:
         """Return the position of the row that counts at each decision, or -1 if there is none yet."""
-        return last_rows(self._table.index, decisions, f"The {self._name} table")
+        return last_known_rows(self._table.index, decisions, f"The {self._name} table")
 
     def row(self, position: int) -> pd.Series:
         return self._table.iloc[position]
@@ -66,5 +66,5 @@ def _stale_age(times: pd.Index) -> float | pd.Timedelta | None:
 
 def _ends_or_labels(labels: pd.Index) -> pd.Index:
     """Return when each label ends, or the labels themselves if they are no dates."""
-    times = times_of(labels)
-    return labels if times is None else ends_of(times)
+    times = label_times(labels)
+    return labels if times is None else last_moments(times)

@@ -114,13 +114,13 @@ class Simulation:
         state = self._track_record.state
         lookback = self._policy.lookback
         if self._account.wealth <= 0:
-            return Decision.idle(date, "empty", "all wealth is lost", holdings, state)
+            return Decision.idle(date, "empty", "all wealth is lost", holdings=holdings, state=state)
         returns = self._market.history(row, lookback)
         if len(returns) < lookback:
             return self._track_record.decide(self._policy, returns, holdings=holdings)
         if self._mandate.starts_after(row):
             reason = f"in cash until the {self._mandate.signal_name} table has a row"
-            return Decision.idle(date, "warmup", reason, holdings, state)
+            return Decision.idle(date, "warmup", reason, holdings=holdings, state=state)
 
         arguments = self._mandate.arguments(row)
         decision = self._track_record.decide(self._policy, returns, holdings=holdings, **arguments)

@@ -13,7 +13,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from drsr_zipline.batch import fingerprints
-from drsr_zipline.batch.runner import POLL_SECONDS, Job, Outcome, run_one
+from drsr_zipline.batch.runner import POLL_SECONDS, Job, JobResult, run_one
 from drsr_zipline.batch.tally import note
 from drsr_zipline.data.bundles import registry
 from drsr_zipline.data.bundles.ingestions import find_ingestion
@@ -84,7 +84,7 @@ def run_all(
     client: "Client",
     jobs: Mapping[str, Job],
     environment: Record,
-    condense: Callable[[Outcome], Record],
+    condense: Callable[[JobResult], Record],
     finished: Callable[[str, Record], None],
     waiting: Callable[[str], None],
 ) -> None:
@@ -224,7 +224,7 @@ def _mismatch(bundle: str, environment: Record) -> str:
     return ""
 
 
-def _backtest(job: Job, environment: Record, condense: Callable[[Outcome], Record]) -> Record:
+def _backtest(job: Job, environment: Record, condense: Callable[[JobResult], Record]) -> Record:
     """Run a job on this worker's copy of the bundle, and return what `condense` makes of its outcome."""
     from distributed import get_worker
 

@@ -11,7 +11,7 @@ from contextlib import closing
 from importlib import metadata
 from pathlib import Path
 
-from drsr_zipline.data.bundles.block import extension_path
+from drsr_zipline.data.bundles.extension_block import extension_path
 from drsr_zipline.typing import Record
 
 PACKAGE_FOLDER = Path(__file__).resolve().parents[1]

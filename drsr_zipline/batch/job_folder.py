@@ -17,4 +17,4 @@ class JobFolder:
         self.algorithm = path / "algorithm.py"  # the job's source, for zipline to read
         self.progress = path / "progress"  # a few words, such as "40%"
         self.results = path / "results"  # zipline's pickled frame
-        self.outcome = path / "outcome"  # the other fields of the `Outcome`, in JSON. It is written last.
+        self.outcome = path / "outcome"  # the other fields of the `JobResult`, in JSON. It is written last.

@@ -59,7 +59,7 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class JobResult:
     """How a job ended.
 
     Attributes
@@ -114,7 +114,7 @@ class Process:
         except OSError:
             return "starting"
 
-    def outcome(self) -> Outcome | None:
+    def outcome(self) -> JobResult | None:
         """Return how the job ended, or None while it runs."""
         exit_status = self._child.poll()
         if exit_status is None:
@@ -123,15 +123,15 @@ class Process:
         try:
             fields = json.loads(self._folder.outcome.read_bytes())
         except (OSError, ValueError):  # the process died before it had written them
-            return Outcome(reason=self._describe_death(exit_status))
+            return JobResult(reason=self._describe_death(exit_status))
         if fields.get("reason") or self._job.rehearsals:
-            return Outcome(**fields)
+            return JobResult(**fields)
 
         try:
             perf = pd.read_pickle(self._folder.results)
         except Exception as error:  # unpickling can raise anything
-            return Outcome(reason=f"Its results cannot be opened ({error}). Record only plain values.")
-        return Outcome(perf=perf, **fields)
+            return JobResult(reason=f"Its results cannot be opened ({error}). Record only plain values.")
+        return JobResult(perf=perf, **fields)
 
     def _describe_death(self, exit_status: int) -> str:
         """Return how the process ended without an outcome, and the last line that it printed."""
@@ -184,7 +184,7 @@ def _start_child(folder: JobFolder) -> subprocess.Popen[bytes]:
 def run_all(
     jobs: Mapping[str, Job],
     at_once: int | None,
-    finished: Callable[[str, Outcome], None],
+    finished: Callable[[str, JobResult], None],
     waiting: Callable[[str], None],
 ) -> None:
     """Run jobs on this machine, several at a time.
@@ -228,11 +228,11 @@ def _usable_cores() -> int:
     return os.cpu_count() or 1
 
 
-def run_one(job: Job, is_abandoned: Callable[[], bool] = lambda: False) -> Outcome:
+def run_one(job: Job, is_abandoned: Callable[[], bool] = lambda: False) -> JobResult:
     """Run a job to its end, or until `is_abandoned` returns true, and return its outcome."""
     with Process(job) as process:
         while (outcome := process.outcome()) is None:
             if is_abandoned():
-                return Outcome(reason="It was cancelled.")
+                return JobResult(reason="It was cancelled.")
             time.sleep(POLL_SECONDS)
         return outcome

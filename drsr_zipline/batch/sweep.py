@@ -1,7 +1,7 @@
 """A strategy's backtests over a grid, which uses the runs already saved and saves each new one.
 
 A *run* here is a finished job in plain values, as a worker sends it and the store saves it. It has either the
-`reason` for its failure, or its `trial`, which is what the sweep's report needs, and the `inputs` it read.
+`reason` for its failure, or its `to_trial`, which is what the sweep's report needs, and the `inputs` it read.
 """
 
 import tempfile
@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from drsr_zipline.batch import cluster, fingerprints, runner, store
 from drsr_zipline.batch.grid import combinations, covering_combinations
-from drsr_zipline.batch.runner import Job, Outcome
+from drsr_zipline.batch.runner import Job, JobResult
 from drsr_zipline.batch.tally import Tally, note
 from drsr_zipline.errors import InputError
-from drsr_zipline.report.sweep import trial
+from drsr_zipline.report.sweep import to_trial
 from drsr_zipline.typing import Record
 
 if TYPE_CHECKING:
@@ -115,7 +115,7 @@ class _SweepRuns:
                 self._add(label, run)
                 tally.finished(label, self._failures.get(label, ""))
 
-            def on_outcome(label: str, outcome: Outcome) -> None:
+            def on_outcome(label: str, outcome: JobResult) -> None:
                 on_run(label, _condense(outcome))
 
             if client is None:
@@ -157,12 +157,12 @@ class _SweepRuns:
             note(f"The run is in the table, but could not be saved in {self._folder}: {error}")
 
 
-def _condense(outcome: Outcome) -> Record:
+def _condense(outcome: JobResult) -> Record:
     """Return an outcome as a run. On a cluster the worker does this, so that zipline's frame is not sent."""
     if outcome.perf is None:
         return {"reason": outcome.reason}
     try:
-        return {"inputs": outcome.inputs, "trial": trial(outcome.perf)}
+        return {"inputs": outcome.inputs, "trial": to_trial(outcome.perf)}
     except InputError as error:
         return {"reason": error.message}
 

@@ -6,7 +6,8 @@ import click
 
 from drsr_zipline.console import echo
 from drsr_zipline.data.bundles import registry
-from drsr_zipline.data.files import changing_root
+from drsr_zipline.data.bundles.registry import ingestion_time
+from drsr_zipline.data.files import explain_write_errors
 from drsr_zipline.errors import InputError
 
 _MANIFEST_FIELDS = ["assets", "first", "last", "calendar"]
@@ -43,31 +44,31 @@ def remove(name: str) -> None:
 
     Every ingestion of it goes. The files that it was made from are not touched.
     """
-    from drsr_zipline.data.bundles.ingestions import load_extension, registered_by_another
+    from drsr_zipline.data.bundles.ingestions import is_registered_by_another, load_extension
 
-    with changing_root():
+    with explain_write_errors():
         # The user's extension may register a bundle of the same name, whose data must be spared.
         load_extension()
-        registry.remove(name, shared=registered_by_another(name))
+        registry.remove(name, shared=is_registered_by_another(name))
     echo(f"Removed the bundle {name}.")
 
 
 def _describe_bundle(name: str) -> list[str]:
     """Return the cells under `_HEADINGS` for a bundle's newest ingestion. Raise if it cannot be read."""
-    registry.entry(name)  # raises if the entry is damaged, or from a later release
-    ingestions = registry.ingestions(name)
+    registry.read_entry(name)  # raises if the entry is damaged, or from a later release
+    ingestions = registry.ingestion_folders(name)
     if not ingestions:
         raise InputError(f"no data. Ingest it again, or run `drsr remove {name}`.")
     newest = ingestions[-1]
-    manifest = registry.manifest(newest)
+    manifest = registry.read_manifest(newest)
     manifest_cells = [str(manifest[field]) for field in _MANIFEST_FIELDS]
     return [name, *manifest_cells, _ingestion_time(newest)]
 
 
 def _ingestion_time(ingestion: Path) -> str:
     """Return "2024-06-28 17:05" for the folder that zipline names 2024-06-28T17;05;09.123456."""
-    to_the_minute = ingestion.name[: len("2024-06-28T17;05")]
-    return to_the_minute.replace("T", " ").replace(";", ":")
+    to_the_minute = ingestion_time(ingestion)[: len("2024-06-28T17:05")]
+    return to_the_minute.replace("T", " ")
 
 
 def _print_table(rows: list[list[str]]) -> None:

@@ -10,7 +10,7 @@ from drsr_zipline.cli.outputs import Outputs, deliver_report, output_options
 from drsr_zipline.cli.running import STRATEGY_FILE, Backtest, backtest_options, jobs_option
 
 if TYPE_CHECKING:
-    from drsr_zipline.batch.runner import Job, Outcome
+    from drsr_zipline.batch.runner import Job, JobResult
 
 
 @click.command()
@@ -34,9 +34,9 @@ def compare_strategies(
     outputs.check(inputs=strategies)
 
     from drsr_zipline.report.report import Report
-    from drsr_zipline.report.results.runs import labelled
+    from drsr_zipline.report.results.runs import label_results
 
-    labels = labelled(list(strategies))
+    labels = label_results(list(strategies))
     jobs = dict(zip(labels, backtest.make_jobs(strategies), strict=True))
     outcomes = _run_with_progress(jobs, at_once)
 
@@ -51,7 +51,7 @@ def compare_strategies(
     deliver_report(Report(results, failures=failures, risk_free=outputs.risk_free), outputs)
 
 
-def _run_with_progress(jobs: Mapping[str, "Job"], at_once: int | None) -> dict[str, "Outcome"]:
+def _run_with_progress(jobs: Mapping[str, "Job"], at_once: int | None) -> dict[str, "JobResult"]:
     """Run the jobs, print a line as each one ends, and return their outcomes by label."""
     from drsr_zipline.batch.runner import run_all
     from drsr_zipline.batch.tally import Tally, note
@@ -59,7 +59,7 @@ def _run_with_progress(jobs: Mapping[str, "Job"], at_once: int | None) -> dict[s
     outcomes = {}
     with Tally(len(jobs)) as tally:
 
-        def record_outcome(label: str, outcome: "Outcome") -> None:
+        def record_outcome(label: str, outcome: "JobResult") -> None:
             outcomes[label] = outcome
             tally.finished(label, outcome.reason)
             if outcome.unread:

@@ -9,7 +9,7 @@ from drsr_zipline.cli.outputs import Outputs, output_options
 from drsr_zipline.cli.running import Backtest, end_option, jobs_option, start_option
 from drsr_zipline.cli.setup import setup
 from drsr_zipline.console import echo
-from drsr_zipline.data.files import shipped
+from drsr_zipline.data.files import shipped_folder
 
 
 @click.command()
@@ -26,7 +26,7 @@ def demo(
     Each trades the example bundle. The table is printed, and the page is written to the working folder.
     """
     context.invoke(setup)
-    folder = shipped("strategies")
+    folder = shipped_folder("strategies")
     echo(f"Comparing the strategies in {folder}")
     strategies = sorted(folder.glob("*.py"), key=_recommended_first)
     compare_strategies(strategies, Backtest(start=start, end=end), outputs, at_once=jobs)

@@ -8,7 +8,7 @@ import click
 
 from drsr_zipline.cli.reading import reading_options
 from drsr_zipline.console import echo
-from drsr_zipline.data.files import shipped
+from drsr_zipline.data.files import shipped_folder
 
 
 @click.command()
@@ -35,7 +35,7 @@ def ingest(
 
 def _first_backtest_command(bundle: str) -> str:
     """Return a shell command, ready to paste, that backtests the recommended strategy on a bundle."""
-    strategy = shipped("strategies") / "drsr_recommended.py"
+    strategy = shipped_folder("strategies") / "drsr_recommended.py"
     if strategy.is_relative_to(Path.cwd()):
         strategy = strategy.relative_to(Path.cwd())
     return f"zipline run -f {shlex.quote(str(strategy))} -b {bundle}"

@@ -4,8 +4,8 @@ import click
 
 from drsr_zipline.console import echo
 from drsr_zipline.data.bundles import registry
-from drsr_zipline.data.bundles.block import add_block, extension_path, remove_block
-from drsr_zipline.data.files import changing_root
+from drsr_zipline.data.bundles.extension_block import add_block, extension_path, remove_block
+from drsr_zipline.data.files import explain_write_errors
 
 
 @click.command()
@@ -16,7 +16,7 @@ def setup(undo: bool) -> None:
     Adds one marked block to extension.py in zipline's folder ($ZIPLINE_ROOT, by default ~/.zipline) and
     keeps the rest of that file. It is safe to repeat.
     """
-    with changing_root():
+    with explain_write_errors():
         if undo:
             _uninstall()
         else:
@@ -25,7 +25,7 @@ def setup(undo: bool) -> None:
 
 def _install() -> None:
     """Add the block to zipline's `extension.py` and ingest the example bundle, unless they are current."""
-    from drsr_zipline.data.bundles.example import example_is_current, ingest_example
+    from drsr_zipline.data.bundles.example_bundle import example_is_current, ingest_example
     from drsr_zipline.data.example import EXAMPLE_BUNDLE
 
     path = extension_path()

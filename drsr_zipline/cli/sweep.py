@@ -9,6 +9,7 @@ from drsr_zipline.batch.grid import combinations, label, read_grid
 from drsr_zipline.cli.outputs import Outputs, output_options
 from drsr_zipline.cli.running import STRATEGY_FILE, Backtest, backtest_options, jobs_option
 from drsr_zipline.console import echo
+from drsr_zipline.data.bundles.registry import ingestion_time
 from drsr_zipline.data.files import zipline_root
 from drsr_zipline.errors import InputError
 
@@ -79,7 +80,7 @@ def sweep(
 def _describe_shared_settings(job: "Job") -> dict[str, str]:
     """Return what all the runs of a sweep have in common, by the heading that it has on the page."""
     settings = job.settings
-    ingested_at = settings.ingestion.name.replace(";", ":")  # zipline's folders have ; for the : of a time
+    ingested_at = ingestion_time(settings.ingestion)
     return {
         "Data": f"bundle {settings.bundle}, ingested {ingested_at}",
         "Backtests": f"{settings.start:%Y-%m-%d} to {settings.end:%Y-%m-%d}",
@@ -90,11 +91,11 @@ def _describe_shared_settings(job: "Job") -> dict[str, str]:
 
 def _deliver_sweep(results: "Sweep", outputs: Outputs) -> None:
     """Print a sweep's table and write its files. Exit with status 1 if a run failed."""
+    from drsr_zipline.report.phrases import describe_failures
     from drsr_zipline.report.render.heatmap import render
-    from drsr_zipline.report.render.terminal import wrapped
+    from drsr_zipline.report.render.terminal import wrap_paragraphs
 
-    failure_notes = [f"{name} gave no results. {reason}" for name, reason in results.failures.items()]
-    remarks = wrapped([results.verdict, *results.notes, *failure_notes])
+    remarks = wrap_paragraphs([results.verdict, *results.notes, *describe_failures(results.failures)])
     table = results.cells().to_string(index=False)
     echo(f"{results.heading}\n\n{table}\n\n{remarks}\n")
 

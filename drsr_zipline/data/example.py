@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from drsr_zipline.data.files import shipped
+from drsr_zipline.data.files import shipped_folder
 
 EXAMPLE_BUNDLE = "drsr-example"
-EXAMPLE_FOLDER = shipped("bundles") / EXAMPLE_BUNDLE
+EXAMPLE_FOLDER = shipped_folder("bundles") / EXAMPLE_BUNDLE
 
 
 def example_prices() -> pd.DataFrame:

@@ -19,7 +19,7 @@ def zipline_root() -> Path:
 
 
 @contextmanager
-def changing_root() -> Iterator[None]:
+def explain_write_errors() -> Iterator[None]:
     """Turn a failure to write in zipline's folder, within the block, into an error with a remedy."""
     try:
         yield
@@ -30,7 +30,7 @@ def changing_root() -> Iterator[None]:
         ) from error
 
 
-def shipped(folder: str) -> Path:
+def shipped_folder(folder: str) -> Path:
     """Return the `bundles` or `strategies` folder: inside an installed wheel, or at the top of a checkout."""
     package = Path(__file__).resolve().parents[1]
     installed = package / "_shipped" / folder

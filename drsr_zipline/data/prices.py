@@ -13,7 +13,7 @@ from drsr_zipline.wording import plural
 
 # One ticker's prices without the overhead of a DataFrame: its sorted days, counted from 1970, and its values.
 # Those are a vector of closes, or a matrix of whole bars with the columns below.
-Compact: TypeAlias = tuple[np.ndarray, np.ndarray]
+CompactBars: TypeAlias = tuple[np.ndarray, np.ndarray]
 
 _BAR_COLUMNS = ["open", "high", "low", "close", "volume"]
 _CLOSE_COLUMN = _BAR_COLUMNS.index("close")
@@ -26,7 +26,7 @@ def action_table(value: str, rows: list[tuple[str, np.datetime64, float]] | None
 
 
 class Bars(UserDict[str, pd.DataFrame]):
-    """Frames of bars by ticker, each kept in its `Compact` form until it is first asked for.
+    """Frames of bars by ticker, each kept in its `CompactBars` form until it is first asked for.
 
     Many uses need only the closes, and a table of closes would grow sixfold as frames of whole bars.
     """
@@ -62,7 +62,7 @@ class Prices:
     dividends: pd.DataFrame = field(default_factory=lambda: action_table("amount"))
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    _traded: dict[str, Compact] | None = None  # the closes as traded, of tickers whose bars are adjusted
+    _traded: dict[str, CompactBars] | None = None  # the closes as traded, of tickers whose bars are adjusted
 
     @cached_property
     def close(self) -> pd.DataFrame:
@@ -96,12 +96,12 @@ class Prices:
     def __repr__(self) -> str:
         return f"<Prices: {self._describe_extent()}>"
 
-    def _compact_closes(self) -> dict[str, Compact]:
+    def _compact_closes(self) -> dict[str, CompactBars]:
         """Return a new dict of the closes in `bars`, without expanding any of them to a frame."""
         stored = self.bars.data if isinstance(self.bars, Bars) else self.bars
         return {ticker: _extract_closes(bars) for ticker, bars in stored.items()}
 
-    def _share_growth(self, closes: dict[str, Compact]) -> dict[str, np.ndarray]:
+    def _share_growth(self, closes: dict[str, CompactBars]) -> dict[str, np.ndarray]:
         """Return the shares that one share becomes on each day, for the tickers with a corporate action.
 
         That is (1 + dividend / close) * split ratio, with the dividend spent on more shares.
@@ -145,7 +145,7 @@ class _LocatedActions(NamedTuple):
 
 
 def _locate_actions(
-    actions: pd.DataFrame, column: str, closes: dict[str, Compact]
+    actions: pd.DataFrame, column: str, closes: dict[str, CompactBars]
 ) -> Iterator[_LocatedActions]:
     """Yield each ticker's actions, at the first close on or after their dates. Any later one is dropped."""
     priced_actions = actions[actions["ticker"].isin(closes)]
@@ -158,7 +158,7 @@ def _locate_actions(
         yield _LocatedActions(ticker, rows[has_close], sizes[has_close])
 
 
-def _expand_to_frame(compact: Compact) -> pd.DataFrame:
+def _expand_to_frame(compact: CompactBars) -> pd.DataFrame:
     """Return whole bars. A lone close also serves as the open, high and low, with an unknown volume."""
     days, values = compact
     if values.ndim == 1:
@@ -167,7 +167,7 @@ def _expand_to_frame(compact: Compact) -> pd.DataFrame:
     return pd.DataFrame(values, index=_date_index(days), columns=_BAR_COLUMNS)
 
 
-def _extract_closes(bars: Compact | pd.DataFrame) -> Compact:
+def _extract_closes(bars: CompactBars | pd.DataFrame) -> CompactBars:
     """Return the days and closes of one ticker's bars, in whichever form they are."""
     if not isinstance(bars, tuple):
         days = bars.index.to_numpy("datetime64[D]").astype(np.int32)
@@ -178,7 +178,7 @@ def _extract_closes(bars: Compact | pd.DataFrame) -> Compact:
     return days, values[:, _CLOSE_COLUMN]
 
 
-def _join_closes(closes: dict[str, Compact]) -> pd.DataFrame:
+def _join_closes(closes: dict[str, CompactBars]) -> pd.DataFrame:
     """Return the tickers' closes as one table of dates by tickers, NaN where a ticker has none."""
     all_days = np.array([], np.int32)
     for days, _ in closes.values():

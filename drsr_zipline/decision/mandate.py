@@ -9,11 +9,11 @@ import pandas as pd
 
 from drsr_zipline.decision.shortlist import Shortlist, mask_of
 from drsr_zipline.errors import InputError
-from drsr_zipline.inputs.by_ticker import by_name, check_tickers
+from drsr_zipline.inputs.by_ticker import check_tickers, values_by_ticker
 from drsr_zipline.inputs.callbacks import call_user_function
 from drsr_zipline.optimize.allocation import Allocation, Untouched
 from drsr_zipline.optimize.constraints.base import Constraint, read_constraints
-from drsr_zipline.optimize.objectives import ALPHA_OR_TARGET
+from drsr_zipline.optimize.objectives import BOTH_ALPHA_AND_TARGET
 from drsr_zipline.typing import ByAsset, OptimizerLike, Record, Tickers
 from drsr_zipline.warning import WarningMessage
 from drsr_zipline.wording import listing
@@ -26,7 +26,7 @@ ConstraintsArgument: TypeAlias = Constraints | Callable[[pd.DataFrame], Constrai
 def check_mandate(optimizer: OptimizerLike, alpha: object, target: object, constraints: object) -> None:
     """Refuse what the optimizer would have to ignore."""
     if alpha is not None and target is not None:
-        raise InputError(ALPHA_OR_TARGET)
+        raise InputError(BOTH_ALPHA_AND_TARGET)
     ignores_target = target is not None and not isinstance(optimizer, Untouched)
     if isinstance(optimizer, Allocation) and (ignores_target or constraints):
         raise InputError(
@@ -144,7 +144,7 @@ def _by_ticker(
     """Return a mapping or a sequence as floats by ticker, with NaN for any kind of missing value."""
     if isinstance(signal, pd.Series) and signal.dtype == float and signal.index.equals(assets):
         return signal
-    named = by_name(signal, name, [*assets, *universe])
+    named = values_by_ticker(signal, name, [*assets, *universe])
     if named is None:
         named = dict(zip(positions, np.asarray(signal), strict=True))
     check_tickers(named, assets, name, universe)

@@ -160,13 +160,13 @@ class Policy:
         state = add_realised(_read_state(state, table.index), realised)
         if len(table) < self.lookback:
             reason = f"in cash until there are {self.lookback} rows"
-            return Decision.idle(today, "warmup", reason, held, state)
+            return Decision.idle(today, "warmup", reason, holdings=held, state=state)
 
         # Which assets have a usable window, and all that the mandate needs of them?
         shortlist = Shortlist(table, self.lookback, self.on_missing, facts)
         mandate = ask_mandate(shortlist, alpha, target, constraints, columns=columns, universe=facts.universe)
         if mandate is None:
-            return Decision.idle(today, "unchanged", UNCHANGED, held, state)
+            return Decision.idle(today, "unchanged", UNCHANGED, holdings=held, state=state)
         mandate.strike_off_lacking(shortlist, self.optimizer)
         usable = shortlist.window().returns
         warnings = mandate.warnings(usable.columns)

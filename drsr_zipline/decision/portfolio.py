@@ -8,7 +8,7 @@ import pandas as pd
 from drsr_zipline.decision.facts import Facts
 from drsr_zipline.decision.shortlist import Shortlist, mask_of, note
 from drsr_zipline.errors import InputError, WeightsError
-from drsr_zipline.inputs.by_ticker import by_asset, by_name, check_tickers, spelling
+from drsr_zipline.inputs.by_ticker import align_to_assets, check_tickers, ticker_translator, values_by_ticker
 from drsr_zipline.inputs.dates import row_name
 from drsr_zipline.typing import Array, ByAsset, Record, Tickers
 from drsr_zipline.wording import listing
@@ -20,11 +20,11 @@ def read_held_weights(holdings: ByAsset | None, columns: pd.Index, universe: Tic
         return pd.Series(0.0, columns)
     tickers = columns
     if len(universe):
-        named = by_name(holdings, "holdings", [*columns, *universe]) or {}
+        named = values_by_ticker(holdings, "holdings", [*columns, *universe]) or {}
         check_tickers(named, columns, "holdings", universe)
         others = [ticker for ticker in named if ticker not in columns]
         tickers = columns.append(pd.Index(others)) if others else columns
-    weights = by_asset(holdings, tickers, "holdings", default=0.0)
+    weights = align_to_assets(holdings, tickers, "holdings", default=0.0)
     if not np.isfinite(weights).all():
         raise InputError("holdings must be finite weights.")
     return pd.Series(weights, tickers, copy=True)
@@ -134,7 +134,7 @@ def _find_halted(tickers: pd.Index, has_no_close: np.ndarray, frozen: Tickers, f
     if isinstance(frozen, str):
         raise InputError(f"frozen takes a list of tickers: write [{frozen!r}].")
     if len(frozen):
-        frozen = list(map(spelling(tickers), frozen))
+        frozen = list(map(ticker_translator(tickers), frozen))
         check_tickers(frozen, tickers, "frozen")
     is_halted = mask_of(tickers, frozen)
     if facts.halted is None:

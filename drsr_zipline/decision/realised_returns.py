@@ -10,7 +10,7 @@ import pandas as pd
 
 from drsr_zipline.decision.state import State
 from drsr_zipline.errors import InputError
-from drsr_zipline.inputs.dates import days_of, row_name, times_of
+from drsr_zipline.inputs.dates import label_days, label_times, row_name
 from drsr_zipline.optimize.realised import NOT_RETURNS
 from drsr_zipline.typing import OptimizerLike, Record
 
@@ -25,7 +25,7 @@ def add_realised(state: State, realised: Any) -> State:
     waiting = state.uncounted
     if waiting and earned:
         rows = [row for row, _ in earned]
-        if times_of(pd.Index(rows)) is not None:
+        if label_times(pd.Index(rows)) is not None:
             repeated = set(rows)
             waiting = tuple((row, value) for row, value in waiting if row not in repeated)
     return replace(state, uncounted=waiting + earned)
@@ -49,7 +49,7 @@ def _read(realised: Any) -> Earned:
 def check_not_from_later(state: State, rows: pd.Index) -> None:
     """Refuse a state that has learnt from returns after the last of these rows."""
     counted_days = [limit.through for limit in state.limits.values() if limit.through is not None]
-    days = days_of(rows) if counted_days else None
+    days = label_days(rows) if counted_days else None
     if days is not None and len(days) and max(counted_days) > days[-1]:
         raise InputError(
             f"The state has counted returns up to {row_name(max(counted_days))}, and these end on "
@@ -64,8 +64,8 @@ def split_at_window_end(earned: Earned, window: pd.DataFrame, rows: pd.Index) ->
     """
     if not earned or window.index[-1] == rows[-1]:
         return earned, ()
-    window_days = days_of(window.index)
-    earned_days = days_of(pd.Index([row for row, _ in earned]))
+    window_days = label_days(window.index)
+    earned_days = label_days(pd.Index([row for row, _ in earned]))
     if window_days is None or earned_days is None:
         dropped_rows = len(rows) - 1 - rows.get_loc(window.index[-1])
         return earned[:-dropped_rows], earned[-dropped_rows:]

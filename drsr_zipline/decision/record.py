@@ -54,7 +54,7 @@ class Decision:
     warnings: tuple[WarningMessage, ...] = field(default=(), repr=False, compare=False)
 
     @staticmethod
-    def idle(date: object, status: Status, reason: str, holdings: pd.Series, state: State) -> "Decision":
+    def idle(date: object, status: Status, reason: str, *, holdings: pd.Series, state: State) -> "Decision":
         """Return a decision to keep the holdings, made without a look at any window."""
         return Decision(date, (), status, note=reason, weights=holdings, state=state, reason=reason)
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.errors import InputError
-from drsr_zipline.inputs.dates import dates_of
-from drsr_zipline.risk.sample import ACROSS
+from drsr_zipline.inputs.dates import label_dates
+from drsr_zipline.risk.plausibility import TRANSPOSED_MESSAGE
 from drsr_zipline.typing import Array, Returns
 from drsr_zipline.wording import listing
 
@@ -32,14 +32,14 @@ def as_numbers(table: pd.DataFrame) -> Array:
 
 def is_oldest_first(labels: pd.Index) -> bool:
     """Tell whether rows are in order, each once. Text can be sorted and its dates not, so the dates count."""
-    dates = dates_of(labels)
+    dates = label_dates(labels)
     return labels.is_unique and (labels if dates is None else dates).is_monotonic_increasing
 
 
 def out_of_order(table: pd.DataFrame) -> InputError:
     """Return the error for a table whose rows are not oldest first."""
-    if dates_of(table.index) is None and dates_of(table.columns) is not None:
-        return InputError(ACROSS)
+    if label_dates(table.index) is None and label_dates(table.columns) is not None:
+        return InputError(TRANSPOSED_MESSAGE)
     return InputError("The rows must be oldest first, each date once. Use sort_index(), and drop repeats.")
 
 

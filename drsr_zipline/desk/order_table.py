@@ -6,7 +6,7 @@ import pandas as pd
 from drsr_zipline.console import logger
 from drsr_zipline.decision.planner import Book, Quote, plan_orders
 from drsr_zipline.errors import InputError
-from drsr_zipline.inputs.by_ticker import by_asset, by_name, check_tickers
+from drsr_zipline.inputs.by_ticker import align_to_assets, check_tickers, values_by_ticker
 from drsr_zipline.inputs.numbers import check_number
 from drsr_zipline.optimize.leverage import leverage_warning
 from drsr_zipline.typing import Array, ByName, Tickers
@@ -123,7 +123,7 @@ def _priced_table(weights: ByName, holdings: ByName, prices: pd.Series) -> pd.Da
 
 def _as_series(values: ByName, name: str, known: pd.Index | None) -> pd.Series:
     """Return an argument as floats by ticker, spelt as the `known` ones are."""
-    by_ticker = by_name(values, name, known)
+    by_ticker = values_by_ticker(values, name, known)
     if by_ticker is None:
         raise InputError(f"{name} must be a Series or a dict by ticker, not a {type(values).__name__}.")
     try:
@@ -141,7 +141,7 @@ def _finite_series(values: ByName, name: str, known: pd.Index) -> pd.Series:
 
 
 def _read_lot_sizes(lot_size: ByName, tickers: pd.Index, priced: pd.Index) -> Array:
-    sizes = by_asset(lot_size, tickers, "lot_size", default=1, absent=priced)
+    sizes = align_to_assets(lot_size, tickers, "lot_size", default=1, absent=priced)
     if not (np.isfinite(sizes) & (sizes >= 1) & (sizes == sizes.round())).all():
         raise InputError("lot_size must be a whole number of shares, at least 1.")
     return sizes

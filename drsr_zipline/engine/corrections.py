@@ -32,7 +32,7 @@ def before_every_initialize(prepare: Callable[[TradingAlgorithm], None]) -> None
     TradingAlgorithm.initialize = prepare_and_initialize
 
 
-def correct(algorithm: TradingAlgorithm, sids_in_lots: set[int]) -> None:
+def apply_corrections(algorithm: TradingAlgorithm, sids_in_lots: set[int]) -> None:
     """Correct an algorithm's splits, its rounding of history, and the sessions that it reads.
 
     Call it once for an algorithm. `sids_in_lots` are the assets that the bundle stores in lots.

@@ -9,7 +9,7 @@ from zipline.gens.sim_engine import BAR, SESSION_END, SESSION_START
 from drsr_zipline.engine.internals import AlgorithmWithOwnClock, ClockEvent, PrivateLedger
 
 
-class Skipping(AlgorithmWithOwnClock):
+class IdleDaySkipper(AlgorithmWithOwnClock):
     """An algorithm that only values its positions on a day when nothing else can happen.
 
     It runs zipline's whole day if it has open orders, a split, a delisting or a change of capital, or is

@@ -150,7 +150,7 @@ def foreign_reader(algorithm: TradingAlgorithm) -> SessionBarReader | None:
     return getattr(equity_reader, "_reader", None)
 
 
-def first_day(algorithm: TradingAlgorithm) -> pd.Timestamp | None:
+def first_history_day(algorithm: TradingAlgorithm) -> pd.Timestamp | None:
     """Return the day before which the portal refuses windows. It can be later than the first listing."""
     return algorithm.data_portal._first_trading_day
 

@@ -1,7 +1,7 @@
 """Values that users give by ticker, matched to the assets of a window.
 
 One argument, such as a bound, may be a number for all assets, a sequence in their order, or a mapping or
-Series by ticker. `by_asset` turns any of those into an array, and most callers need nothing else.
+Series by ticker. `align_to_assets` turns any of those into an array, and most callers need nothing else.
 """
 
 import difflib
@@ -18,7 +18,7 @@ from drsr_zipline.typing import Array, Tickers
 from drsr_zipline.wording import listing
 
 
-def by_asset(
+def align_to_assets(
     values: object, assets: pd.Index, name: str, default: float | None = None, absent: Tickers = ()
 ) -> Array:
     """Return one number for each of `assets`, in their order.
@@ -36,16 +36,16 @@ def by_asset(
     Examples
     --------
     >>> assets = pd.Index(["KO", "PG"])
-    >>> by_asset(0.2, assets, "upper")
+    >>> align_to_assets(0.2, assets, "upper")
     array([0.2, 0.2])
-    >>> by_asset({"PG": 0.3}, assets, "upper", default=1.0)
+    >>> align_to_assets({"PG": 0.3}, assets, "upper", default=1.0)
     array([1. , 0.3])
     """
     if isinstance(values, pd.Series) and values.index.equals(assets):
         return check_floats(values, name)  # already in order, so there is nothing to match
 
     tickers = assets.tolist()
-    value_by_ticker = by_name(values, name, known=[*tickers, *absent])
+    value_by_ticker = values_by_ticker(values, name, known=[*tickers, *absent])
     if value_by_ticker is None:
         return _by_position(values, len(assets), name)
 
@@ -70,38 +70,38 @@ def _by_position(values: object, asset_count: int, name: str) -> Array:
     return np.full(asset_count, array)
 
 
-def look_up(values: object, assets: pd.Index, name: str) -> Array:
+def pick_asset_values(values: object, assets: pd.Index, name: str) -> Array:
     """Return one number for each of `assets`, from values that may cover a wider market.
 
-    It is `by_asset` for reference data, such as trading costs: every asset needs a value, and further
+    It is `align_to_assets` for reference data, such as trading costs: every asset needs a value, and further
     tickers are ignored.
 
     Examples
     --------
-    >>> look_up({"XOM": 0.3, "PG": 0.2, "KO": 0.1}, pd.Index(["KO", "PG"]), "rate")
+    >>> pick_asset_values({"XOM": 0.3, "PG": 0.2, "KO": 0.1}, pd.Index(["KO", "PG"]), "rate")
     array([0.1, 0.2])
     """
-    wider_market = by_name(values, name, known=assets) or ()
-    return by_asset(values, assets, name, absent=wider_market)
+    wider_market = values_by_ticker(values, name, known=assets) or ()
+    return align_to_assets(values, assets, name, absent=wider_market)
 
 
-def by_name(values: object, name: str, known: Tickers | None = None) -> dict[Hashable, float] | None:
+def values_by_ticker(values: object, name: str, known: Tickers | None = None) -> dict[Hashable, float] | None:
     """Return a mapping or Series as a dict. Return None for anything else, such as a number or a list.
 
-    With `known`, the keys are spelt as they are there (see `spelling`). The values are not checked.
+    With `known`, the keys are spelt as they are there (see `ticker_translator`). The values are not checked.
 
     Examples
     --------
-    >>> by_name(pd.Series({"KO": 0.1}), "upper")
+    >>> values_by_ticker(pd.Series({"KO": 0.1}), "upper")
     {'KO': 0.1}
-    >>> by_name([0.1, 0.2], "upper") is None
+    >>> values_by_ticker([0.1, 0.2], "upper") is None
     True
     """
     if not isinstance(values, Mapping | pd.Series):
         return None
     value_by_ticker = dict(values.items())
     if known is not None:
-        spell = spelling(known)
+        spell = ticker_translator(known)
         value_by_ticker = {spell(ticker): value for ticker, value in value_by_ticker.items()}
     # A Series may repeat a label, and a mapping may hold both a zipline `Asset` and its ticker.
     if len(value_by_ticker) < len(values):
@@ -109,25 +109,25 @@ def by_name(values: object, name: str, known: Tickers | None = None) -> dict[Has
     return value_by_ticker
 
 
-def every_value(values: object, name: str) -> Array:
+def all_numbers_in(values: object, name: str) -> Array:
     """Return all the numbers in a number, a sequence or a mapping, as a flat array.
 
     It lets an argument be checked before the assets are known.
 
     Examples
     --------
-    >>> every_value(0.1, "rate")
+    >>> all_numbers_in(0.1, "rate")
     array([0.1])
-    >>> every_value({"KO": 0.1, "PG": 0.2}, "rate")
+    >>> all_numbers_in({"KO": 0.1, "PG": 0.2}, "rate")
     array([0.1, 0.2])
     """
-    value_by_ticker = by_name(values, name)
+    value_by_ticker = values_by_ticker(values, name)
     if value_by_ticker is not None:
         values = list(value_by_ticker.values())
     return check_floats(values, name).ravel()
 
 
-def spelling(known: Tickers) -> Callable[[Hashable], Hashable]:
+def ticker_translator(known: Tickers) -> Callable[[Hashable], Hashable]:
     """Return a function that translates a user's name for an asset into the label that `known` has for it.
 
     A zipline `Asset` and its ticker stand for each other, so either may be used with a window that is
@@ -172,7 +172,7 @@ def check_tickers(named: Tickers, assets: Tickers, name: str, absent: Tickers = 
     raise InputError(f"{name} names an unknown ticker: {listing(unknown)}. {hint}")
 
 
-def by_row(values: pd.Series, index: pd.Index) -> pd.Series:
+def align_to_rows(values: pd.Series, index: pd.Index) -> pd.Series:
     """Return a Series with a value for each row of a window, such as probabilities, in the order of `index`.
 
     Rows are matched by label, and one that `values` lacks gets NaN. Where labels cannot be matched, `values`
@@ -182,9 +182,9 @@ def by_row(values: pd.Series, index: pd.Index) -> pd.Series:
     Examples
     --------
     >>> days = pd.Index(["Mon", "Tue"])
-    >>> by_row(pd.Series({"Tue": 0.7, "Mon": 0.3}), days).tolist()
+    >>> align_to_rows(pd.Series({"Tue": 0.7, "Mon": 0.3}), days).tolist()
     [0.3, 0.7]
-    >>> by_row(pd.Series([0.7, 0.3]), days).tolist()
+    >>> align_to_rows(pd.Series([0.7, 0.3]), days).tolist()
     [0.7, 0.3]
     """
     if not values.index.is_unique:

@@ -2,16 +2,16 @@
 
 Four functions read labels, and differ in the moment that they give for each:
 
-==========  ================  ====================
-function    for "2021-03"     for 2021-03-05 16:00
-==========  ================  ====================
-`times_of`  the month itself  2021-03-05 16:00
-`dates_of`  2021-03-01        2021-03-05 16:00
-`days_of`   2021-03-01        2021-03-05
-`ends_of`   2021-03-31 23:59  2021-03-05 16:00
-==========  ================  ====================
+==============  ================  ====================
+function        for "2021-03"     for 2021-03-05 16:00
+==============  ================  ====================
+`label_times`   the month itself  2021-03-05 16:00
+`label_dates`   2021-03-01        2021-03-05 16:00
+`label_days`    2021-03-01        2021-03-05
+`last_moments`  2021-03-31 23:59  2021-03-05 16:00
+==============  ================  ====================
 
-To decide what was known when, use `ends_of` or `last_rows`: a month's first day would be look-ahead.
+To decide what was known when, use `last_moments` or `last_known_rows`. A month's first day would look ahead.
 """
 
 import datetime
@@ -28,18 +28,18 @@ _QUARTERS_A_YEAR = 4
 _NO_ROW = -1
 
 
-def times_of(labels: pd.Index) -> Times | None:
+def label_times(labels: pd.Index) -> Times | None:
     """Return the labels as periods if they name weeks, months, quarters or years, or as dates with no zone.
 
     They may be stamps, periods, text or numbers. The result is None if they do not name times.
 
     Examples
     --------
-    >>> times_of(pd.Index(["Mar-21", "Apr-21"]))
+    >>> label_times(pd.Index(["Mar-21", "Apr-21"]))
     PeriodIndex(['2021-03', '2021-04'], dtype='period[M]')
-    >>> times_of(pd.Index([20210305]))
+    >>> label_times(pd.Index([20210305]))
     DatetimeIndex(['2021-03-05'], dtype='datetime64[ns]', freq=None)
-    >>> times_of(pd.Index(["boom", "bust"])) is None
+    >>> label_times(pd.Index(["boom", "bust"])) is None
     True
     """
     if isinstance(labels, pd.MultiIndex):
@@ -68,14 +68,14 @@ def times_of(labels: pd.Index) -> Times | None:
 def _read_levels(labels: pd.MultiIndex) -> Times | None:
     """Return the times that the levels name together, as (2021, 3) does, or else the first level of times."""
     joined_labels = pd.Index(["-".join(map(str, label)) for label in labels])
-    times = times_of(joined_labels)
+    times = label_times(joined_labels)
     if times is not None:
         if _are_quarters_read_as_months(times, labels):
             return pd.PeriodIndex([f"{period.year}Q{period.month}" for period in times], freq="Q")
         return times
 
     for level in range(labels.nlevels):
-        times = times_of(labels.get_level_values(level))
+        times = label_times(labels.get_level_values(level))
         if times is not None:
             return times
     return None
@@ -91,45 +91,45 @@ def _are_quarters_read_as_months(times: Times, labels: pd.MultiIndex) -> bool:
     return has_quarter_level or times.year.nunique() > 1
 
 
-def dates_of(labels: pd.Index) -> pd.DatetimeIndex | None:
+def label_dates(labels: pd.Index) -> pd.DatetimeIndex | None:
     """Return the labels as dates, with each period as its first day. Return None if they do not name times.
 
     Examples
     --------
-    >>> dates_of(pd.Index(["2021Q2"]))[0]
+    >>> label_dates(pd.Index(["2021Q2"]))[0]
     Timestamp('2021-04-01 00:00:00')
     """
-    times = times_of(labels)
+    times = label_times(labels)
     if isinstance(times, pd.PeriodIndex):
         return times.to_timestamp()
     return times
 
 
-def days_of(labels: pd.Index) -> pd.DatetimeIndex | None:
-    """Return the labels as `dates_of` does, but with no time of day, unless some day has several times.
+def label_days(labels: pd.Index) -> pd.DatetimeIndex | None:
+    """Return the labels as `label_dates` does, but with no time of day, unless some day has several times.
 
     zipline stamps each day with the time of its close, and such rows must match a table of plain dates.
 
     Examples
     --------
-    >>> days_of(pd.Index(["2021-03-05 21:00", "2021-03-08 21:00"]))[0]
+    >>> label_days(pd.Index(["2021-03-05 21:00", "2021-03-08 21:00"]))[0]
     Timestamp('2021-03-05 00:00:00')
     """
-    dates = dates_of(labels)
+    dates = label_dates(labels)
     if dates is None or is_intraday(dates):
         return dates
     return dates.normalize()
 
 
-def ends_of(times: Times) -> pd.DatetimeIndex:
-    """Return the last moment that each of `times`, which come from `times_of`, covers.
+def last_moments(times: Times) -> pd.DatetimeIndex:
+    """Return the last moment that each of `times`, which come from `label_times`, covers.
 
     A value for a month, or for a day, may use all of it, and so is known only at its end. A label with a time
     of day is its own end.
 
     Examples
     --------
-    >>> ends_of(times_of(pd.Index(["2021-03"])))[0]
+    >>> last_moments(label_times(pd.Index(["2021-03"])))[0]
     Timestamp('2021-03-31 23:59:59.999999999')
     """
     if isinstance(times, pd.PeriodIndex):
@@ -141,13 +141,13 @@ def ends_of(times: Times) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(np.where(is_whole_day, moments + _REST_OF_THE_DAY, moments))
 
 
-def is_timed(times: Times) -> bool:
+def has_time_of_day(times: Times) -> bool:
     """Tell whether any label has a time of day, and so names a moment and not a whole day or a longer period.
 
     Examples
     --------
     >>> closes = pd.to_datetime(["2021-03-05 16:00", "2021-03-08 16:00"])
-    >>> is_timed(closes), is_intraday(closes)
+    >>> has_time_of_day(closes), is_intraday(closes)
     (True, False)
     """
     return isinstance(times, pd.DatetimeIndex) and not times.is_normalized
@@ -160,7 +160,7 @@ def is_intraday(dates: pd.DatetimeIndex) -> bool:
     return dates.normalize().nunique() < dates.nunique()
 
 
-def last_rows(labels: pd.Index, rows: pd.Index, name: str) -> np.ndarray:
+def last_known_rows(labels: pd.Index, rows: pd.Index, name: str) -> np.ndarray:
     """For a decision on each of `rows`, return the position of the latest row of a table that is known then.
 
     `labels` is the table's index, in any order. The position is -1 where none of its rows is known yet.
@@ -168,12 +168,12 @@ def last_rows(labels: pd.Index, rows: pd.Index, name: str) -> np.ndarray:
     Examples
     --------
     >>> months = pd.Index(["2021-01", "2021-02"])
-    >>> last_rows(months, pd.to_datetime(["2021-01-15", "2021-02-15", "2021-02-28"]), "The table")
+    >>> last_known_rows(months, pd.to_datetime(["2021-01-15", "2021-02-15", "2021-02-28"]), "The table")
     array([-1,  0,  1])
     """
     if pd.api.types.is_numeric_dtype(labels) and not labels.is_monotonic_increasing and not labels.hasnans:
         order = labels.argsort()  # numbers pass for dates only when they are sorted
-        positions_if_sorted = last_rows(labels[order], rows, name)
+        positions_if_sorted = last_known_rows(labels[order], rows, name)
         return np.where(positions_if_sorted == _NO_ROW, _NO_ROW, order[positions_if_sorted])
 
     known_at, decided_at = _put_on_one_clock(labels, rows, name)
@@ -189,10 +189,10 @@ def _put_on_one_clock(labels: pd.Index, rows: pd.Index, name: str) -> tuple[pd.I
     table_zone = getattr(labels, "tz", None)
     decision_zone = getattr(rows, "tz", None)
     if table_zone is not None and decision_zone is not None:
-        table_times = times_of(labels.tz_convert(decision_zone))
+        table_times = label_times(labels.tz_convert(decision_zone))
     else:
-        table_times = times_of(labels)
-    decision_times = times_of(rows)
+        table_times = label_times(labels)
+    decision_times = label_times(rows)
 
     if decision_times is None and _comparable_kind(labels) == _comparable_kind(rows):
         return labels, rows  # rows with no dates go by the order of their labels
@@ -204,14 +204,14 @@ def _put_on_one_clock(labels: pd.Index, rows: pd.Index, name: str) -> tuple[pd.I
         )
 
     if isinstance(decision_times, pd.PeriodIndex):
-        return ends_of(table_times), ends_of(decision_times)
-    if is_timed(table_times) and not is_timed(decision_times):
+        return last_moments(table_times), last_moments(decision_times)
+    if has_time_of_day(table_times) and not has_time_of_day(decision_times):
         # The time of the close is unknown, so a row with a time of day counts only from the next day.
         return table_times, decision_times
-    if is_timed(table_times) or is_intraday(decision_times):
-        return ends_of(table_times), decision_times
+    if has_time_of_day(table_times) or is_intraday(decision_times):
+        return last_moments(table_times), decision_times
     # A day's only decision is made at its close, and may use the table's row for that day.
-    return ends_of(table_times), ends_of(decision_times.normalize())
+    return last_moments(table_times), last_moments(decision_times.normalize())
 
 
 def _comparable_kind(labels: pd.Index) -> str:

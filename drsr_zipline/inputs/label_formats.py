@@ -1,7 +1,7 @@
 """The ways in which a table's row labels may write dates as text or as numbers.
 
 Both readers return None for labels that do not look like dates, and let pandas raise for labels that look
-like dates and are not. `dates.times_of`, their caller, takes the two alike.
+like dates and are not. `dates.label_times`, their caller, takes the two alike.
 """
 
 import datetime

@@ -11,7 +11,15 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.errors import InputError
-from drsr_zipline.inputs.dates import Times, days_of, ends_of, is_intraday, is_timed, row_name, times_of
+from drsr_zipline.inputs.dates import (
+    Times,
+    has_time_of_day,
+    is_intraday,
+    label_days,
+    label_times,
+    last_moments,
+    row_name,
+)
 from drsr_zipline.inputs.spacing import spacing_of
 
 _CALENDAR_PERIODS = {52: "W", 12: "M", 4: "Q", 1: "Y"}  # pandas' names, by the rows in a year
@@ -24,14 +32,16 @@ _WEEKEND_SHARE = 0.25  # a market that never closes has 2 in 7 of its dates at w
 _REGULAR_SHARE = 0.9  # the share of rows that a rule for their length must explain. Holidays move the others.
 
 
-def on_rows(benchmark: pd.Series, rows: pd.Index, warn: Callable[[str], None] = lambda _: None) -> pd.Series:
+def returns_on_rows(
+    benchmark: pd.Series, rows: pd.Index, warn: Callable[[str], None] = lambda _: None
+) -> pd.Series:
     """Return the benchmark's return over each of `rows`, by day if they are dates, or NaN if unknown.
 
     `warn` is called with a message if the length of a row had to be guessed.
     """
     benchmark_labels, row_labels = _comparable_labels(benchmark.index, rows)
-    benchmark_times = times_of(benchmark.index)
-    row_times = times_of(rows)
+    benchmark_times = label_times(benchmark.index)
+    row_times = label_times(rows)
     if benchmark_times is None or row_times is None or benchmark.isna().all():
         return benchmark.set_axis(benchmark_labels).reindex(row_labels)
 
@@ -52,8 +62,8 @@ def on_rows(benchmark: pd.Series, rows: pd.Index, warn: Callable[[str], None] = 
 
 def _comparable_labels(benchmark_labels: pd.Index, row_labels: pd.Index) -> tuple[pd.Index, pd.Index]:
     """Return both as days if both are dates, or else as they are. Raise if the benchmark repeats one."""
-    benchmark_days = days_of(benchmark_labels)
-    row_days = days_of(row_labels)
+    benchmark_days = label_days(benchmark_labels)
+    row_days = label_days(row_labels)
     if benchmark_days is not None and row_days is not None:
         benchmark_labels = benchmark_days
         row_labels = row_days
@@ -65,15 +75,15 @@ def _comparable_labels(benchmark_labels: pd.Index, row_labels: pd.Index) -> tupl
 
 def _last_moments(times: Times) -> pd.DatetimeIndex:
     """Return the last moment of each row. A day's only row stands for the whole day."""
-    if isinstance(times, pd.DatetimeIndex) and is_timed(times) and not is_intraday(times):
+    if isinstance(times, pd.DatetimeIndex) and has_time_of_day(times) and not is_intraday(times):
         times = times.normalize()
-    return ends_of(times)
+    return last_moments(times)
 
 
 def _match_periods(days: pd.DatetimeIndex, other_side: Times) -> pd.DatetimeIndex:
     """Move days that close periods to those periods' first days, if the other side is labelled by period.
 
-    `days_of` gives a period as its first day, so this is what lets 2020-03-31 match "2020-03".
+    `label_days` gives a period as its first day, so this is what lets 2020-03-31 match "2020-03".
     """
     if not isinstance(other_side, pd.PeriodIndex):
         return days
@@ -182,7 +192,7 @@ def _starts_of_periods(
     if (stops == period_stops).all():
         # The benchmark covers a period if its first return comes within one step of the previous one's end.
         longest_step = max(_LONG_WEEKEND, np.median(np.diff(dates)))
-        is_covered = ends_of(periods - 1) + longest_step >= dates[0].normalize()
+        is_covered = last_moments(periods - 1) + longest_step >= dates[0].normalize()
         return np.where(is_covered, period_starts, _NOT_COVERED)
 
     are_dated_by_first_day = (stops <= period_starts + 1).all()

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.errors import InputError, WindowError
-from drsr_zipline.inputs.by_ticker import by_asset, by_name
-from drsr_zipline.inputs.dates import dates_of, row_name
+from drsr_zipline.inputs.by_ticker import align_to_assets, values_by_ticker
+from drsr_zipline.inputs.dates import label_dates, row_name
 from drsr_zipline.inputs.numbers import check_floats
-from drsr_zipline.optimize.alignment import on_rows
+from drsr_zipline.optimize.alignment import returns_on_rows
 from drsr_zipline.optimize.solver.relative import Relative
 from drsr_zipline.risk.sample import Sample, read_sample
 from drsr_zipline.risk.surface import Surface
@@ -59,7 +59,7 @@ def read_benchmark(benchmark: BenchmarkLike, sample: Sample) -> Benchmark:
             )
         asset_count = len(sample.assets)
         return Benchmark(sample, np.full(asset_count, 1 / asset_count))
-    if not is_series(benchmark, sample.window):
+    if not is_returns(benchmark, sample.window):
         return Benchmark(sample, _read_benchmark_weights(benchmark, sample))
     window_returns = _returns_on_window(benchmark, sample.window)
     return add_benchmark_column(sample, _apply_scenario_models(window_returns, sample))
@@ -78,7 +78,7 @@ def add_benchmark_column(sample: Sample, returns: Array) -> Benchmark:
     return Benchmark(with_column, only_last_column)
 
 
-def is_series(benchmark: ByAsset, window: Sample) -> bool:
+def is_returns(benchmark: ByAsset, window: Sample) -> bool:
     """Tell whether a benchmark is returns, and not weights. Raise if it could be either."""
     if isinstance(benchmark, pd.DataFrame):
         raise InputError("A benchmark is one Series of returns, or weights by ticker. Pick one column.")
@@ -90,8 +90,8 @@ def is_series(benchmark: ByAsset, window: Sample) -> bool:
         fits_assets = labels <= set(window.known)
         fits_rows = labels >= set(window.origin.window)
         if not fits_assets:
-            return fits_rows or dates_of(benchmark.index) is not None
-    elif by_name(benchmark, "benchmark") is not None:
+            return fits_rows or label_dates(benchmark.index) is not None
+    elif values_by_ticker(benchmark, "benchmark") is not None:
         return False  # any other mapping is by ticker
     else:
         shape = np.shape(benchmark)  # type: ignore[arg-type]
@@ -116,11 +116,11 @@ def _check_adds_up_to_one(benchmark: ByAsset) -> None:
 
 def _read_benchmark_weights(benchmark: ByAsset, sample: Sample) -> Array:
     """Return the benchmark's weights on the window's assets, scaled up to stand in for any left out."""
-    weights = by_asset(benchmark, sample.assets, "The benchmark", default=0.0, absent=sample.absent)
+    weights = align_to_assets(benchmark, sample.assets, "The benchmark", default=0.0, absent=sample.absent)
     if not np.isfinite(weights).all():
         raise InputError("The benchmark's weights must be finite.")
 
-    by_ticker = by_name(benchmark, "The benchmark", sample.known) or {}
+    by_ticker = values_by_ticker(benchmark, "The benchmark", sample.known) or {}
     left_out = [ticker for ticker, weight in by_ticker.items() if weight and ticker not in sample.assets]
     if left_out:
         if weights.sum() <= 0:
@@ -142,7 +142,7 @@ def _returns_on_window(benchmark: ByAsset, window: Sample) -> Array:
         positions = origin.rows if origin.order is None else origin.order[origin.rows]
         return _check_returns(benchmark)[positions]
 
-    on_whole_window = on_rows(benchmark, origin.window, warn=partial(warn, "benchmark rows"))
+    on_whole_window = returns_on_rows(benchmark, origin.window, warn=partial(warn, "benchmark rows"))
     returns = on_whole_window.iloc[origin.rows]
     holes = returns.index[returns.isna()]
     if holes.size:

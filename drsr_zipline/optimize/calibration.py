@@ -11,7 +11,7 @@ back to what could be, and the sum starts again from there.
 
 import itertools
 import math
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -19,16 +19,17 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.errors import InputError
-from drsr_zipline.inputs.dates import times_of
+from drsr_zipline.inputs.dates import label_times
 from drsr_zipline.inputs.numbers import check_flag, check_number
-from drsr_zipline.optimize.alignment import on_rows
-from drsr_zipline.optimize.benchmark import is_series, read_benchmark
+from drsr_zipline.optimize.alignment import returns_on_rows
+from drsr_zipline.optimize.benchmark import is_returns, read_benchmark
 from drsr_zipline.optimize.constraints.base import Constraint, Promise, Setting
 from drsr_zipline.optimize.realised import check_magnitude, check_spacing, read_realised, row_labels
 from drsr_zipline.optimize.solver.problem import Problem
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.typing import BenchmarkLike, Returns
 from drsr_zipline.warning import warn
+from drsr_zipline.wording import unused_name
 
 FLOOR = -0.3  # a calm spell can loosen a limit by 35%, and no more
 _TIGHTEST = 1e-3  # of the promise: a smaller limit leaves a solver no room
@@ -184,18 +185,8 @@ def _name_promises(promises: Mapping[int, Promise], previous: Mapping[str, Limit
             names[key] = name
     for key, promise in promises.items():
         if key not in names:
-            names[key] = _unused_name(promise.what, names.values())
+            names[key] = unused_name(promise.what, names.values(), numbered="{name} {number}")
     return {key: names[key] for key in promises}  # in the order of the constraints
-
-
-def _unused_name(kind: str, taken: Collection[str]) -> str:
-    """Return "volatility" if that is free, or else "volatility 2", and so on."""
-    name = kind
-    number = 1
-    while name in taken:
-        number += 1
-        name = f"{kind} {number}"
-    return name
 
 
 def _kind(name: str) -> str:
@@ -263,11 +254,11 @@ def _benchmark_returns(benchmark: BenchmarkLike, window: Sample, rows: pd.Index)
     """Return the benchmark's returns on some realised rows. Those of weights are known only in the window."""
     labels = row_labels(window)
     are_dated = isinstance(rows, pd.DatetimeIndex)
-    if not (are_dated and isinstance(benchmark, pd.Series) and is_series(benchmark, window)):
+    if not (are_dated and isinstance(benchmark, pd.Series) and is_returns(benchmark, window)):
         in_window = pd.Series(read_benchmark(benchmark, window).returns, labels)
         return in_window.reindex(rows)
 
     dates = labels.unique().union(rows)  # with the window's, which show how long a row is
-    times = times_of(window.index)
+    times = label_times(window.index)
     spans = dates.to_period(times.freq) if isinstance(times, pd.PeriodIndex) else dates
-    return on_rows(benchmark, spans).set_axis(dates).reindex(rows)
+    return returns_on_rows(benchmark, spans).set_axis(dates).reindex(rows)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from drsr_zipline.errors import InputError
-from drsr_zipline.inputs.by_ticker import every_value, look_up
+from drsr_zipline.inputs.by_ticker import all_numbers_in, pick_asset_values
 from drsr_zipline.inputs.numbers import check_number
 from drsr_zipline.optimize.solver.terms import Polyhedral
 from drsr_zipline.risk.sample import Sample
@@ -36,7 +36,7 @@ class TradingCost:
 
     def __post_init__(self) -> None:
         check_number(self.holding_period, "holding_period", least=0, strict=True)
-        rates = every_value(self.rate, "rate")
+        rates = all_numbers_in(self.rate, "rate")
         wrong_rates = rates[(rates < 0) | (rates > _MAX_RATE)]
         if wrong_rates.size:
             raise InputError(
@@ -47,11 +47,11 @@ class TradingCost:
     @property
     def idle(self) -> bool:
         """Whether trading is free."""
-        return not every_value(self.rate, "rate").any()
+        return not all_numbers_in(self.rate, "rate").any()
 
     def term(self, sample: Sample, holdings: Array, unit: float) -> Polyhedral | None:
         """Return the cost over one scenario's span, in multiples of `unit`, or None if trading is free."""
-        rates = look_up(self.rate, sample.assets, "TradingCost rate")
+        rates = pick_asset_values(self.rate, sample.assets, "TradingCost rate")
         if not np.any(rates):
             return None
         share_of_holding_period = sample.origin.horizon / self.holding_period

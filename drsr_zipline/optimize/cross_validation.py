@@ -10,10 +10,10 @@ from drsr_zipline.console import progress
 from drsr_zipline.errors import InfiniteRiskError, InputError
 from drsr_zipline.inputs.numbers import check_count, check_floats, check_number
 from drsr_zipline.optimize.constraints.base import Constraint, Setting
-from drsr_zipline.optimize.formulation import WarmStart, certify, formulate, guess
+from drsr_zipline.optimize.formulation import WarmStart, certify, formulate, initial_guess
 from drsr_zipline.optimize.measure import Measure
 from drsr_zipline.optimize.objectives import LeastRisk
-from drsr_zipline.optimize.scenarios.base import ScenarioModel, model, outcomes
+from drsr_zipline.optimize.scenarios.base import ScenarioModel, apply_scenario_models, realised_outcomes
 from drsr_zipline.optimize.solver.feasibility import SolveOptions, prove
 from drsr_zipline.optimize.weights import read_holdings
 from drsr_zipline.risk.ambiguity.base import RadiusRule, RiskLike
@@ -89,11 +89,13 @@ class CrossValidated(RadiusRule):
         window = sample.oldest_first()
         kept_constraints = [constraint for constraint in constraints if constraint.in_folds]
         with ignore_warnings():  # those of a fold are not about the user's solve
-            radii = self._radii(risk, outcomes(steps, window))
+            radii = self._radii(risk, realised_outcomes(steps, window))
             plain_risk = ShortfallRisk(risk.loss, risk.level, risk.ambiguity)
             risks = [plain_risk.with_radius(radius) for radius in radii]
             blocks = self._held_out_blocks(len(window.returns))
-            folds = _Folds(window, blocks, kept_constraints, steps, measure, fast)
+            folds = _Folds(
+                window, blocks, kept_constraints, scenario_models=steps, measure=measure, fast=fast
+            )
             scores = folds.score(folds.fit(risks), risk)
         is_best = scores <= scores.min() + _TIE
         return float(radii[is_best.argmax()])
@@ -147,7 +149,9 @@ class _Folds(NamedTuple):
         # Each solve starts from that of the next smaller radius, and a fold's first from the last fold's.
         smallest_radius_start = None
         for fold, block in enumerate(progress(self.blocks, "Choosing the radius", "folds")):
-            training = model(self.scenario_models, self.window.rows(np.delete(all_rows, block)))
+            training = apply_scenario_models(
+                self.scenario_models, self.window.rows(np.delete(all_rows, block))
+            )
             start = smallest_radius_start
             for position, risk in enumerate(risks):
                 try:
@@ -167,7 +171,7 @@ class _Folds(NamedTuple):
         losses = []
         probabilities = []
         for block, fold_weights in zip(self.blocks, weights, strict=True):
-            held_out = outcomes(self.scenario_models, self.window.rows(block))
+            held_out = realised_outcomes(self.scenario_models, self.window.rows(block))
             losses.append(-self.measure.returns(held_out, fold_weights))
             probabilities.append(self.window.probabilities[block].sum() * held_out.probabilities)
         mass = np.hstack(probabilities)
@@ -181,8 +185,8 @@ class _Folds(NamedTuple):
 def _fit(risk: ShortfallRisk, training: Sample, folds: _Folds, start: WarmStart | None) -> WarmStart:
     """Find the portfolio of least risk on one fold's training rows."""
     all_cash = read_holdings(0.0, (), training)
-    setting = Setting.of(risk, training, all_cash, folds.constraints, folds.measure)
+    setting = Setting.of(risk, training, all_cash, folds.constraints, measure=folds.measure)
     problem = formulate(setting, folds.constraints, LeastRisk())
     options = SolveOptions(relax=True, fast=folds.fast, aim=_FOLD_GAP)
-    proof = prove(problem, guess(start, setting), options)
+    proof = prove(problem, initial_guess(start, setting), options)
     return WarmStart.after(certify(proof, setting))

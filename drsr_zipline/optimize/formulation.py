@@ -44,7 +44,7 @@ class WarmStart(NamedTuple):
         return np.where(positions >= 0, self.x[positions], 0.0)
 
 
-def guess(start: WarmStart | None, setting: Setting) -> Guess:
+def initial_guess(start: WarmStart | None, setting: Setting) -> Guess:
     """Return where the solver should start: at the earlier answer, or else at equal weights."""
     sample = setting.sample
     if start is not None:

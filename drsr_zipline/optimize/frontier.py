@@ -12,7 +12,7 @@ from drsr_zipline.errors import InputError
 from drsr_zipline.inputs.numbers import check_count
 from drsr_zipline.optimize.constraints.base import Constraint, Setting
 from drsr_zipline.optimize.optimizer import Optimizer
-from drsr_zipline.optimize.scenarios.base import model, require_means
+from drsr_zipline.optimize.scenarios.base import apply_scenario_models, require_means
 from drsr_zipline.optimize.solution import Solution
 from drsr_zipline.optimize.solver.limits import Cap
 from drsr_zipline.risk.sample import read_sample
@@ -79,7 +79,7 @@ def frontier(
             "Leave out alpha and relax."
         )
     window = read_sample(returns, solve_options.get("probabilities"))
-    scenarios = model(optimizer.scenarios, window)
+    scenarios = apply_scenario_models(optimizer.scenarios, window)
     require_means(scenarios, "A frontier")
 
     # One copy makes every solve, so that each starts from the answer before it.

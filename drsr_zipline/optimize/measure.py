@@ -13,7 +13,7 @@ import numpy as np
 from drsr_zipline.errors import InputError
 from drsr_zipline.optimize.benchmark import Benchmark, add_benchmark_column, read_benchmark
 from drsr_zipline.optimize.solver.terms import Deviation, Polyhedral
-from drsr_zipline.optimize.solver.written import Payoff, build
+from drsr_zipline.optimize.solver.user_cvxpy import Payoff, build
 from drsr_zipline.risk import expressions
 from drsr_zipline.risk.ambiguity.base import Ambiguity
 from drsr_zipline.risk.ambiguity.empirical import Empirical
@@ -23,7 +23,7 @@ from drsr_zipline.risk.shortfall import ShortfallRisk
 from drsr_zipline.risk.surface import Surface
 from drsr_zipline.typing import Array, BenchmarkLike, Build
 
-MOVES_ROWS = (
+PAYOFF_NEEDS_FIXED_ROWS = (
     "A payoff needs a set that only reweights the rows. {!r} makes other returns, at which the payoff is not "
     "known. Use Empirical, Divergence with no cells, Mixture or MomentConditions."
 )
@@ -110,10 +110,10 @@ class Measure(NamedTuple):
         # move them (a regulariser is what such a move comes to), nor replace them by other points.
         reweighting = plain_surface.reweighting
         if reweighting is None or reweighting.regulariser or reweighting.rows is None:
-            raise InputError(MOVES_ROWS.format(ambiguity))
+            raise InputError(PAYOFF_NEEDS_FIXED_ROWS.format(ambiguity))
 
         weights, payoff = self._build_payoff(sample)
-        returns = expressions.concave(payoff, weights, "The payoff")[0]
+        returns = expressions.scale_concave(payoff, weights, "The payoff")[0]
         if benchmark is not None:
             returns = returns - benchmark.returns
         surface = Payoff(reweighting, weights, returns[reweighting.rows] / sample.scale)

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.errors import InputError
-from drsr_zipline.inputs.by_ticker import by_asset
+from drsr_zipline.inputs.by_ticker import align_to_assets
 from drsr_zipline.optimize.constraints.base import Setting
 from drsr_zipline.optimize.scenarios.base import require_means
 from drsr_zipline.optimize.snapshots import snapshot
@@ -22,14 +22,14 @@ from drsr_zipline.optimize.solver.problem import Problem
 from drsr_zipline.optimize.solver.proof import Guess, Proof
 from drsr_zipline.optimize.solver.relative import Relative
 from drsr_zipline.optimize.solver.terms import Length, Polyhedral
-from drsr_zipline.optimize.solver.written import UserGoal, build, frozen
+from drsr_zipline.optimize.solver.user_cvxpy import UserGoal, build, freeze
 from drsr_zipline.optimize.tradeoff import add_risk_to_goal, prove_best_ratio
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.risk.surface import Surface
 from drsr_zipline.typing import Array, Build, ByAsset
 from drsr_zipline.warning import warn
 
-ALPHA_OR_TARGET = "Give alpha or target, not both: each takes the place of the objective."
+BOTH_ALPHA_AND_TARGET = "Give alpha or target, not both: each takes the place of the objective."
 
 
 class Objective(ABC):
@@ -115,7 +115,7 @@ class Scores(Objective):
 
     def goal(self, setting: Setting) -> tuple[Surface, float]:
         sample = setting.sample
-        scores = by_asset(self.scores, sample.assets, "The scores to maximize", absent=sample.absent)
+        scores = align_to_assets(self.scores, sample.assets, "The scores to maximize", absent=sample.absent)
         largest = float(np.abs(scores).max())
         if not np.isfinite(largest):
             raise InputError("The scores to maximize must be finite.")
@@ -135,7 +135,7 @@ class Expression(Objective):
 
     def snapshot(self, sample: Sample) -> Objective:
         # A function cannot be copied with the state that it reads, so keep what it last built instead.
-        return Expression(frozen(self.function, sample))
+        return Expression(freeze(self.function, sample))
 
 
 @dataclass(frozen=True)

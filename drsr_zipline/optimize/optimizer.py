@@ -17,9 +17,15 @@ from drsr_zipline.optimize.calibration import Calibration, LimitState
 from drsr_zipline.optimize.constraints.base import Constraint, Setting, read_constraints
 from drsr_zipline.optimize.costs import TradingCost
 from drsr_zipline.optimize.cross_validation import CrossValidated
-from drsr_zipline.optimize.formulation import WarmStart, certify, formulate, guess
-from drsr_zipline.optimize.measure import MOVES_ROWS, Measure
-from drsr_zipline.optimize.objectives import ALPHA_OR_TARGET, Maximize, Nearest, Objective, read_objective
+from drsr_zipline.optimize.formulation import WarmStart, certify, formulate, initial_guess
+from drsr_zipline.optimize.measure import PAYOFF_NEEDS_FIXED_ROWS, Measure
+from drsr_zipline.optimize.objectives import (
+    BOTH_ALPHA_AND_TARGET,
+    Maximize,
+    Nearest,
+    Objective,
+    read_objective,
+)
 from drsr_zipline.optimize.radius_choice import RadiusChoice, split_choices
 from drsr_zipline.optimize.review import (
     review_cost,
@@ -28,7 +34,7 @@ from drsr_zipline.optimize.review import (
     review_target,
     review_window,
 )
-from drsr_zipline.optimize.scenarios.base import ScenarioModel, model, read_steps
+from drsr_zipline.optimize.scenarios.base import ScenarioModel, apply_scenario_models, read_steps
 from drsr_zipline.optimize.solution import Solution
 from drsr_zipline.optimize.solver.feasibility import SolveOptions
 from drsr_zipline.optimize.weights import read_holdings, read_weights
@@ -127,7 +133,7 @@ class Optimizer:
         if self.payoff is not None and not callable(self.payoff):
             raise InputError(f"payoff must be a function of (weights, returns), not {self.payoff!r}.")
         if self.payoff and self.risk.ambiguity.moves_rows:
-            raise InputError(MOVES_ROWS.format(self.risk.ambiguity))
+            raise InputError(PAYOFF_NEEDS_FIXED_ROWS.format(self.risk.ambiguity))
 
     def __repr__(self) -> str:
         arguments = [repr(self.risk), f"constraints={list(self.constraints)!r}"]
@@ -224,10 +230,10 @@ class Optimizer:
         with self._logging_warnings() as warnings:
             window = replace(read_sample(returns, probabilities, universe), columns=columns)
             review_window(window)
-            scenarios = model(self.scenarios, window)
+            scenarios = apply_scenario_models(self.scenarios, window)
             held = read_holdings(holdings, frozen, scenarios)
             risk = self._risk_with_radius(window, scenarios, constraints)
-            setting = Setting.of(risk, scenarios, held, constraints, self._measure)
+            setting = Setting.of(risk, scenarios, held, constraints, measure=self._measure)
             review_holdings(setting)
 
             objective = self._objective(alpha, target, constraints, setting)
@@ -235,7 +241,7 @@ class Optimizer:
             problem = calibration.apply(formulate(setting, constraints, objective, self.cost))
             review_cost(problem, setting)
 
-            proof = objective.prove(problem, setting, guess(self._start, setting), options)
+            proof = objective.prove(problem, setting, initial_guess(self._start, setting), options)
             solution = certify(proof, setting, calibration)
             review_solution(solution, setting, constraints)
 
@@ -266,7 +272,7 @@ class Optimizer:
         if target is None:
             return read_objective(self.maximize if alpha is None else alpha, self.risk_aversion)
         if alpha is not None:
-            raise InputError(ALPHA_OR_TARGET)
+            raise InputError(BOTH_ALPHA_AND_TARGET)
         target_weights = read_weights(target, setting.sample, "The target")
         review_target(target_weights, constraints, setting)
         return Nearest(target_weights)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from drsr_zipline.inputs.dates import dates_of
+from drsr_zipline.inputs.dates import label_dates
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.risk.shortfall import ShortfallRisk
 
@@ -113,5 +113,5 @@ def _is_numbered_from_zero(window: Sample) -> bool:
 
 
 def _last_row(window: Sample) -> Hashable:
-    dates = dates_of(window.index)
+    dates = label_dates(window.index)
     return window.index.max() if dates is None else dates.max()

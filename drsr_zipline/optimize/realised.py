@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.errors import InputError
-from drsr_zipline.inputs.dates import Times, days_of, is_intraday, row_name, times_of
+from drsr_zipline.inputs.dates import Times, is_intraday, label_days, label_times, row_name
 from drsr_zipline.risk.sample import Sample, read_sample
 from drsr_zipline.typing import Returns
 from drsr_zipline.warning import ignore_warnings, warn
@@ -20,7 +20,7 @@ _FAR_BEYOND = 20  # times the promised size of a row's return. In percent it wou
 
 def row_labels(window: Sample) -> pd.Index:
     """Return the window's dates. Rows that have none are numbered back from its end."""
-    days = days_of(window.index)
+    days = label_days(window.index)
     return pd.RangeIndex(-len(window.index), 0) if days is None else days
 
 
@@ -41,12 +41,12 @@ def read_realised(realised: Returns | None, window: Sample) -> pd.Series:
     window_rows = row_labels(window)
     if not isinstance(window_rows, pd.DatetimeIndex):
         return pd.Series(returns, np.arange(-len(returns), 0))
-    times = times_of(sample.index)
+    times = label_times(sample.index)
     if times is None:
         raise InputError(
             "The window has dates, so realised needs them too. Give a Series of returns by date."
         )
-    dates = _labelled_like(times, times_of(window.index))
+    dates = _labelled_like(times, label_times(window.index))
     _check_dates(dates, window_rows.max())
     return pd.Series(returns, dates)
 

@@ -13,8 +13,9 @@ from drsr_zipline.optimize.leverage import leverage_warning
 from drsr_zipline.optimize.measure import Measure
 from drsr_zipline.optimize.solution import Solution
 from drsr_zipline.optimize.solver.problem import Problem
-from drsr_zipline.optimize.solver.written import UserGoal
+from drsr_zipline.optimize.solver.user_cvxpy import UserGoal
 from drsr_zipline.optimize.staleness import MAX_MISSING, stale, ticks_slowly
+from drsr_zipline.risk.annual_means import look_annual
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.typing import Array
 from drsr_zipline.warning import warn
@@ -161,7 +162,7 @@ def review_cost(problem: Problem, setting: Setting) -> None:
         rewards = np.full(len(sample.assets), problem.unit)
     else:
         return
-    if sample.too_large_for_means(rewards):
+    if look_annual(rewards, sample):
         warn(
             "cost",
             f"The trading cost all but vanishes beside scores of up to {np.abs(rewards).max():.3g}, where a "

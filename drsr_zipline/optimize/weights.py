@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drsr_zipline.errors import InputError
-from drsr_zipline.inputs.by_ticker import by_asset, by_name, check_tickers, spelling
+from drsr_zipline.inputs.by_ticker import align_to_assets, check_tickers, ticker_translator, values_by_ticker
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.typing import Array, ByAsset, Tickers
 from drsr_zipline.warning import warn
@@ -48,7 +48,7 @@ def read_holdings(holdings: ByAsset | None, frozen: Tickers, sample: Sample) -> 
     if holdings is None:
         return Holdings(weights=None, frozen=is_frozen, leaving=0.0)
 
-    weights = by_asset(holdings, sample.assets, "holdings", default=0.0, absent=sample.absent)
+    weights = align_to_assets(holdings, sample.assets, "holdings", default=0.0, absent=sample.absent)
     left_out = weights_left_out(holdings, sample, "holdings")
     leaving = sum((abs(weight) for weight in left_out.values()), start=0.0)
     if not np.isfinite(weights).all() or not np.isfinite(leaving):
@@ -60,7 +60,7 @@ def _mark_frozen(frozen: Tickers, sample: Sample) -> np.ndarray:
     """Return whether each asset of the window is among the `frozen` tickers."""
     if len(frozen) == 0:
         return np.zeros(len(sample.assets), dtype=bool)
-    spell_as_in_window = spelling(sample.assets)
+    spell_as_in_window = ticker_translator(sample.assets)
     tickers = [spell_as_in_window(ticker) for ticker in frozen]
     check_tickers(tickers, sample.assets, "frozen")
     return sample.assets.isin(tickers)
@@ -68,7 +68,7 @@ def _mark_frozen(frozen: Tickers, sample: Sample) -> np.ndarray:
 
 def read_weights(wanted: ByAsset, sample: Sample, name: str) -> Array:
     """Return the weights that a user wants, with 0 for an asset left out. `name` is for messages."""
-    weights = by_asset(wanted, sample.assets, name, default=0.0, absent=sample.absent)
+    weights = align_to_assets(wanted, sample.assets, name, default=0.0, absent=sample.absent)
     if not np.isfinite(weights).all():
         raise InputError(f"{name} holds an infinite weight. Give shares of the capital, such as 0.05.")
 
@@ -81,9 +81,9 @@ def read_weights(wanted: ByAsset, sample: Sample, name: str) -> Array:
 def weights_left_out(weights: object, sample: Sample, name: str) -> dict[Hashable, float]:
     """Return the weights that a mapping gives to tickers which are known, but are not in this window.
 
-    Call it after `by_asset`, which refuses unknown tickers. A number or a sequence names none.
+    Call it after `align_to_assets`, which refuses unknown tickers. A number or a sequence names none.
     """
     if len(sample.absent) == 0:
         return {}
-    by_ticker = by_name(weights, name, sample.known) or {}
+    by_ticker = values_by_ticker(weights, name, sample.known) or {}
     return {ticker: weight for ticker, weight in by_ticker.items() if ticker not in sample.assets}

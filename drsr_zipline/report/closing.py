@@ -8,7 +8,7 @@ from drsr_zipline.console import printable
 from drsr_zipline.inputs.spacing import TRADING_DAYS
 from drsr_zipline.report import records
 from drsr_zipline.report.results import ledger
-from drsr_zipline.report.results.runs import open_rule, unique
+from drsr_zipline.report.results.runs import open_rule
 from drsr_zipline.report.sections import promises
 from drsr_zipline.report.stats import metrics
 from drsr_zipline.risk.shortfall import ShortfallRisk
@@ -43,11 +43,6 @@ def rule_label(perf: pd.DataFrame, name: str) -> str:
     if baseline:
         return records.BASELINES[baseline]
     return "DRSR" if name == "drsr" else f"DRSR ({name})"
-
-
-def baseline_key(label: str, taken: Sequence[str]) -> str:
-    """Return the key under which to store a user's baseline, whose label may be `taken` already."""
-    return records.OWN + unique(label, taken)
 
 
 def count_statuses(perf: pd.DataFrame, name: str) -> str:
@@ -101,8 +96,8 @@ def _limits_table(perf: pd.DataFrame, name: str, label: str) -> list[str]:
     if records.rebalances(perf, name)["limits"].isna().all():
         return []
     run, rule = open_rule(perf, name, label)
-    rows = [track.rows() for track in promises.tracks(run, rule)]
+    rows = [track.rows() for track in promises.list_tracks(run, rule)]
     if not rows:
         return []
-    cells = promises.cells(pd.concat(rows))
+    cells = promises.format_rows(pd.concat(rows))
     return [cells.drop(columns="annual return").to_string(), ""]  # which the table above has

@@ -105,11 +105,11 @@ class Findings:
         return _stack_by_strategy(tables, audit.FALLBACK_COLUMNS)
 
     @cached_property
-    def _tracks(self) -> dict[str, list[promises.Track]]:
+    def _tracks(self) -> dict[str, list[promises.LimitTrack]]:
         """The limits of each rule that has any, by its label."""
         tracks_by_label = {}
         for run, rule in self._runs_and_rules:
-            tracks = promises.tracks(run, rule)
+            tracks = promises.list_tracks(run, rule)
             if tracks:
                 tracks_by_label[rule.label] = tracks
         return tracks_by_label

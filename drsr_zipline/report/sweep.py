@@ -47,7 +47,7 @@ SHOWN = {
 }
 
 
-def trial(perf: pd.DataFrame) -> Record:
+def to_trial(perf: pd.DataFrame) -> Record:
     """Return what a sweep keeps of one run's results, in values that JSON can hold.
 
     Trials are stored, and every later release must open them. So only ever add fields.
@@ -89,7 +89,7 @@ class Sweep:
     combinations
         By label, the value of each parameter.
     trials, failures
-        By label, the `trial` of each run that finished, and why each other did not.
+        By label, the `to_trial` of each run that finished, and why each other did not.
     facts
         The settings that all runs share, to show.
     risk_free

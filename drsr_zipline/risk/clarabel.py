@@ -32,7 +32,7 @@ _ATTEMPT_SETTINGS: list[dict[str, float]] = [
 ]
 
 # About how many bytes cvxpy and Clarabel need, together, for each entry of a dense matrix.
-_BYTES = 400
+_BYTES_PER_ENTRY = 400
 
 
 def check_memory(entries: int) -> None:
@@ -40,7 +40,7 @@ def check_memory(entries: int) -> None:
 
     It must be refused beforehand, since Clarabel ends the whole process when it runs out of memory.
     """
-    needed = entries * _BYTES
+    needed = entries * _BYTES_PER_ENTRY
     available = _memory_limit()
     if needed > available:
         raise InputError(

@@ -48,7 +48,7 @@ _DEGREE_ONE_ATOMS = (
 _DEGREE_TWO_ATOMS = (cp.quad_over_lin, cp.QuadForm)
 
 
-def constraints(built: object, variable: cp.Variable, owner: str) -> list[cp.Constraint]:
+def scale_constraints(built: object, variable: cp.Variable, owner: str) -> list[cp.Constraint]:
     """Return the constraints that a user's function built, checked and scaled. `owner` took that function."""
     written: list[Any] = list(built) if isinstance(built, list | tuple) else [built]
     if not all(isinstance(constraint, cp.Constraint) for constraint in written):
@@ -62,7 +62,7 @@ def constraints(built: object, variable: cp.Variable, owner: str) -> list[cp.Con
     return [_scale_constraint(constraint, variable) for constraint in written]
 
 
-def concave(expression: cp.Expression, variable: cp.Variable, name: str) -> tuple[cp.Expression, float]:
+def scale_concave(expression: cp.Expression, variable: cp.Variable, name: str) -> tuple[cp.Expression, float]:
     """Return a concave expression, checked and with its atoms scaled, and the most that an entry varies."""
     if not expression.is_concave():
         raise InputError(f"{name} is not concave by cvxpy's rules (DCP). Rewrite it.")

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.errors import InputError, WindowError
-from drsr_zipline.inputs.dates import dates_of
+from drsr_zipline.inputs.dates import label_dates
 from drsr_zipline.inputs.spacing import periods_per_year
 from drsr_zipline.risk.returns_table import ReturnsTable
 from drsr_zipline.typing import Array
 from drsr_zipline.warning import warn
 
-ACROSS = "Each column is taken for an asset, but their labels are dates. If so, pass returns.T."
+TRANSPOSED_MESSAGE = "Each column is taken for an asset, but their labels are dates. If so, pass returns.T."
 
 # An asset with no more volatility than this is constant but for rounding.
 CONSTANT_VOLATILITY = 1e-10
@@ -43,11 +43,6 @@ _MONTHS_A_YEAR = 12
 _WILD_RETURN = 0.25
 _DAYS_BEYOND_A_WEEK = 8
 
-# The mean of one row is small beside its volatility, and an annual mean is not. These are the most that
-# the median asset's mean, and any asset's, may be, in volatilities.
-_MOST_MEDIAN_MEAN = 0.75
-_MOST_SINGLE_MEAN = 1.25
-
 # A covariance may differ from the window's by these factors. An annual one is 12 times that of months.
 _LEAST_VARIANCE_RATIO = 1 / 15
 _MOST_VARIANCE_RATIO = 8
@@ -71,7 +66,7 @@ def check_simple_returns(table: ReturnsTable) -> None:
         return  # a NaN would have failed these comparisons
 
     check_finite(table)
-    dates = dates_of(table.row_labels)
+    dates = label_dates(table.row_labels)
     _check_not_prices(table, dates)
     if lowest < -1:
         example = _describe_first(table, table.values < -1)
@@ -88,28 +83,12 @@ def check_simple_returns(table: ReturnsTable) -> None:
 
 def warn_if_transposed(table: ReturnsTable) -> None:
     """Warn if the columns are labelled by dates and the rows are not. Two labels are too few to tell."""
-    if len(table.assets) > 2 and dates_of(table.assets) is not None and dates_of(table.row_labels) is None:
-        warn("across", ACROSS)
-
-
-def means_look_annual(means: Array, *, window_means: Array, volatility: Array, scale: float) -> bool:
-    """Tell whether these figures, one for each asset, are too large to be the means of one row."""
-    # Twice the window's own mean is always credible, even for a fund that earns much and barely moves.
-    excess = np.abs(means) - 2 * np.abs(window_means)
-    in_volatilities = excess / np.maximum(volatility, scale)
-    if not volatility.any():
-        return False
-    return bool(np.median(in_volatilities) > _MOST_MEDIAN_MEAN or in_volatilities.max() > _MOST_SINGLE_MEAN)
-
-
-def warn_of_annual_means(means: Array, name: str, scale: float) -> None:
-    """Warn that the means which `name` was given look like annual figures."""
-    largest = means[np.abs(means).argmax()]
-    warn(
-        name,
-        f"{name} has a mean of {largest:.3g} a row, where the volatility is "
-        f"about {scale:.2g}. If these are annual figures, divide them by the rows in a year.",
-    )
+    if (
+        len(table.assets) > 2
+        and label_dates(table.assets) is not None
+        and label_dates(table.row_labels) is None
+    ):
+        warn("across", TRANSPOSED_MESSAGE)
 
 
 def check_covariance_unit(covariance: Array, *, volatility: Array, scale: float, rows: int) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.errors import InputError
-from drsr_zipline.inputs.by_ticker import by_row
+from drsr_zipline.inputs.by_ticker import align_to_rows
 from drsr_zipline.inputs.numbers import check_floats
 from drsr_zipline.typing import Array
 from drsr_zipline.wording import listing
@@ -64,7 +64,7 @@ def read_probabilities(probabilities: object, row_labels: pd.Index) -> Array:
     if probabilities is None:
         return np.full(rows, 1 / rows)
     if isinstance(probabilities, pd.Series):
-        probabilities = by_row(probabilities, row_labels)
+        probabilities = align_to_rows(probabilities, row_labels)
 
     mass = check_floats(probabilities, "probabilities")
     if mass.shape != (rows,):
@@ -77,7 +77,7 @@ def read_probabilities(probabilities: object, row_labels: pd.Index) -> Array:
     return mass / mass.sum()
 
 
-def check_size(rows: int, columns: int, what: str) -> None:
+def check_table_size(rows: int, columns: int, what: str) -> None:
     """Raise if a table would not fit in memory. `what` says what its columns are, such as "groups"."""
     if rows * columns > MAX_VALUES:
         raise InputError(

@@ -9,15 +9,13 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.errors import InputError
-from drsr_zipline.inputs.by_ticker import by_name
-from drsr_zipline.inputs.dates import dates_of
+from drsr_zipline.inputs.by_ticker import values_by_ticker
+from drsr_zipline.inputs.dates import label_dates
 from drsr_zipline.risk import plausibility
-from drsr_zipline.risk.plausibility import ACROSS, CONSTANT_VOLATILITY
-from drsr_zipline.risk.returns_table import MAX_VALUES, check_size, read_probabilities, read_returns_table
+from drsr_zipline.risk.plausibility import CONSTANT_VOLATILITY
+from drsr_zipline.risk.returns_table import read_probabilities, read_returns_table
 from drsr_zipline.typing import Array, Tickers
 from drsr_zipline.warning import warn
-
-__all__ = ["ACROSS", "MAX_VALUES", "Origin", "Sample", "check_size", "read_sample"]
 
 # An asset is like cash if the most volatile one moves this many times as much...
 _CASH_RATIO = 100
@@ -119,7 +117,7 @@ class Sample:
                 f"{owner} names the column {name!r}, and there is none. Add it to the Pipeline that the rule "
                 "has as `assets`, or pass `columns=` to solve."
             )
-        by_ticker = by_name(self.columns[name], "columns", self.known)
+        by_ticker = values_by_ticker(self.columns[name], "columns", self.known)
         return pd.Series(by_ticker, dtype=object).reindex(self.assets)
 
     def tradable(self) -> "Sample":
@@ -143,24 +141,13 @@ class Sample:
 
     def oldest_first(self) -> "Sample":
         """Return the window in the order of its dates, if its labels are dates. Warn if that reorders it."""
-        dates = dates_of(self.index)
+        dates = label_dates(self.index)
         if dates is None or dates.is_monotonic_increasing:
             return self
         warn("order", "The rows were not oldest first, and have been put in the order of their dates.")
         order = dates.argsort(kind="stable")
         origin = Origin(window=self.index[order], rows=self.origin.rows, order=order)
         return replace(self.rows(order), origin=origin)
-
-    def too_large_for_means(self, means: Array) -> bool:
-        """Tell whether these figures, one for each asset, are too large to be the means of a scenario."""
-        return plausibility.means_look_annual(
-            means, window_means=self.mean, volatility=self.volatility, scale=self.scale
-        )
-
-    def check_means(self, means: Array, name: str) -> None:
-        """Warn if the means that `name` was given are too large for a scenario."""
-        if self.too_large_for_means(means):
-            plausibility.warn_of_annual_means(means, name, self.scale)
 
 
 def read_sample(

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from drsr_zipline.errors import InfiniteRiskError, InputError
-from drsr_zipline.inputs.by_ticker import by_asset
+from drsr_zipline.inputs.by_ticker import align_to_assets
 from drsr_zipline.inputs.numbers import check_number
 from drsr_zipline.risk.ambiguity.base import Ambiguity, RadiusRule
 from drsr_zipline.risk.ambiguity.empirical import Empirical
 from drsr_zipline.risk.losses import Loss, PiecewiseLinear
-from drsr_zipline.risk.returns_table import check_size
+from drsr_zipline.risk.returns_table import check_table_size
 from drsr_zipline.risk.sample import Sample, read_sample
 from drsr_zipline.risk.surface import Surface
 from drsr_zipline.typing import ByAsset, Probabilities, Returns
@@ -91,7 +91,7 @@ class ShortfallRisk:
         """
         with collect_warnings() as warnings:
             sample = _read_returns_or_payoffs(returns, probabilities)
-            x = by_asset(weights, sample.assets, "weights", default=0.0)
+            x = align_to_assets(weights, sample.assets, "weights", default=0.0)
             if not np.isfinite(x).all():
                 raise InputError("weights must be finite.")
 
@@ -126,7 +126,7 @@ class ShortfallRisk:
     def surface(self, sample: Sample) -> Surface:
         """Return the risk on one window, in the form that solves use. The radius must be a number."""
         curve = self.loss.curve(self.level, sample.scale)
-        check_size(len(sample.returns), len(curve.kinks), "kinks between the pieces of the loss")
+        check_table_size(len(sample.returns), len(curve.kinks), "kinks between the pieces of the loss")
         return self.ambiguity.surface(sample, curve)
 
     def _with_chosen_radius(self, sample: Sample) -> "ShortfallRisk":

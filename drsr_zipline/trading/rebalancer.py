@@ -33,7 +33,7 @@ from drsr_zipline.trading.replay.baseline_run import ReplayRun
 from drsr_zipline.trading.replay.history import History
 from drsr_zipline.trading.rule_run import RuleRun
 from drsr_zipline.trading.schedule import OncePerSession
-from drsr_zipline.trading.startup.parameters import switch
+from drsr_zipline.trading.startup.parameters import is_switched_on
 from drsr_zipline.typing import Chooser, OnFailure, OnInfeasible
 from drsr_zipline.wording import plural
 
@@ -224,7 +224,7 @@ class Rebalancer:
             self.algorithm = algorithm
             self.log = []
             self._history = History()
-            self._keeps_baselines = switch("baselines")
+            self._keeps_baselines = is_switched_on("baselines")
             self._risk = risk_of(self.optimizer)
             self._first_repr = repr(self.optimizer)
         return self._run

@@ -120,7 +120,7 @@ class RuleRun:
     def _idle(self, status: Status, reason: str) -> Decision:
         no_weights = pd.Series(dtype=float)
         return Decision.idle(
-            self.algorithm.get_datetime(), status, reason, no_weights, self._track_record.state
+            self.algorithm.get_datetime(), status, reason, holdings=no_weights, state=self._track_record.state
         )
 
     def _trade(
@@ -140,7 +140,7 @@ class RuleRun:
         decision = replace(
             decision, date=self.algorithm.get_datetime(), assets=translation.usable_assets(decision)
         )
-        goal_weights = self._weights_to_trade(decision, weights, optimizer, selection, book)
+        goal_weights = self._weights_to_trade(decision, weights, selection, book)
         out_of_reach = []
         if goal_weights is None:
             self._trader.close_all_but(book, kept=weights)
@@ -156,7 +156,7 @@ class RuleRun:
         """Give the rule its capital for this rebalance, and return its book."""
         earnings = self.sleeve.earnings
         allotted = self.sleeve.allot()
-        book = read_book(self.algorithm, data, self.universe, wanted, allotted)
+        book = read_book(self.algorithm, data, self.universe, wanted, allotted=allotted)
         if not self._needs_own_returns:
             earnings.begin()  # no close has been marked, and this solve may bring the first limit
         if allotted is None:
@@ -170,7 +170,6 @@ class RuleRun:
         self,
         decision: Decision,
         weights: dict[Asset, float],
-        optimizer: OptimizerLike,
         selection: Selection,
         book: Book,
     ) -> dict[Asset, float] | None:

@@ -74,9 +74,9 @@ def started(monkeypatch):
     def run_all(jobs, at_once, finished, waiting):
         for label in jobs:
             labels.append(label)
-            finished(label, runner.Outcome(reason="Not now."))
+            finished(label, runner.JobResult(reason="Not now."))
 
-    monkeypatch.setattr(runner, "run_one", lambda job: runner.Outcome())
+    monkeypatch.setattr(runner, "run_one", lambda job: runner.JobResult())
     monkeypatch.setattr(runner, "run_all", run_all)
     return labels
 
@@ -244,7 +244,7 @@ def test_no_dask_and_no_scheduler_are_explained(again, monkeypatch, tmp_path):
 def test_an_upgrade_during_a_sweep_stops_it(again, started, monkeypatch, tmp_path):
     def upgrade(job):
         monkeypatch.setattr(fingerprints.metadata, "version", lambda name: "99")
-        return runner.Outcome()
+        return runner.JobResult()
 
     monkeypatch.setattr(runner, "run_one", upgrade)
     assert "Changed during the sweep: the version of drsr-zipline" in again("--store", tmp_path).output

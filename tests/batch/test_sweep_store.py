@@ -11,7 +11,7 @@ import pytest
 import drsr_zipline as dz
 from drsr_zipline.batch import fingerprints, store
 from drsr_zipline.batch.runner import Job
-from drsr_zipline.data.bundles.example import ingest_example
+from drsr_zipline.data.bundles.example_bundle import ingest_example
 from drsr_zipline.data.bundles.ingestions import find_ingestion
 from drsr_zipline.report.sweep import Sweep
 from drsr_zipline.trading.startup.defaults import RunSettings
@@ -69,7 +69,7 @@ def test_the_environment_follows_the_prices_and_the_versions(zipline_root, tmp_p
 
     prices = dz.example_prices()
     prices.iloc[100, 3] += 0.01
-    monkeypatch.setattr("drsr_zipline.data.bundles.example.example_prices", lambda: prices)
+    monkeypatch.setattr("drsr_zipline.data.bundles.example_bundle.example_prices", lambda: prices)
     ingest_example()
     version = fingerprints.metadata.version
     monkeypatch.setattr(

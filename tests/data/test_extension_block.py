@@ -9,7 +9,7 @@ from click.testing import CliRunner
 
 from drsr_zipline.cli import main
 from drsr_zipline.data.bundles import registry
-from drsr_zipline.data.bundles.block import add_block, remove_block
+from drsr_zipline.data.bundles.extension_block import add_block, remove_block
 from drsr_zipline.errors import InputError
 
 

@@ -6,7 +6,7 @@ import pytest
 from exchange_calendars import get_calendar
 
 import drsr_zipline as dz
-from drsr_zipline.inputs.dates import last_rows
+from drsr_zipline.inputs.dates import last_known_rows
 from drsr_zipline.inputs.spacing import periods_per_year, sessions_per_year
 
 DAYS = pd.date_range("2020-01-01", "2022-12-31")
@@ -35,11 +35,13 @@ PERIOD_LABELS = {
 def test_a_period_is_known_from_its_last_day(frequency, label):
     periods = DAYS.to_period(frequency).unique()
     ended = [(periods.end_time.normalize() <= day).sum() - 1 for day in DAYS[::3]]
-    assert last_rows(label(periods), DAYS[::3], "The table").tolist() == ended
+    assert last_known_rows(label(periods), DAYS[::3], "The table").tolist() == ended
 
 
 def test_months_in_any_order_beside_days_that_are_numbers():
-    found = last_rows(pd.Index([202003, 202001, 202002]), pd.Index([20200115, 20200214, 20200331]), "A table")
+    found = last_known_rows(
+        pd.Index([202003, 202001, 202002]), pd.Index([20200115, 20200214, 20200331]), "A table"
+    )
     assert found.tolist() == [-1, 1, 0]
 
 
@@ -47,15 +49,15 @@ def test_a_day_is_not_known_within_that_day():
     days = pd.to_datetime(["2021-03-01", "2021-03-02"])
     hours = pd.to_datetime(["2021-03-01 10:00", "2021-03-01 15:00", "2021-03-02 10:00"])
     closes = days + pd.Timedelta(16, "h")
-    assert last_rows(days, hours, "A table").tolist() == [-1, -1, 0]
-    assert last_rows(days, closes, "A table").tolist() == [0, 1]
+    assert last_known_rows(days, hours, "A table").tolist() == [-1, -1, 0]
+    assert last_known_rows(days, closes, "A table").tolist() == [0, 1]
     one_timed = days.append(pd.to_datetime(["2021-03-03 16:00"]))
-    assert last_rows(one_timed, hours, "A table").tolist() == [-1, -1, 0]
+    assert last_known_rows(one_timed, hours, "A table").tolist() == [-1, -1, 0]
 
 
 def test_labels_that_are_no_dates_are_not_compared_as_text():
     with pytest.raises(dz.InputError, match="cannot be compared"):
-        last_rows(pd.Index(["2021H1", "2021H2"]), DAYS.astype(str), "The table")
+        last_known_rows(pd.Index(["2021H1", "2021H2"]), DAYS.astype(str), "The table")
     returns = dz.example_prices().pct_change()[-30:]
     with pytest.raises(dz.InputError, match="cannot be compared"):
         dz.walk_forward(returns, dz.Optimizer(), lookback=20, target=pd.DataFrame({"KO": 1}, ["H1", "H2"]))

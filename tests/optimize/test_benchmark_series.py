@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import drsr_zipline as dz
-from drsr_zipline.optimize.alignment import on_rows
+from drsr_zipline.optimize.alignment import returns_on_rows
 
 RISK = dz.ShortfallRisk(dz.Expectile(0.9))
 PRICES = dz.example_prices().loc["2015":"2021-12-31"]
@@ -35,31 +35,31 @@ LONGER_ROWS = {
 def test_shorter_rows_are_compounded(sampled):
     expected = sampled(INDEX).pct_change()[1:]
     for rows in (expected, pd.concat([expected[:8], expected[-12:]]), expected[::-1]):
-        np.testing.assert_allclose(on_rows(DAILY, rows.index), rows, atol=1e-12)
+        np.testing.assert_allclose(returns_on_rows(DAILY, rows.index), rows, atol=1e-12)
 
 
 def test_a_first_row_is_as_long_as_the_others_or_is_warned_of():
     third_fridays = INDEX.asfreq("D").ffill().asfreq("WOM-3FRI").pct_change()
     for first in range(1, 13):
         rows = third_fridays[first:]
-        np.testing.assert_allclose(on_rows(DAILY, rows.index), rows, atol=1e-12)
+        np.testing.assert_allclose(returns_on_rows(DAILY, rows.index), rows, atol=1e-12)
     uneven = PRICES.iloc[np.random.default_rng(0).integers(4, 7, 60).cumsum()].pct_change()[1:]
     assert "a guess" in dz.Optimizer(RISK, benchmark=DAILY).solve(uneven).warnings["benchmark rows"]
 
 
 def test_months_make_quarters_and_weeks_do_not_make_months():
     weeks, months, quarters = (INDEX.resample(each).last().pct_change() for each in ("W-FRI", "ME", "QE"))
-    np.testing.assert_allclose(on_rows(months[3:], quarters.index[1:]), quarters[1:])
+    np.testing.assert_allclose(returns_on_rows(months[3:], quarters.index[1:]), quarters[1:])
     with pytest.raises(dz.InputError, match="within one of the benchmark's"):
-        on_rows(weeks, months.index[1:])
+        returns_on_rows(weeks, months.index[1:])
 
 
 @pytest.mark.parametrize("dated", ["last session of a week", "month ends"])
 def test_a_period_matches_the_date_that_closes_it(dated):
     by_date = LONGER_ROWS[dated](INDEX).pct_change()[1:]
     by_period = by_date.to_period("W" if "week" in dated else "M")
-    np.testing.assert_array_equal(on_rows(by_period, by_date.index), by_date)
-    np.testing.assert_array_equal(on_rows(by_date, by_period.index), by_date)
+    np.testing.assert_array_equal(returns_on_rows(by_period, by_date.index), by_date)
+    np.testing.assert_array_equal(returns_on_rows(by_date, by_period.index), by_date)
 
 
 @pytest.mark.parametrize("period", ["W-FRI", "M"])
@@ -88,7 +88,7 @@ def test_a_weekend_of_the_benchmark_counts_on_monday():
     days = pd.date_range("2021-01-01", periods=60)
     closes = pd.Series(np.random.default_rng(0).uniform(90, 110, 60), days)
     expected = closes[days.dayofweek < 5].pct_change()[2:]
-    np.testing.assert_allclose(on_rows(closes.pct_change(), expected.index), expected)
+    np.testing.assert_allclose(returns_on_rows(closes.pct_change(), expected.index), expected)
 
 
 @pytest.mark.parametrize(

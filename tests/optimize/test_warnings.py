@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import drsr_zipline as dz
-from drsr_zipline.inputs.dates import dates_of
+from drsr_zipline.inputs.dates import label_dates
 from drsr_zipline.inputs.spacing import periods_per_year
 
 WINDOW = dz.example_prices().pct_change().loc[:"2020-03-31"].tail(250)
@@ -32,7 +32,7 @@ def changed(ticker, returns):
 @pytest.mark.parametrize("label", LABELS.values(), ids=LABELS)
 def test_newest_first_is_put_in_order(label):
     backwards = WINDOW[::-1].rename(index=label)
-    assert dates_of(backwards.index).equals(WINDOW.index[::-1])
+    assert label_dates(backwards.index).equals(WINDOW.index[::-1])
     solution = dz.recommended().solve(backwards)
     pd.testing.assert_series_equal(solution.weights, dz.recommended().solve(WINDOW).weights)
     assert list(solution.warnings) == ["order"]
@@ -42,7 +42,7 @@ def test_newest_first_is_put_in_order(label):
 def test_months(form):
     months = pd.date_range("2019-01-01", periods=30, freq="MS")
     pairs = pd.MultiIndex.from_arrays([months.year, months.month])
-    assert dates_of(pairs if form == "pairs" else months.strftime(form)).equals(months)
+    assert label_dates(pairs if form == "pairs" else months.strftime(form)).equals(months)
 
 
 def test_probabilities_and_group_labels_stay_with_their_rows():
@@ -78,7 +78,7 @@ def test_walk_forward_goes_by_dates_that_were_sorted_as_text():
     [["MAR", "MAY", "SEP"], ["2002", "1925", "7203"], [600001, 600002, 600004], [25081, 38703, 59176]],
 )
 def test_tickers_are_not_dates(labels):
-    assert dates_of(pd.Index(labels)) is None
+    assert label_dates(pd.Index(labels)) is None
 
 
 @pytest.mark.parametrize(

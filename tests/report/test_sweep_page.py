@@ -13,12 +13,12 @@ import pytest
 import drsr_zipline as dz
 from drsr_zipline.batch.grid import combinations
 from drsr_zipline.report.render.heatmap import render
-from drsr_zipline.report.sweep import Sweep, trial
+from drsr_zipline.report.sweep import Sweep, to_trial
 
 
 def made_up(seed, days=200, scale=0.01):
     returns = np.random.default_rng(seed).normal(scale / 20, scale, days)
-    return trial(pd.DataFrame({"returns": returns}, pd.bdate_range(end="2020-12-31", periods=days)))
+    return to_trial(pd.DataFrame({"returns": returns}, pd.bdate_range(end="2020-12-31", periods=days)))
 
 
 @pytest.mark.parametrize("dimensions", [1, 2, 3, 4])

@@ -12,7 +12,7 @@ from zipline.data.bundles.csvdir import csvdir_equities
 from zipline.utils import run_algo
 
 import drsr_zipline as dz
-from drsr_zipline.data.files import shipped
+from drsr_zipline.data.files import shipped_folder
 from drsr_zipline.trading.startup.defaults import resolve_run
 from drsr_zipline.trading.startup.hook import imports_package
 
@@ -58,7 +58,7 @@ def test_the_benchmark_is_the_index_unless_another_is_asked_for(run):
         assert run(source, *DECEMBER, "-o", "perf.pickle", *flags).exit_code == 0
         return pd.read_pickle("perf.pickle")["benchmark_period_return"].iloc[-1]
 
-    index = pd.read_csv(shipped("bundles") / "drsr-example" / "index.csv.gz", index_col=0)["SP500"]
+    index = pd.read_csv(shipped_folder("bundles") / "drsr-example" / "index.csv.gz", index_col=0)["SP500"]
     coke = dz.example_prices()["KO"]
     assert benchmark_return(OURS) == pytest.approx(index["2022-12-28"] / index["2022-11-30"] - 1)
     assert benchmark_return(OURS, "--no-benchmark") == 0

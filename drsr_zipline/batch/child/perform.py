@@ -20,7 +20,7 @@ _SESSIONS_BETWEEN_REPORTS = 25
 
 
 def perform(job: Job, folder: JobFolder) -> Record:
-    """Run the job, leave zipline's frame in the folder, and return the other fields of its `Outcome`."""
+    """Run the job, leave zipline's frame in the folder, and return the other fields of its `JobResult`."""
     folder.algorithm.write_bytes(job.source)
 
     # The algorithm may import modules that lie beside its file. They come last, so as to shadow no package.

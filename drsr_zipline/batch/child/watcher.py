@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from drsr_zipline.batch.fingerprints import LIBRARIES, PACKAGE_FOLDER, file_digest, installed_version
-from drsr_zipline.data.bundles.block import extension_path
+from drsr_zipline.data.bundles.extension_block import extension_path
 from drsr_zipline.data.files import zipline_root
-from drsr_zipline.trading.startup.hook import imported
+from drsr_zipline.trading.startup.hook import imported_packages
 from drsr_zipline.typing import Record
 
 _SYSTEM_FOLDERS = ("/dev", "/etc", "/proc", "/sys", "/usr/share")
@@ -60,7 +60,7 @@ class Watcher:
         modules: set[str] = set()
         for source in self._sources:
             with suppress(SyntaxError, ValueError):  # a .py file may have been opened as mere text
-                modules.update(imported(source))
+                modules.update(imported_packages(source))
 
         # The `environment` of every run has the versions of these already.
         modules -= {*sys.stdlib_module_names, "drsr_zipline", "zipline", *LIBRARIES}

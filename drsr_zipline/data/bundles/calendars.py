@@ -117,7 +117,7 @@ def sessions_checksum(sessions: pd.DatetimeIndex) -> int:
     return zlib.crc32(day_numbers.tobytes())
 
 
-def revised(manifest: Record) -> bool:
+def sessions_were_revised(manifest: Record) -> bool:
     """Tell whether an ingestion's sessions are no longer those of its calendar.
 
     zipline finds a bar by counting sessions. So if a new version of exchange-calendars revises a holiday

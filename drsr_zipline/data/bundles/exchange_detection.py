@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from exchange_calendars import ExchangeCalendar
 
-from drsr_zipline.console import filters
+from drsr_zipline.console import guard_warning_filters
 from drsr_zipline.data.bundles.calendars import EPOCH, NEW_YORK, calendar_type, country_code, exchange_codes
 from drsr_zipline.errors import InputError
 
@@ -126,7 +126,7 @@ def _is_session(code: str, days: pd.DatetimeIndex) -> np.ndarray:
 def _holidays(rules: ExchangeCalendar, first: pd.Timestamp, last: pd.Timestamp) -> list[pd.Timestamp]:
     """Return an exchange's one-off holidays, and its regular ones from `first` to `last`, as naive dates."""
     holidays = list(rules.adhoc_holidays)
-    with filters():
+    with guard_warning_filters():
         warnings.simplefilter("ignore")  # about the rules' own use of pandas
         regular_holidays = rules.regular_holidays
         if regular_holidays is not None:

@@ -10,16 +10,16 @@ import pandas as pd
 
 from drsr_zipline.console import echo
 from drsr_zipline.data.bundles import registry
-from drsr_zipline.data.bundles.block import add_block, extension_path
 from drsr_zipline.data.bundles.calendars import exchange_code
 from drsr_zipline.data.bundles.exchange_detection import detect_exchange
+from drsr_zipline.data.bundles.extension_block import add_block, extension_path
 from drsr_zipline.data.bundles.ingestions import load_extension
 from drsr_zipline.data.bundles.registration import register_all
 from drsr_zipline.data.bundles.writing.repairs import Repairs
 from drsr_zipline.data.bundles.writing.session_alignment import check_size
 from drsr_zipline.data.bundles.writing.writer import check_name_is_free, write_bundle
 from drsr_zipline.data.example import EXAMPLE_BUNDLE
-from drsr_zipline.data.files import changing_root
+from drsr_zipline.data.files import explain_write_errors
 from drsr_zipline.data.prices import Prices
 from drsr_zipline.data.reading import Source, read_prices
 from drsr_zipline.errors import InputError
@@ -100,7 +100,7 @@ def ingest(
         code = detect_exchange(_distinct_dates(bars))
 
     repairs = Repairs()
-    with changing_root():
+    with explain_write_errors():
         block_was_added = add_block()
         folder = write_bundle(
             name,
@@ -113,7 +113,7 @@ def ingest(
         )
     register_all()  # so that this process can run on the bundle at once
 
-    manifest = registry.manifest(folder)
+    manifest = registry.read_manifest(folder)
     lines = [prices.account(), _headline(name, manifest, code, was_detected=calendar is None)]
     lines += _repair_lines(repairs, folder)
     if benchmark is not None:
@@ -137,7 +137,7 @@ def _check_name(name: str) -> None:
     """Raise unless a user's bundle may have this name."""
     if name == EXAMPLE_BUNDLE:
         raise InputError(f"The name {name!r} is kept for the example bundle. Choose another.")
-    with changing_root():
+    with explain_write_errors():
         load_extension()  # it may register a bundle of the user's own under this name
         check_name_is_free(name)
 

@@ -8,7 +8,7 @@ from zipline.data import bundles
 from zipline.data.bundles.core import ingestions_for_bundle, to_bundle_ingest_dirname
 from zipline.utils.run_algo import load_extensions
 
-from drsr_zipline.data.bundles.block import extension_path
+from drsr_zipline.data.bundles.extension_block import extension_path
 from drsr_zipline.data.files import zipline_root
 
 MADE_HERE_ATTRIBUTE = "drsr_made"  # set on the ingest function of each bundle that this package registers
@@ -21,7 +21,7 @@ def load_extension() -> None:
         load_extensions(default=False, extensions=[str(path)], strict=False, environ=os.environ)
 
 
-def registered_by_another(name: str) -> bool:
+def is_registered_by_another(name: str) -> bool:
     """Tell whether zipline knows a bundle of this name that this package did not register."""
     return name in bundles.bundles and not hasattr(bundles.bundles[name].ingest, MADE_HERE_ATTRIBUTE)
 

@@ -9,8 +9,8 @@ from typing import Any
 from zipline.data import bundles
 
 from drsr_zipline.data.bundles import calendars, registry, run_checks
-from drsr_zipline.data.bundles.example import ingest_example
-from drsr_zipline.data.bundles.ingestions import MADE_HERE_ATTRIBUTE, registered_by_another
+from drsr_zipline.data.bundles.example_bundle import ingest_example
+from drsr_zipline.data.bundles.ingestions import MADE_HERE_ATTRIBUTE, is_registered_by_another
 from drsr_zipline.data.example import EXAMPLE_BUNDLE
 from drsr_zipline.errors import InputError
 
@@ -19,11 +19,11 @@ def register_all() -> None:
     """Register this package's bundles with zipline, warning of any that cannot be. Safe to repeat."""
     run_checks.install()
     for name in registry.names():
-        if registered_by_another(name):
+        if is_registered_by_another(name):
             warnings.warn(f"drsr's bundle {name!r} is left out: another bundle has that name.", stacklevel=2)
             continue
         try:
-            registry.entry(name)
+            registry.read_entry(name)
         except InputError as error:
             warnings.warn(f"The bundle {name!r} is left out: {error.message}", stacklevel=2)
             continue
@@ -42,9 +42,9 @@ def _register_bundle(name: str) -> None:
 
 def _register_calendars(name: str) -> None:
     """Register the calendar of each of a bundle's ingestions, since a run may ask for an older one."""
-    for folder in registry.ingestions(name):
+    for folder in registry.ingestion_folders(name):
         with suppress(InputError):  # reported by the run that uses this ingestion
-            calendars.register(registry.manifest(folder)["calendar"])
+            calendars.register(registry.read_manifest(folder)["calendar"])
 
 
 def _answer_zipline_ingest(name: str, *zipline_arguments: Any) -> None:

@@ -37,18 +37,18 @@ def data_folder(name: str) -> Path:
     return zipline_root() / "data" / name
 
 
-def entry(name: str) -> dict[str, Any]:
+def read_entry(name: str) -> dict[str, Any]:
     """Return a bundle's entry. Raise if it is missing, damaged or in a newer format."""
     return _read_record(_entry_path(name))
 
 
-def ingestions(name: str) -> list[Path]:
+def ingestion_folders(name: str) -> list[Path]:
     """Return the folders of the ingestions that this package wrote for a bundle, oldest first."""
     manifest_paths = data_folder(name).glob(f"{NOT_HIDDEN}/{MANIFEST}")
     return sorted(path.parent for path in manifest_paths)  # a folder's name is its time
 
 
-def manifest(ingestion: Path) -> dict[str, Any]:
+def read_manifest(ingestion: Path) -> dict[str, Any]:
     """Return the manifest in an ingestion's folder. Raise if it is missing, damaged or in a newer format."""
     return _read_record(ingestion / MANIFEST, required=("calendar", "assets", "first", "last", "sessions"))
 
@@ -66,7 +66,7 @@ def remove(name: str, *, shared: bool = False) -> None:
         raise InputError(f"drsr made no bundle named {name!r}. Its bundles: {listed}.")
 
     folder = data_folder(name)
-    for ingestion in ingestions(name):
+    for ingestion in ingestion_folders(name):
         # Hide it first, so that zipline never sees a half-deleted ingestion.
         hidden = ingestion.rename(folder / f".{ingestion.name}")
         shutil.rmtree(hidden)
@@ -118,3 +118,8 @@ def _check_name(name: str) -> None:
             f"{name!r} cannot name a bundle. Use up to 64 letters, digits, '-' and '_', "
             "starting with a letter or a digit."
         )
+
+
+def ingestion_time(folder: Path) -> str:
+    """Return when an ingestion was made, in ISO form. Its folder has that name, with ; for each colon."""
+    return folder.name.replace(";", ":")

@@ -7,7 +7,7 @@ from zipline import TradingAlgorithm
 from drsr_zipline.console import logger
 from drsr_zipline.data.bundles import registry
 from drsr_zipline.data.bundles.writing.lot_sizes import tickers_with_growing_lots
-from drsr_zipline.engine.corrections import before_every_initialize, correct, ingestion_folder
+from drsr_zipline.engine.corrections import apply_corrections, before_every_initialize, ingestion_folder
 from drsr_zipline.engine.internals import foreign_reader
 from drsr_zipline.errors import InputError
 from drsr_zipline.typing import Record
@@ -19,23 +19,23 @@ _warnings_of_prepared: WeakKeyDictionary[TradingAlgorithm, dict[str, str]] = Wea
 
 
 def install() -> None:
-    """Have zipline `prepare` every algorithm that starts on a bundle made here. Safe to repeat."""
+    """Have zipline `prepare_algorithm` every algorithm that starts on a bundle made here. Safe to repeat."""
     before_every_initialize(_prepare_if_made_here)
 
 
 def _prepare_if_made_here(algorithm: TradingAlgorithm) -> None:
     if algorithm.data_portal is not None and _read_manifest(algorithm):
-        prepare(algorithm)
+        prepare_algorithm(algorithm)
 
 
-def prepare(algorithm: TradingAlgorithm) -> dict[str, str]:
+def prepare_algorithm(algorithm: TradingAlgorithm) -> dict[str, str]:
     """Correct an algorithm's accounts and warn of its bundle, once. Return the warnings by kind."""
     if algorithm in _warnings_of_prepared:
         return _warnings_of_prepared[algorithm]
 
     manifest = _read_manifest(algorithm)
     sids_in_lots = set(manifest.get("in_lots", ()))
-    correct(algorithm, sids_in_lots)
+    apply_corrections(algorithm, sids_in_lots)
 
     texts = {"calendar": _calendar_warning(algorithm), "lots": _growing_lots_warning(manifest)}
     warnings = {kind: text for kind, text in texts.items() if text is not None}
@@ -48,7 +48,7 @@ def prepare(algorithm: TradingAlgorithm) -> dict[str, str]:
 def _read_manifest(algorithm: TradingAlgorithm) -> Record:
     """Return the manifest of an algorithm's data, or an empty one if the bundle was not made here."""
     try:
-        return registry.manifest(ingestion_folder(algorithm))
+        return registry.read_manifest(ingestion_folder(algorithm))
     except (InputError, AttributeError):  # the second if its assets come from no database
         return {}
 

@@ -28,7 +28,7 @@ import numpy as np
 import pyarrow as pa
 
 from drsr_zipline.console import logger, progress
-from drsr_zipline.data.prices import Bars, Compact, Prices, action_table
+from drsr_zipline.data.prices import Bars, CompactBars, Prices, action_table
 from drsr_zipline.data.reading.assembly.bars import build_bars
 from drsr_zipline.data.reading.assembly.identity import group_by_asset, warn_of_similar_tickers
 from drsr_zipline.data.reading.context import ReadContext
@@ -147,7 +147,7 @@ def _parse_source(source: Source, context: ReadContext) -> Iterator[TickerRows]:
 def _assemble_prices(parts_by_ticker: dict[str, list[TickerRows]], context: ReadContext) -> Prices:
     """Return the bars and actions of all tickers. The dict is emptied on the way, to free its rows."""
     bars = Bars()
-    traded_closes: dict[str, Compact] = {}
+    traded_closes: dict[str, CompactBars] = {}
     splits = []
     dividends = []
     for ticker in progress(list(parts_by_ticker), "Checking prices", "tickers"):

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple, cast
 
 from drsr_zipline.errors import InputError
-from drsr_zipline.inputs.by_ticker import every_value
+from drsr_zipline.inputs.by_ticker import all_numbers_in
 from drsr_zipline.optimize.measure import Measure
 from drsr_zipline.optimize.snapshots import snapshot
 from drsr_zipline.optimize.solver.limits import Limit
@@ -211,6 +211,6 @@ def warn_of_percent_caps(setting: Setting, name: str, caps: object) -> None:
     leverage = setting.region.leverage
     if caps is None or leverage >= _HIGH_LEVERAGE:
         return
-    for cap in every_value(caps, name):
+    for cap in all_numbers_in(caps, name):
         if _IDLE_CAP_MULTIPLE * leverage < cap < 100:
             warn(name, f"{name} has a cap of {cap:g}, which limits nothing. Write {cap:g}% as {cap / 100:g}.")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from drsr_zipline.errors import InputError
 from drsr_zipline.optimize.constraints.base import Constraint, Setting
 from drsr_zipline.optimize.solver.limits import Limit
-from drsr_zipline.optimize.solver.written import UserLimit, build, frozen
+from drsr_zipline.optimize.solver.user_cvxpy import UserLimit, build, freeze
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.typing import Build
 
@@ -29,7 +29,7 @@ class Custom(Constraint):
 
     def snapshot(self, sample: Sample) -> Constraint:
         # A function cannot be copied with the state that it reads, so keep what it last built instead.
-        return Custom(frozen(self.build, sample))
+        return Custom(freeze(self.build, sample))
 
     def reachable(self, miss: float, setting: Setting) -> str:
         # The user's constraints may be in any unit, so their miss is measured as a distance in the weights.

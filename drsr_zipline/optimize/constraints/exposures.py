@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.errors import InputError
-from drsr_zipline.inputs.by_ticker import by_asset, by_name, check_tickers
+from drsr_zipline.inputs.by_ticker import align_to_assets, check_tickers, values_by_ticker
 from drsr_zipline.inputs.numbers import check_floats, check_number
 from drsr_zipline.optimize.constraints.base import Constraint, Setting, warn_of_percent_caps
 from drsr_zipline.optimize.solver.limits import Cap, Limit, Rows
@@ -138,7 +138,7 @@ class GroupLimits(Constraint):
 
     def _read_mapping(self, sample: Sample) -> tuple[pd.Series, pd.Index]:
         """Return each ticker's group and the names of the groups, from the user's mapping."""
-        group_of_ticker = pd.Series(by_name(self.groups, "GroupLimits", sample.known), dtype=object)
+        group_of_ticker = pd.Series(values_by_ticker(self.groups, "GroupLimits", sample.known), dtype=object)
         check_tickers(group_of_ticker.index, sample.assets, "GroupLimits", sample.absent)
         return group_of_ticker, pd.Index(group_of_ticker.dropna().unique())
 
@@ -148,8 +148,8 @@ class GroupLimits(Constraint):
         names = pd.Index(group_of_ticker.dropna().unique())
 
         # A column changes from day to day, so a limit on a group that has no assets today is no error.
-        floors = by_name(self.lower, "GroupLimits") or {}
-        caps = by_name(self.upper, "GroupLimits") or {}
+        floors = values_by_ticker(self.lower, "GroupLimits") or {}
+        caps = values_by_ticker(self.upper, "GroupLimits") or {}
         empty_groups = [name for name in floors | caps if name not in names]
         if empty_groups:
             warn("empty group", f"No asset has {listing(empty_groups)} as its {column!r}.", empty_groups)
@@ -225,7 +225,7 @@ class FactorLimits(Constraint):
         by_factor = self._loadings_by_factor(sample)
         matrix = np.array(
             [
-                by_asset(loadings, sample.assets, "FactorLimits loadings", absent=sample.absent)
+                align_to_assets(loadings, sample.assets, "FactorLimits loadings", absent=sample.absent)
                 for loadings in by_factor.values()
             ]
         )
@@ -289,10 +289,10 @@ def _limit_exposures(
 
 def _read_side(limits: ByName | None, names: pd.Index, *, owner: str, side: str, default: float) -> Array:
     """Return the lower or the upper limit for each of `names`, with `default` where none is given."""
-    unknown = set(by_name(limits, owner) or ()) - set(names)
+    unknown = set(values_by_ticker(limits, owner) or ()) - set(names)
     if unknown:
         raise InputError(f"{owner} {side} names {unknown.pop()!r}, which is not one of {names.tolist()}.")
-    return by_asset(default if limits is None else limits, names, f"{owner} {side}", default)
+    return align_to_assets(default if limits is None else limits, names, f"{owner} {side}", default)
 
 
 def _typical_entries(matrix: Array) -> Array:

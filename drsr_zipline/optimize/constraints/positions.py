@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from drsr_zipline.inputs.by_ticker import by_asset, every_value
+from drsr_zipline.inputs.by_ticker import align_to_assets, all_numbers_in
 from drsr_zipline.inputs.numbers import check_count, check_number
 from drsr_zipline.optimize.constraints.base import Constraint, Setting, warn_of_percent_caps
 from drsr_zipline.optimize.solver.region import RegionBuilder
@@ -33,10 +33,14 @@ class Bounds(Constraint):
     def shape(self, outline: RegionBuilder, sample: Sample) -> None:
         if self.lower is not None:
             # NaN marks a lower bound that nobody has given, and which will get the default. `fmax` skips it.
-            lower = by_asset(self.lower, sample.assets, "Bounds lower", default=np.nan, absent=sample.absent)
+            lower = align_to_assets(
+                self.lower, sample.assets, "Bounds lower", default=np.nan, absent=sample.absent
+            )
             outline.lower = np.fmax(outline.lower, lower)
         if self.upper is not None:
-            upper = by_asset(self.upper, sample.assets, "Bounds upper", default=np.inf, absent=sample.absent)
+            upper = align_to_assets(
+                self.upper, sample.assets, "Bounds upper", default=np.inf, absent=sample.absent
+            )
             outline.upper = np.minimum(outline.upper, upper)
 
     def limit(self, setting: Setting) -> None:
@@ -89,12 +93,12 @@ class MinPosition(Constraint):
     in_folds: ClassVar[bool] = False  # each fold and radius would need a search of its own
 
     def __post_init__(self) -> None:
-        for size in every_value(self.size, "MinPosition"):
+        for size in all_numbers_in(self.size, "MinPosition"):
             check_number(size, "MinPosition, a share of the capital such as 0.02,", least=0, most=1)
 
     def counting(self, setting: Setting) -> tuple[int, Array]:
         sample = setting.sample
-        sizes = by_asset(self.size, sample.assets, "MinPosition", default=0.0, absent=sample.absent)
+        sizes = align_to_assets(self.size, sample.assets, "MinPosition", default=0.0, absent=sample.absent)
         # A frozen position stays as it is, however small.
         least_sizes = np.where(setting.holdings.frozen, 0, sizes)
         return len(sample.assets), least_sizes

@@ -7,12 +7,13 @@ from typing import ClassVar
 import numpy as np
 
 from drsr_zipline.errors import InputError
-from drsr_zipline.inputs.dates import dates_of
+from drsr_zipline.inputs.dates import label_dates
 from drsr_zipline.inputs.numbers import check_flag, check_number
 from drsr_zipline.inputs.spacing import TRADING_DAYS, periods_per_year
 from drsr_zipline.optimize.constraints.base import Constraint, Promise, Setting
 from drsr_zipline.optimize.scenarios.base import require_means
 from drsr_zipline.optimize.solver.limits import Cap, Limit, Rows
+from drsr_zipline.risk.annual_means import look_annual, warn_if_annual
 from drsr_zipline.typing import Array
 from drsr_zipline.warning import warn
 
@@ -48,7 +49,7 @@ class MinMeanReturn(Constraint):
         sample = setting.sample
         if self.target > 0:
             require_means(sample, repr(self))
-        sample.check_means(self._floor_by_asset(setting), "MinMeanReturn")
+        warn_if_annual(self._floor_by_asset(setting), sample, "MinMeanReturn")
 
         group_means = setting.surface.means  # one row, unless the set is a mixture
         group_count = len(group_means)
@@ -75,7 +76,7 @@ class MinMeanReturn(Constraint):
 
         decimals = 5 if miss > 1e-5 else 8  # so that a near miss does not print as the floor itself
         clause = f"{subject} is {self.target - miss:.{decimals}f}"
-        if setting.sample.too_large_for_means(self._floor_by_asset(setting)):
+        if look_annual(self._floor_by_asset(setting), setting.sample):
             clause += " a row, and the target looks annual"
         return clause
 
@@ -171,7 +172,7 @@ def _calibration_steps(setting: Setting, returns: Array, budget: float) -> Array
 
     Its mean is at most 0 just when the returns' risk is within g, and a row in cash has an error of -1.
     """
-    dates = dates_of(setting.sample.origin.window)
+    dates = label_dates(setting.sample.origin.window)
     rows_a_year = TRADING_DAYS if dates is None else periods_per_year(dates.sort_values())
     eta = _STEP_A_YEAR / rows_a_year
 

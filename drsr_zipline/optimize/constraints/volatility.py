@@ -6,7 +6,7 @@ from functools import partial
 from typing import ClassVar
 
 from drsr_zipline.errors import InputError
-from drsr_zipline.inputs.dates import dates_of
+from drsr_zipline.inputs.dates import label_dates
 from drsr_zipline.inputs.numbers import check_flag, check_number
 from drsr_zipline.inputs.spacing import spacing_of
 from drsr_zipline.optimize.constraints.base import Constraint, Promise, Setting
@@ -60,7 +60,7 @@ class _AnnualDeviationCap(Constraint):
         if self.periods_per_year is not None:
             return self.periods_per_year
 
-        dates = dates_of(sample.origin.window)
+        dates = label_dates(sample.origin.window)
         if dates is None or not dates.normalize().is_unique:
             raise InputError(
                 f"{type(self).__name__} is stated a year, and these rows are not labelled with one date "

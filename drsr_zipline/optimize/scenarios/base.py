@@ -11,7 +11,8 @@ import pandas as pd
 
 from drsr_zipline.errors import InputError
 from drsr_zipline.optimize.snapshots import snapshot
-from drsr_zipline.risk.sample import Sample, check_size
+from drsr_zipline.risk.returns_table import check_table_size
+from drsr_zipline.risk.sample import Sample
 from drsr_zipline.warning import warn
 
 _NO_MEAN = 1e-12  # of the window's volatility. Taking the means off leaves rounding error below this.
@@ -99,7 +100,7 @@ def _check_can_follow(step: ScenarioModel, earlier_steps: Sequence[ScenarioModel
             raise InputError(f"{step!r} would erase {earlier!r}. Leave it out, or put it first.")
 
 
-def model(steps: Sequence[ScenarioModel], sample: Sample) -> Sample:
+def apply_scenario_models(steps: Sequence[ScenarioModel], sample: Sample) -> Sample:
     """Return the scenarios that `steps` make of a window.
 
     Their `trail` records each step with its input, so that a benchmark can be put through the same steps.
@@ -111,7 +112,7 @@ def model(steps: Sequence[ScenarioModel], sample: Sample) -> Sample:
     if is_dated and not sample.index.is_monotonic_increasing:
         raise InputError("Scenario models need the rows oldest first. Use returns.sort_index().")
     final_rows = len(sample.returns) * math.prod(step.copies for step in steps)
-    check_size(final_rows, len(sample.assets), "assets, with the rows that the scenario models add,")
+    check_table_size(final_rows, len(sample.assets), "assets, with the rows that the scenario models add,")
     sample = sample.oldest_first()  # for dates that are written as text or numbers
 
     for step in steps:
@@ -125,7 +126,7 @@ def model(steps: Sequence[ScenarioModel], sample: Sample) -> Sample:
     return replace(sample, origin=sample.origin._replace(steps=step_names))
 
 
-def outcomes(steps: Sequence[ScenarioModel], sample: Sample) -> Sample:
+def realised_outcomes(steps: Sequence[ScenarioModel], sample: Sample) -> Sample:
     """Return the rows as they happened, over the span of the scenarios that `steps` make."""
     for step in steps:
         trail = (*sample.trail, (step.outcomes, sample))

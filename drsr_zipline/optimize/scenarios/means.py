@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.errors import InputError, MissingForecastError
-from drsr_zipline.inputs.by_ticker import look_up
+from drsr_zipline.inputs.by_ticker import pick_asset_values
 from drsr_zipline.inputs.callbacks import call_user_function
-from drsr_zipline.inputs.dates import last_rows, row_name
+from drsr_zipline.inputs.dates import last_known_rows, row_name
 from drsr_zipline.inputs.numbers import check_number
 from drsr_zipline.optimize.scenarios.base import ScenarioModel, TickerBlind
 from drsr_zipline.optimize.snapshots import recall, remember
+from drsr_zipline.risk.annual_means import warn_if_annual
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.typing import ByAsset
 from drsr_zipline.warning import warn
@@ -61,7 +62,7 @@ class ForecastMeans(ScenarioModel):
         forecasts = self._read_forecasts(sample)
         remember(self, forecasts)  # for `snapshot`, which should not call the user's function again
         means = forecasts.to_numpy() * sample.origin.horizon
-        sample.check_means(means, "ForecastMeans")
+        warn_if_annual(means, sample, "ForecastMeans")
         return replace(sample, returns=sample.returns - sample.mean + means)
 
     def apply_to_benchmark(self, series: Sample) -> Sample:
@@ -91,7 +92,7 @@ class ForecastMeans(ScenarioModel):
         if isinstance(forecasts, pd.Series):
             _check_no_holes(forecasts, sample)
 
-        means = look_up(forecasts, sample.assets, "ForecastMeans")
+        means = pick_asset_values(forecasts, sample.assets, "ForecastMeans")
         largest = np.abs(means).max()
         if largest >= 1:  # a mean of 100% a row
             raise InputError(
@@ -104,7 +105,7 @@ class ForecastMeans(ScenarioModel):
 def _last_known_row(forecasts: pd.DataFrame, window_rows: pd.Index) -> pd.Series:
     """Return the last row of a table of forecasts that is known at the end of the window."""
     if not forecasts.empty:
-        position = last_rows(forecasts.index, window_rows, "The table of forecasts")[-1]
+        position = last_known_rows(forecasts.index, window_rows, "The table of forecasts")[-1]
         if position >= 0:
             return forecasts.iloc[position]
     raise MissingForecastError(

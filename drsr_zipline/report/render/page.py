@@ -33,7 +33,7 @@ _LOSS_RGB = "200,54,44"
 _MOST_OPACITY = 0.4
 
 
-def render(report: Findings, lineup: Lineup, tracks: Mapping[str, list[promises.Track]]) -> str:
+def render(report: Findings, lineup: Lineup, tracks: Mapping[str, list[promises.LimitTrack]]) -> str:
     """Return the page. Everything but the charts' own markup and the script is escaped."""
     script = resources.files(__package__).joinpath("templates/lines.js").read_text()
     data = {

@@ -44,16 +44,16 @@ def render(report: Findings) -> str:
         describe_days(report.returns.index),
         performance,
         _limits_table(report.limits),
-        wrapped(f"Did robustness pay? {report.verdict}".split("\n")),
+        wrap_paragraphs(f"Did robustness pay? {report.verdict}".split("\n")),
         comparisons,
-        wrapped([verdict.multiple_testing_caveat(report.differences)]),
-        wrapped([*report.notes, *_describe_fallbacks(report.fallbacks)]),
-        wrapped(describe_failures(report.failures)),
+        wrap_paragraphs([verdict.multiple_testing_caveat(report.differences)]),
+        wrap_paragraphs([*report.notes, *_describe_fallbacks(report.fallbacks)]),
+        wrap_paragraphs(describe_failures(report.failures)),
     ]
     return "\n\n".join(block for block in blocks if block)
 
 
-def wrapped(paragraphs: Iterable[str]) -> str:
+def wrap_paragraphs(paragraphs: Iterable[str]) -> str:
     """Return the paragraphs wrapped to the terminal's width, with all but their first lines indented."""
     width = _terminal_width()
     return "\n".join(textwrap.fill(printable(text), width, subsequent_indent="  ") for text in paragraphs)
@@ -75,7 +75,7 @@ def _performance_in_lines(performance: pd.DataFrame) -> str:
         "Return, volatility and one-way turnover are annual; risk is a day's shortfall risk over cash. "
         "The page and the CSV have every statistic."
     )
-    return f"{main_statistics(performance).to_string()}\n{wrapped([note])}"
+    return f"{main_statistics(performance).to_string()}\n{wrap_paragraphs([note])}"
 
 
 def _comparisons_in_words(differences: pd.DataFrame) -> str:
@@ -83,7 +83,7 @@ def _comparisons_in_words(differences: pd.DataFrame) -> str:
     paragraphs = []
     for label, rows in differences.groupby("strategy", sort=False):
         paragraphs.append(f"{label}: {' '.join(verdict.describe_strategy(rows))}")
-    return wrapped(paragraphs)
+    return wrap_paragraphs(paragraphs)
 
 
 def _comparisons_in_lines(differences: pd.DataFrame) -> str:
@@ -112,7 +112,7 @@ def _limits_table(limits: pd.DataFrame) -> str:
         limits = limits[limits["run"] == limits["strategy"]]
     if limits.empty:
         return ""
-    return promises.cells(limits).to_string()
+    return promises.format_rows(limits).to_string()
 
 
 def _describe_fallbacks(fallbacks: pd.DataFrame) -> list[str]:

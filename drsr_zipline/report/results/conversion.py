@@ -11,7 +11,7 @@ import pandas as pd
 
 from drsr_zipline.backtest.result import WalkForward
 from drsr_zipline.errors import InputError
-from drsr_zipline.inputs.dates import days_of
+from drsr_zipline.inputs.dates import label_days
 from drsr_zipline.report import records
 from drsr_zipline.risk.sample import read_sample
 from drsr_zipline.typing import Record, SolutionLike
@@ -87,7 +87,7 @@ def _traded_by_day(
 
 
 def _check_dates(labels: pd.Index) -> pd.DatetimeIndex:
-    days = days_of(labels)
+    days = label_days(labels)
     if days is None:
         raise InputError("A report needs dates, and these returns have none. Index them by date.")
     return days

@@ -74,7 +74,7 @@ def read_daily(perf: pd.DataFrame, rule_names: list[str]) -> tuple[pd.DataFrame,
         if f"{name}_turnover" in perf:
             return daily.assign(turnover=perf[f"{name}_turnover"], costs=perf[f"{name}_costs"]), []
 
-    daily = daily.join(trading(perf))
+    daily = daily.join(turnover_and_commissions(perf))
     caveats = []
     if daily["turnover"].any():
         caveats.append(
@@ -83,7 +83,7 @@ def read_daily(perf: pd.DataFrame, rule_names: list[str]) -> tuple[pd.DataFrame,
     return daily, caveats
 
 
-def trading(perf: pd.DataFrame) -> pd.DataFrame:
+def turnover_and_commissions(perf: pd.DataFrame) -> pd.DataFrame:
     """Return the daily turnover and commissions over the account's value, or NaN if they were not saved.
 
     Turnover is one way: half the sum of purchases and sales.

@@ -6,7 +6,7 @@ from drsr_zipline.inputs.spacing import spacing_of
 from drsr_zipline.report import records
 from drsr_zipline.report.phrases import date_span
 from drsr_zipline.report.results.pairing import Pairing
-from drsr_zipline.report.results.run_data import Portfolio, Run
+from drsr_zipline.report.results.run_data import ReportedPortfolio, Run
 from drsr_zipline.report.stats.risk_free import RiskFree
 from drsr_zipline.risk.shortfall import ShortfallRisk
 
@@ -109,15 +109,15 @@ class Lineup:
         )
         return slice(start, end)
 
-    def _list_portfolios(self) -> list[Portfolio]:
+    def _list_portfolios(self) -> list[ReportedPortfolio]:
         portfolios = []
         for run in self.runs:
             if run not in self.backtests:
                 continue  # a stored baseline saves only its daily results
             if run.rules:
-                portfolios += [Portfolio(rule.label, run, rule) for rule in run.rules]
+                portfolios += [ReportedPortfolio(rule.label, run, rule) for rule in run.rules]
             elif run.is_from_zipline:
-                portfolios.append(Portfolio(run.label, run, rule=None))
+                portfolios.append(ReportedPortfolio(run.label, run, rule=None))
         return portfolios
 
     def _choose_risk(self) -> ShortfallRisk:

@@ -14,7 +14,7 @@ from drsr_zipline.inputs.spacing import periods_per_year
 from drsr_zipline.report import records
 from drsr_zipline.report.phrases import baseline_phrase
 from drsr_zipline.report.results.run_data import Rule, Run
-from drsr_zipline.report.results.runs import unique
+from drsr_zipline.wording import unused_name
 
 # Baselines whose returns are this close on every day differ only by rounding, and are shown once.
 _SAME_RETURN_TOLERANCE = 1e-9
@@ -161,7 +161,7 @@ class Pairing:
         return [run for run in self.runs if run.baseline_key == key]
 
     def _unused_label(self, label: str) -> str:
-        return unique(label, taken=[run.label for run in self.runs])
+        return unused_name(label, taken=[run.label for run in self.runs])
 
 
 def _wanted_keys(run: Run) -> list[str]:

@@ -106,7 +106,7 @@ class Run:
         return self.baseline_key is not None
 
 
-class Portfolio(NamedTuple):
+class ReportedPortfolio(NamedTuple):
     """What has holdings to show: one rule of a run, or the whole of a zipline run that has no rule."""
 
     label: str

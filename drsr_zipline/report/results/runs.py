@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias, TypeGuard
 
@@ -15,6 +15,7 @@ from drsr_zipline.report.results.conversion import convert_returns, convert_walk
 from drsr_zipline.report.results.run_data import Rule, Run
 from drsr_zipline.report.results.run_reader import read_run, sleeve_names
 from drsr_zipline.typing import FilePath, Labelled
+from drsr_zipline.wording import unused_name
 
 Result: TypeAlias = Labelled | WalkForward | FilePath
 Results: TypeAlias = Result | Sequence[Result] | Mapping[str, Result]
@@ -26,7 +27,7 @@ def open_runs(results: Results) -> tuple[list[Run], dict[str, str]]:
     """Return the runs that could be opened and, by label, why the other results could not."""
     runs = []
     failures = {}
-    for label, result in labelled(results).items():
+    for label, result in label_results(results).items():
         try:
             runs += _open_result(result, label)
         except InputError as error:
@@ -43,7 +44,7 @@ def open_rule(perf: pd.DataFrame, name: str, label: str) -> tuple[Run, Rule]:
     return run, run.rules[0]
 
 
-def labelled(results: Results) -> dict[str, Result]:
+def label_results(results: Results) -> dict[str, Result]:
     """Return the results by label. Those that came with none are named after their files, or "Strategy"."""
     if isinstance(results, Mapping):
         labels = [str(label) for label in results]
@@ -54,18 +55,8 @@ def labelled(results: Results) -> dict[str, Result]:
 
     by_label: dict[str, Result] = {}
     for label, result in zip(labels, items, strict=True):
-        by_label[unique(label, taken=by_label)] = result
+        by_label[unused_name(label, taken=by_label)] = result
     return by_label
-
-
-def unique(label: str, taken: Collection[str]) -> str:
-    """Return the label, with a number after it if it is taken, as in "SAA (2)"."""
-    candidate = label
-    number = 1
-    while candidate in taken:
-        number += 1
-        candidate = f"{label} ({number})"
-    return candidate
 
 
 def _default_labels(results: list[Result]) -> list[str]:

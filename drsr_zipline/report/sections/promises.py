@@ -21,7 +21,7 @@ _FEWEST_DAYS = 2  # that a limit must have been in force, since one day has no v
 
 
 @dataclass(frozen=True, eq=False)
-class Track:
+class LimitTrack:
     """One limit, on the days that it was in force.
 
     A risk is that of one row, over cash. A volatility is a year's.
@@ -78,7 +78,7 @@ class Track:
         return significance.Interval(*annual_volatility)
 
 
-def tracks(run: Run, rule: Rule) -> list[Track]:
+def list_tracks(run: Run, rule: Rule) -> list[LimitTrack]:
     """Return each limit that the rule held for long enough to measure."""
     # For each decision that gave weights, the state of each of its limits by name.
     limit_cells = rule.log["limits"][rule.log["weights"].notna()]
@@ -99,7 +99,7 @@ def tracks(run: Run, rule: Rule) -> list[Track]:
         levels = levels[returns[rule.label].notna()].dropna()
         if len(levels) < _FEWEST_DAYS:
             continue
-        track = Track(
+        track = LimitTrack(
             name=name,
             calibrated=states["calibrated"].any(),
             levels=levels,
@@ -111,7 +111,7 @@ def tracks(run: Run, rule: Rule) -> list[Track]:
     return measurable
 
 
-def cells(table: pd.DataFrame) -> pd.DataFrame:
+def format_rows(table: pd.DataFrame) -> pd.DataFrame:
     """Return rows of `COLUMNS` as text, each under the names of its limit and run."""
     headings = []
     rows = []

@@ -1,7 +1,7 @@
 """The deflated Sharpe ratio: the confidence that the best of many trials owes its Sharpe ratio to skill.
 
-The formulas are those of Bailey and López de Prado (2014), "The Deflated Sharpe Ratio", Journal of Portfolio
-Management 40(5). Every Sharpe ratio here is a day's, and not a year's.
+The formulas are those of Bailey and López de Prado (2014). Every Sharpe ratio here is a day's, and not a
+year's.
 """
 
 import math

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 import empyrical
 import pandas as pd
 
-from drsr_zipline.console import filters, printable
+from drsr_zipline.console import guard_warning_filters, printable
 from drsr_zipline.inputs.spacing import TRADING_DAYS
 from drsr_zipline.risk.shortfall import ShortfallRisk
 
@@ -111,7 +111,7 @@ def as_text(statistics: pd.DataFrame) -> str:
 @contextmanager
 def _allowing_undefined_statistics() -> Iterator[None]:
     """Silence numpy's warnings of a division by zero, such as in the Sharpe ratio of cash."""
-    with filters():
+    with guard_warning_filters():
         warnings.simplefilter("ignore", RuntimeWarning)
         yield
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from drsr_zipline.console import logger
 from drsr_zipline.errors import InputError
-from drsr_zipline.inputs.dates import days_of
+from drsr_zipline.inputs.dates import label_days
 from drsr_zipline.inputs.numbers import check_number
 from drsr_zipline.inputs.spacing import periods_per_year
 from drsr_zipline.typing import Labelled, RateUnit
@@ -114,7 +114,7 @@ class RiskFree:
 def _check_series(rates: pd.Series, scale: int) -> pd.Series:
     """Return the rates divided by `scale` and sorted by day, without those that are no numbers."""
     decimals = pd.to_numeric(rates, errors="coerce").dropna() / scale
-    days = days_of(decimals.index)
+    days = label_days(decimals.index)
     are_decimals = decimals.abs().max() < 1  # false too if none is left, as the maximum is then NaN
     if days is None or days.has_duplicates or not are_decimals:
         raise InputError(f"risk_free needs one number for each date, with 5% as 0.05. {_REMEDY}")

@@ -1,9 +1,8 @@
 """Confidence intervals, to tell whether two series of daily returns differ by more than luck.
 
-Days are not independent, since volatility clusters. So the intervals follow Ibragimov and Mueller (2010),
-"t-Statistic Based Correlation and Heterogeneity Robust Inference", Journal of Business & Economic Statistics
-28(4). The days are cut into q consecutive groups, long enough to be nearly independent of each other, and
-the interval is Student's on the q groups' estimates::
+Days are not independent, since volatility clusters. So the intervals follow Ibragimov and Mueller (2010).
+The days are cut into q consecutive groups, long enough to be nearly independent of each other, and the
+interval is Student's on the q groups' estimates::
 
     estimate +- t(q - 1) * std(estimates of the groups) / sqrt(q)
 

@@ -54,7 +54,7 @@ class MomentConditions(Ambiguity):
         built = call_user_function(
             self.build, "The function of MomentConditions", probabilities=p, returns=returns
         )
-        user_conditions = expressions.constraints(built, p, owner="MomentConditions")
+        user_conditions = expressions.scale_constraints(built, p, owner="MomentConditions")
         conditions = [p >= 0, cp.sum(p) == 1, *user_conditions]
         return ConditionsSurface(sample, curve, p, conditions)
 

@@ -16,13 +16,13 @@ import numpy as np
 from scipy.cluster.vq import kmeans2
 from scipy.optimize import brentq
 
-from drsr_zipline.console import filters
+from drsr_zipline.console import guard_warning_filters
 from drsr_zipline.errors import SolverError
 from drsr_zipline.inputs.numbers import check_count
 from drsr_zipline.risk.ambiguity.base import Ambiguity, RadiusRule, check_radius, describe_radius
 from drsr_zipline.risk.ambiguity.phi import Phi, find_phi
 from drsr_zipline.risk.curves import Curve
-from drsr_zipline.risk.returns_table import check_size
+from drsr_zipline.risk.returns_table import check_table_size
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.risk.surface import Reweighting, Surface, Worst
 from drsr_zipline.typing import Array, DivergenceKind
@@ -102,8 +102,8 @@ def _compress_to_cells(points: Array, mass: Array, cells: int, seed: int) -> tup
     """Cluster the points by k-means, and return the centre and the probability of each cell that has any."""
     distinct_points = len(np.unique(points, axis=0))
     cells = min(cells, distinct_points)
-    check_size(len(points), cells, "cells")
-    with filters():
+    check_table_size(len(points), cells, "cells")
+    with guard_warning_filters():
         warnings.filterwarnings("ignore", "One of the clusters is empty")
         _, point_cells = kmeans2(points, cells, minit="++", rng=np.random.default_rng(seed))
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.errors import InputError
-from drsr_zipline.inputs.by_ticker import by_row
+from drsr_zipline.inputs.by_ticker import align_to_rows
 from drsr_zipline.inputs.callbacks import call_user_function
 from drsr_zipline.inputs.numbers import check_count
 from drsr_zipline.risk.ambiguity.base import Ambiguity
 from drsr_zipline.risk.curves import Curve
-from drsr_zipline.risk.returns_table import check_size
+from drsr_zipline.risk.returns_table import check_table_size
 from drsr_zipline.risk.sample import Origin, Sample
 from drsr_zipline.risk.surface import Hull, Surface
 
@@ -47,7 +47,7 @@ class Mixture(Ambiguity):
         scenario_groups = self._assign_groups(sample.origin)
         scenarios = len(scenario_groups)
         groups = scenario_groups.max() + 1
-        check_size(scenarios, groups, "groups")
+        check_table_size(scenarios, groups, "groups")
 
         is_member = scenario_groups == np.arange(groups)[:, None]  # groups by scenarios
         mass = np.where(is_member, sample.probabilities, 0.0)
@@ -98,7 +98,7 @@ def _number_labels(labels: object, index: pd.Index) -> np.ndarray:
     """Return a number for each row of `index`, which is the same for rows with the same label."""
     if not isinstance(labels, Collection):
         raise InputError(f"The Mixture's groups function returned {labels!r}. Return a label for each row.")
-    row_labels = by_row(labels, index) if isinstance(labels, pd.Series) else labels
+    row_labels = align_to_rows(labels, index) if isinstance(labels, pd.Series) else labels
     if len(row_labels) != len(index):
         raise InputError(
             f"Mixture has {len(row_labels)} labels for {len(index)} rows. "

@@ -14,10 +14,11 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.errors import InputError
-from drsr_zipline.inputs.by_ticker import by_asset, check_tickers, spelling
+from drsr_zipline.inputs.by_ticker import align_to_assets, check_tickers, ticker_translator
 from drsr_zipline.inputs.numbers import check_floats, check_number
 from drsr_zipline.risk.ambiguity.base import Ambiguity, require_pieces
 from drsr_zipline.risk.ambiguity.moment_surface import MomentSurface
+from drsr_zipline.risk.annual_means import warn_if_annual
 from drsr_zipline.risk.curves import Curve
 from drsr_zipline.risk.plausibility import check_covariance_unit
 from drsr_zipline.risk.sample import Sample
@@ -87,8 +88,8 @@ class Moments(Ambiguity):
         if self.mean is None:
             mean = sample.mean
         else:
-            mean = by_asset(self.mean, sample.assets, "Moments mean", absent=sample.absent)
-            sample.check_means(mean, "Moments")
+            mean = align_to_assets(self.mean, sample.assets, "Moments mean", absent=sample.absent)
+            warn_if_annual(mean, sample, "Moments")
         if not np.isfinite(mean).all():
             raise InputError("Moments mean must be finite.")
         return mean
@@ -129,7 +130,7 @@ def _read_covariance(covariance: Returns, sample: Sample) -> Array:
 
 def _select_assets(covariance: pd.DataFrame, sample: Sample) -> pd.DataFrame:
     """Return the rows and columns of the window's assets. Raise if one is missing, or a ticker unknown."""
-    respell = spelling(sample.known)
+    respell = ticker_translator(sample.known)
     covariance = covariance.rename(index=respell, columns=respell)
     check_tickers(covariance.columns, sample.assets, "Moments covariance", sample.absent)
 

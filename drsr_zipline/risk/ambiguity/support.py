@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from drsr_zipline.errors import InputError, WindowError
-from drsr_zipline.inputs.by_ticker import by_asset
+from drsr_zipline.inputs.by_ticker import align_to_assets
 from drsr_zipline.inputs.numbers import check_floats
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.typing import Array, ByAsset
@@ -57,8 +57,8 @@ class Box(Support):
     upper: ByAsset
 
     def faces(self, sample: Sample) -> tuple[Array, Array]:
-        lower = by_asset(self.lower, sample.assets, "Box lower", default=-np.inf, absent=sample.absent)
-        upper = by_asset(self.upper, sample.assets, "Box upper", default=np.inf, absent=sample.absent)
+        lower = align_to_assets(self.lower, sample.assets, "Box lower", default=-np.inf, absent=sample.absent)
+        upper = align_to_assets(self.upper, sample.assets, "Box upper", default=np.inf, absent=sample.absent)
         if not (lower <= upper).all() or np.isposinf(lower).any() or np.isneginf(upper).any():
             raise InputError("The Box is empty: a lower limit lies above its upper limit. Swap them.")
 
@@ -92,7 +92,7 @@ class Polyhedron(Support):
         normals = check_floats(self.G, "G")
         if hasattr(self.G, "columns"):  # a DataFrame's columns go by ticker, in any order
             rows = [
-                by_asset(row, sample.assets, "G", default=0.0, absent=sample.absent)
+                align_to_assets(row, sample.assets, "G", default=0.0, absent=sample.absent)
                 for _, row in self.G.iterrows()  # type: ignore[union-attr]
             ]
             normals = np.array(rows)

@@ -20,6 +20,7 @@ def read_book(
     data: BarData,
     universe: Universe,
     wanted: Iterable[Asset],
+    *,
     allotted: float | None = None,
 ) -> Book:
     """Return the rule's part of the account, with quotes for what it holds and for the `wanted` assets.

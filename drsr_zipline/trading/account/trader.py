@@ -87,7 +87,7 @@ class Trader:
         if goal is not None and (self._awaits_sales or self._is_overdrawn(goal)):
             allotted = self._sleeve.earnings.value() if self._sleeve.share else None
             self.cancel()
-            book = read_book(self._algorithm, data, self._universe, goal.weights, allotted)
+            book = read_book(self._algorithm, data, self._universe, goal.weights, allotted=allotted)
             if book.capital > 0:
                 self.trade(book, goal)
         else:

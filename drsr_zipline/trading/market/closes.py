@@ -9,7 +9,7 @@ from zipline.assets import Asset
 from zipline.protocol import BarData
 
 from drsr_zipline.decision.gaps import pegged_assets, returns_from_closes, still_assets
-from drsr_zipline.engine.internals import first_day
+from drsr_zipline.engine.internals import first_history_day
 from drsr_zipline.trading.market.selection import Selection
 from drsr_zipline.trading.schedule import current_session
 
@@ -102,5 +102,5 @@ def _pegged(data: BarData, closes: pd.DataFrame) -> list[Asset]:
 
 def _first_position(algorithm: TradingAlgorithm, listing_date: pd.Timestamp) -> int:
     """Return the position among the sessions of the first that `history` gives for an asset listed then."""
-    first_session = max(listing_date, first_day(algorithm) or listing_date)
+    first_session = max(listing_date, first_history_day(algorithm) or listing_date)
     return int(algorithm.trading_calendar.sessions.searchsorted(first_session))

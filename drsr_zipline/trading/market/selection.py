@@ -188,7 +188,7 @@ class Selector:
         """Return the present, in the form of the table's labels. A day's row is known from its close."""
         calendar = self._algorithm.trading_calendar
         now = self._algorithm.get_datetime()
-        if table.is_timed:
+        if table.has_time_of_day:
             label = now.tz_convert(table.zone or calendar.tz).tz_localize(None)
         elif now >= last_bar(calendar, session):
             label = session

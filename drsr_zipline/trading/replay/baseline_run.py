@@ -86,12 +86,11 @@ class BaselineRun(ReplayRun):
         self,
         decision: Decision,
         weights: dict[Asset, float],
-        optimizer: OptimizerLike,
         selection: Selection,
         book: Book,
     ) -> dict[Asset, float] | None:
-        solved = super()._weights_to_trade(decision, weights, optimizer, selection, book)
-        if not isinstance(optimizer, Untouched) or book.capital <= 0:
+        solved = super()._weights_to_trade(decision, weights, selection, book)
+        if not isinstance(self._optimizer, Untouched) or book.capital <= 0:
             return solved
 
         # The "Target" baseline solves nothing, so it alone can hold an asset that has no window.

@@ -6,7 +6,7 @@ from typing import NoReturn
 import pandas as pd
 
 from drsr_zipline.backtest.baselines import parts, replica
-from drsr_zipline.errors import WindowError, reason
+from drsr_zipline.errors import WindowError, error_sentence
 from drsr_zipline.optimize.allocation import Allocation, Untouched
 from drsr_zipline.report.records import NOMINAL
 from drsr_zipline.risk.sample import read_sample
@@ -41,7 +41,7 @@ class History:
         try:
             self._freeze_constraints(now, window)
         except Exception as error:
-            self.faults |= dict.fromkeys(_REPLICATED, reason(error))
+            self.faults |= dict.fromkeys(_REPLICATED, error_sentence(error))
 
         replicas = self.replicas.setdefault(now, {})
         replicas.clear()  # of an earlier call in the same bar
@@ -57,7 +57,7 @@ class History:
             except WindowError as error:
                 replicas[key] = _Failing(error)
             except Exception as error:
-                self.faults[key] = reason(error)
+                self.faults[key] = error_sentence(error)
 
     def briefing_for(self, now: pd.Timestamp, optimizer: OptimizerLike, key: str = "") -> Briefing:
         """Return the briefing of one rebalance, as the baseline with this optimizer and key can take it."""

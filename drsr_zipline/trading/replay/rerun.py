@@ -8,7 +8,7 @@ import pandas as pd
 from zipline.algorithm import TradingAlgorithm
 from zipline.finance import metrics
 
-from drsr_zipline.engine.idle_days import Skipping
+from drsr_zipline.engine.idle_days import IdleDaySkipper
 from drsr_zipline.engine.internals import copy_setup
 from drsr_zipline.report.results import ledger
 from drsr_zipline.trading.replay.baseline_run import BaselineRun
@@ -24,12 +24,12 @@ def replay(
     Call this in `analyze`: zipline drops the original's data once that returns.
     """
 
-    def initialize(algorithm: Skipping) -> None:
+    def initialize(algorithm: IdleDaySkipper) -> None:
         copy_setup(original, algorithm)
         progress.track(algorithm, label)
         algorithm.needed = start_baseline(algorithm).has_work_at
 
-    algorithm = Skipping(
+    algorithm = IdleDaySkipper(
         sim_params=original.sim_params,
         data_portal=original.data_portal,
         initialize=initialize,
@@ -80,7 +80,7 @@ def daily_results(perf: pd.DataFrame, algorithm: TradingAlgorithm) -> pd.DataFra
     Turnover is half of the value bought and sold. Costs are commissions, plus what each fill lost against
     the close of its bar. Both are fractions of the account's value at the end of the day.
     """
-    daily = ledger.trading(perf).assign(returns=perf["returns"])
+    daily = ledger.turnover_and_commissions(perf).assign(returns=perf["returns"])
     if daily["costs"].notna().any():
         slippage = perf["transactions"].map(lambda fills: sum(_slippage(algorithm, fill) for fill in fills))
         daily["costs"] += slippage / perf["portfolio_value"]

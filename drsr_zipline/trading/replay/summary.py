@@ -10,7 +10,7 @@ from zipline.assets import Asset
 
 from drsr_zipline.console import echo
 from drsr_zipline.decision.policy import as_optimizer
-from drsr_zipline.errors import InputError, reason
+from drsr_zipline.errors import InputError, error_sentence
 from drsr_zipline.optimize.allocation import Untouched
 from drsr_zipline.optimize.equal_weight import EqualWeight
 from drsr_zipline.optimize.optimizer import Optimizer
@@ -22,8 +22,9 @@ from drsr_zipline.trading.replay.baseline_run import BaselineRun
 from drsr_zipline.trading.replay.history import History
 from drsr_zipline.trading.replay.rerun import daily_results, replay
 from drsr_zipline.trading.rule_run import RuleRun
-from drsr_zipline.trading.startup.parameters import switch
+from drsr_zipline.trading.startup.parameters import is_switched_on
 from drsr_zipline.typing import Chooser, Record
+from drsr_zipline.wording import unused_name
 
 
 @dataclass(frozen=True)
@@ -122,7 +123,7 @@ def summarize(
             return None
         return _summarize(rule, perf, further or {})
     except Exception as error:
-        click.echo(f"No summary: {reason(error)} The backtest's results are unaffected.", err=True)
+        click.echo(f"No summary: {error_sentence(error)} The backtest's results are unaffected.", err=True)
         return None
 
 
@@ -143,9 +144,9 @@ def _summarize(rule: FinishedRule, perf: pd.DataFrame, further: Mapping[str, Cho
         *records.warnings(perf, name),
         *records.caveats(perf, name),
     ]
-    if switch("baselines"):
+    if is_switched_on("baselines"):
         for key, chooser in _wanted_baselines(rule, label, further).items():
-            notes += _add_baseline(rule, perf, daily_by_label, key, chooser)
+            notes += _add_baseline(rule, perf, daily_by_label, key=key, chooser=chooser)
         if "SAA" in daily_by_label:
             notes += _add_nominal(rule, perf)
 
@@ -164,7 +165,7 @@ def _wanted_baselines(
     wanted: dict[str, Chooser | None] = dict.fromkeys(records.BASELINES)
     for label, chooser in labelled:
         taken = [rule_label, *map(records.label, wanted)]
-        wanted[closing.baseline_key(str(label), taken)] = chooser
+        wanted[records.OWN + unused_name(str(label), taken)] = chooser
     return wanted
 
 
@@ -172,6 +173,7 @@ def _add_baseline(
     rule: FinishedRule,
     perf: pd.DataFrame,
     daily_by_label: dict[str, pd.DataFrame],
+    *,
     key: str,
     chooser: Chooser | None,
 ) -> list[str]:
@@ -184,8 +186,8 @@ def _add_baseline(
     try:
         results = rule.run_baseline(key, label, chooser)
     except Exception as error:
-        records.store_omission(perf, name, key, reason(error))
-        return [f"{label} could not be run: {reason(error)}"]
+        records.store_omission(perf, name, key, error_sentence(error))
+        return [f"{label} could not be run: {error_sentence(error)}"]
 
     daily_by_label[label] = rule.daily(results)
     warnings = [f"{label}: {text}" for text in records.warnings(results, name, at_start=False)]
@@ -207,5 +209,5 @@ def _add_nominal(rule: FinishedRule, perf: pd.DataFrame) -> list[str]:
         results = rule.run_baseline(records.NOMINAL, "No ambiguity")
         records.store_baseline(perf, name, records.NOMINAL, rule.daily(results))
     except Exception as error:
-        return [f"The strategy without its ambiguity set could not be run: {reason(error)}"]
+        return [f"The strategy without its ambiguity set could not be run: {error_sentence(error)}"]
     return []

@@ -6,7 +6,8 @@ The hook's checks cover only `zipline run`. These also cover `run_algorithm`, wh
 from zipline import TradingAlgorithm
 
 from drsr_zipline.console import logger
-from drsr_zipline.data.bundles.run_checks import prepare
+from drsr_zipline.data.bundles.registry import ingestion_time
+from drsr_zipline.data.bundles.run_checks import prepare_algorithm
 from drsr_zipline.engine.corrections import ingestion_folder
 from drsr_zipline.engine.internals import has_minutes
 from drsr_zipline.errors import InputError
@@ -44,9 +45,9 @@ def describe_run(algorithm: TradingAlgorithm) -> Record:
     return {
         "parameters": command_line_parameters(),
         "bundle": bundle_folder.name if is_from_bundle else None,
-        "ingested": ingestion.name.replace(";", ":") if is_from_bundle else None,
+        "ingested": ingestion_time(ingestion) if is_from_bundle else None,
         "periods_per_year": _measure_calendar_year(algorithm),
-        "warnings": dict(prepare(algorithm)),
+        "warnings": dict(prepare_algorithm(algorithm)),
     }
 
 

@@ -149,10 +149,10 @@ def _register_stored_calendar(bundle: str, ingestion: Path) -> str:
     Raise if the calendar has been revised since. zipline finds a price by counting sessions, so one holiday
     more or less would silently shift the prices.
     """
-    manifest = registry.manifest(ingestion)
+    manifest = registry.read_manifest(ingestion)
     name = manifest["calendar"]
     calendars.register(name)
-    if calendars.revised(manifest):
+    if calendars.sessions_were_revised(manifest):
         raise InputError(
             f"The holidays of {name} have changed since {bundle!r} was ingested (exchange-calendars has "
             f"another version), so its prices would fall on wrong dates. {_how_to_ingest(bundle)}"

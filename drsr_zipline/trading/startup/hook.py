@@ -93,13 +93,13 @@ def imports_package(source: str) -> bool:
     if "drsr_zipline" not in source:
         return False
     try:
-        return "drsr_zipline" in imported(source)
+        return "drsr_zipline" in imported_packages(source)
     except (SyntaxError, ValueError):
         # It names the package, so let the user see the syntax error, and not a complaint about missing dates.
         return True
 
 
-def imported(source: str | bytes) -> Iterator[str]:
+def imported_packages(source: str | bytes) -> Iterator[str]:
     """Yield the top-level package of each absolute import in Python source, even one inside a function."""
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):

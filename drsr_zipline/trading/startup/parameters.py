@@ -64,7 +64,7 @@ def command_line_parameters() -> dict[str, str]:
     return {name: value for name, value in arguments.items() if isinstance(value, str)}
 
 
-def switch(name: str) -> bool:
+def is_switched_on(name: str) -> bool:
     """Tell whether a switch that every strategy takes, such as "baselines", is on in this run."""
     default = _SWITCHES[name]
     text = command_line_parameters().get(name)

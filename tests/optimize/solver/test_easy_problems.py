@@ -169,7 +169,7 @@ def test_the_size_limit_counts_added_rows_and_groups():
 
 
 def test_a_cone_program_too_large_for_memory_is_refused(monkeypatch):
-    monkeypatch.setattr(clarabel, "_BYTES", 1e12)
+    monkeypatch.setattr(clarabel, "_BYTES_PER_ENTRY", 1e12)
     with pytest.raises(dz.InputError, match="GB where there are"):
         dz.Optimizer(path="conic").solve(WINDOW)
 

@@ -11,7 +11,7 @@ from zipline.data.adjustments import SQLiteAdjustmentWriter
 from zipline.data.bcolz_daily_bars import BcolzDailyBarWriter
 from zipline.data.bcolz_minute_bars import BcolzMinuteBarWriter
 
-from drsr_zipline.console import filters, progress
+from drsr_zipline.console import guard_warning_filters, progress
 from drsr_zipline.data.bundles.calendars import country_code, exchange_code
 from drsr_zipline.data.bundles.writing.stored_asset import StoredAsset
 
@@ -22,7 +22,7 @@ def write_stores(
     folder: Path, assets: Mapping[str, StoredAsset], calendar: ExchangeCalendar, sessions: pd.DatetimeIndex
 ) -> None:
     """Write the assets, bars and adjustments. An asset's sid, zipline's id, is its position in `assets`."""
-    with filters():
+    with guard_warning_filters():
         # These are about zipline's own use of pandas, which a user cannot act on.
         warnings.filterwarnings("ignore", category=FutureWarning, module="zipline")
         _write_assets(folder, assets, calendar, last_session=sessions[-1])

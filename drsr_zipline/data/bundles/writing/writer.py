@@ -18,7 +18,7 @@ from zipline.data.bundles.core import to_bundle_ingest_dirname
 from drsr_zipline.console import progress
 from drsr_zipline.data.bundles import registry
 from drsr_zipline.data.bundles.calendars import calendar_reaching, exchange_code, sessions_checksum
-from drsr_zipline.data.bundles.ingestions import registered_by_another
+from drsr_zipline.data.bundles.ingestions import is_registered_by_another
 from drsr_zipline.data.bundles.writing.repairs import Repairs
 from drsr_zipline.data.bundles.writing.session_alignment import align_to_sessions, benchmark_returns
 from drsr_zipline.data.bundles.writing.stored_asset import StoredAsset, restate_asset
@@ -94,7 +94,7 @@ def check_name_is_free(name: str) -> None:
     """Raise if a name is unsafe, or belongs to someone else's bundle."""
     data_folder = registry.data_folder(name)
     holds_foreign_data = name not in registry.names() and any(data_folder.glob(registry.NOT_HIDDEN))
-    if registered_by_another(name) or holds_foreign_data:
+    if is_registered_by_another(name) or holds_foreign_data:
         raise InputError(
             f"The name {name!r} belongs to a bundle that drsr did not make (its data goes in {data_folder}). "
             "Choose another name, or remove that bundle."

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pyarrow as pa
 
-from drsr_zipline.console import filters
+from drsr_zipline.console import guard_warning_filters
 from drsr_zipline.data.reading import capacity
 from drsr_zipline.data.reading.cell_table import NoTableError, Table, fit_row
 from drsr_zipline.data.reading.context import ReadContext
@@ -96,7 +96,7 @@ def read_sheets(data: bytes, name: str, context: ReadContext) -> tuple[dict[str,
     """Return by title the rows of the sheets that were asked for, and the workbook's epoch: 1900 or 1904."""
     wanted_title = str(context.sheet or "*").casefold()
     try:
-        with filters():
+        with guard_warning_filters():
             warnings.simplefilter("ignore")  # openpyxl warns of styles and extensions, which do not matter
             book, epoch = _open_xlsx(data, name, context) if data.startswith(b"PK") else _open_xls(data)
             wanted = {

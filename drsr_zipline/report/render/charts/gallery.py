@@ -14,7 +14,7 @@ from drsr_zipline.report.render.charts.certificate_chart import draw_certificate
 from drsr_zipline.report.render.charts.holdings_chart import draw_holdings
 from drsr_zipline.report.render.charts.line_chart import AS_BASIS_POINTS, AS_NUMBER, AS_PERCENT, draw_lines
 from drsr_zipline.report.results.lineup import Lineup
-from drsr_zipline.report.sections.promises import Track
+from drsr_zipline.report.sections.promises import LimitTrack
 from drsr_zipline.report.stats.metrics import BASIS_POINTS
 from drsr_zipline.risk.shortfall import ShortfallRisk
 
@@ -48,7 +48,7 @@ class Gallery:
         The chart of each limit, by the label of its rule and its own name.
     """
 
-    def __init__(self, lineup: Lineup, periods: pd.DataFrame, tracks: Mapping[str, list[Track]]) -> None:
+    def __init__(self, lineup: Lineup, periods: pd.DataFrame, tracks: Mapping[str, list[LimitTrack]]) -> None:
         self.colours = _assign_colours(lineup)
         self.overview = _overview_charts(lineup, self.colours)
         self.certificates = _certificate_charts(periods, self.colours)
@@ -80,7 +80,7 @@ def rolling_window(lineup: Lineup) -> int:
     return _first_window_that_fits([_HALF_YEAR, _MONTH], longest_run)
 
 
-def limit_window(track: Track) -> int:
+def limit_window(track: LimitTrack) -> int:
     """Return the window of a limit's chart: a year, less for a short run, or 0 for none."""
     return _first_window_that_fits([track.rows_per_year, _QUARTER, _MONTH], len(track.levels))
 
@@ -154,7 +154,7 @@ def _holdings_charts(lineup: Lineup, colours: Mapping[str, str]) -> dict[str, Ch
 
 
 def _limit_charts(
-    tracks: Mapping[str, list[Track]], colours: Mapping[str, str]
+    tracks: Mapping[str, list[LimitTrack]], colours: Mapping[str, str]
 ) -> dict[tuple[str, str], ChartDrawer]:
     charts = {}
     for label, own_tracks in tracks.items():
@@ -164,7 +164,7 @@ def _limit_charts(
     return charts
 
 
-def _limit_chart(track: Track, colour: str) -> ChartDrawer:
+def _limit_chart(track: LimitTrack, colour: str) -> ChartDrawer:
     """Return a chart of what the rule and SAA realised on a rolling window, beside the limit."""
     rule_label, *baseline_labels = track.returns.columns
     run_colours = {rule_label: colour}

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import dates
 
-from drsr_zipline.console import filters
+from drsr_zipline.console import guard_warning_filters
 from drsr_zipline.report.render.charts.style import Chart
 
 # For the parts that are images, such as a heat map: two dots to each pixel of the page.
@@ -44,7 +44,7 @@ def to_element(chart: Chart, id_salt: str) -> str:
     """
     file = io.StringIO()
     options: Any = {"svg.fonttype": "none", "svg.hashsalt": id_salt, "svg.image_inline": True}
-    with mpl.rc_context(options), filters():
+    with mpl.rc_context(options), guard_warning_filters():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser has its own fonts
         chart.savefig(file, format="svg", dpi=_IMAGE_DPI, metadata=_NO_METADATA)
 

@@ -59,7 +59,7 @@ def build(function: Build, sample: Sample) -> Built:
     return remember(function, Built(weights, result, sample.assets))
 
 
-def frozen(function: Build, sample: Sample) -> Build:
+def freeze(function: Build, sample: Sample) -> Build:
     """Return a function that gives what this one last gave, whatever the user changes later."""
     built = recall(function, lambda: build(function, sample))
     return copy.deepcopy(built)
@@ -72,7 +72,7 @@ class UserLimit(Limit):
 
     def __init__(self, built: Built) -> None:
         self.weights = built.weights
-        self.constraints = expressions.constraints(built.result, self.weights, "Custom")
+        self.constraints = expressions.scale_constraints(built.result, self.weights, "Custom")
 
     def excess(self, x: Array) -> float:
         self.weights.value = x
@@ -103,7 +103,9 @@ class UserGoal(Surface):
         expression = built.result
         if not (isinstance(expression, cp.Expression) and expression.size == 1):
             raise InputError("The maximize function must return one scalar cvxpy expression of the weights.")
-        balanced, self.unit = expressions.concave(expression, self.weights, "The expression to maximize")
+        balanced, self.unit = expressions.scale_concave(
+            expression, self.weights, "The expression to maximize"
+        )
         self.expression = balanced / self.unit
 
     def _current_value(self) -> float:

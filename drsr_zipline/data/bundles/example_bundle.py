@@ -25,12 +25,12 @@ def ingest_example() -> None:
 def example_is_current() -> bool:
     """Tell whether the example bundle is registered and its newest ingestion holds the shipped prices."""
     try:
-        registry.entry(EXAMPLE_BUNDLE)
+        registry.read_entry(EXAMPLE_BUNDLE)
         folder = find_ingestion(EXAMPLE_BUNDLE)
         if folder is None:
             return False
-        manifest = registry.manifest(folder)
-        return manifest.get("digest") == _source_digest() and not calendars.revised(manifest)
+        manifest = registry.read_manifest(folder)
+        return manifest.get("digest") == _source_digest() and not calendars.sessions_were_revised(manifest)
     except InputError:  # a missing or damaged record calls for a new ingestion
         return False
 
