@@ -101,8 +101,8 @@ def values_by_ticker(values: object, name: str, known: Tickers | None = None) ->
         return None
     value_by_ticker = dict(values.items())
     if known is not None:
-        spell = ticker_translator(known)
-        value_by_ticker = {spell(ticker): value for ticker, value in value_by_ticker.items()}
+        translate = ticker_translator(known)
+        value_by_ticker = {translate(ticker): value for ticker, value in value_by_ticker.items()}
     # A Series may repeat a label, and a mapping may hold both a zipline `Asset` and its ticker.
     if len(value_by_ticker) < len(values):
         raise InputError(f"{name} names a ticker twice. Keep one value for each.")
@@ -137,9 +137,9 @@ def ticker_translator(known: Tickers) -> Callable[[Hashable], Hashable]:
     --------
     If `coke` is the `Asset` with the ticker KO and the sid 7::
 
-        spelling([coke])("KO")              # coke
-        spelling(["KO"])(coke)              # "KO"
-        spelling(["KO[7]", "KO[9]"])(coke)  # "KO[7]": assets that share a ticker are labelled with their sids
+        ticker_translator([coke])("KO")              # coke
+        ticker_translator(["KO"])(coke)              # "KO"
+        ticker_translator(["KO[7]", "KO[9]"])(coke)  # "KO[7]": a shared ticker is labelled with each sid
     """
     labels = set(known)
     symbol_counts = Counter(getattr(label, "symbol", None) for label in labels)
@@ -149,7 +149,7 @@ def ticker_translator(known: Tickers) -> Callable[[Hashable], Hashable]:
         if symbol and symbol_counts[symbol] == 1:  # a ticker that two assets share stands for neither
             asset_by_symbol[symbol] = label
 
-    def spell(name: Any) -> Hashable:
+    def translate(name: Any) -> Hashable:
         if name in labels:
             return name
         is_zipline_asset = hasattr(name, "sid")
@@ -158,7 +158,7 @@ def ticker_translator(known: Tickers) -> Callable[[Hashable], Hashable]:
         symbol_and_sid = f"{name.symbol}[{name.sid}]"
         return symbol_and_sid if symbol_and_sid in labels else name.symbol
 
-    return spell
+    return translate
 
 
 def check_tickers(named: Tickers, assets: Tickers, name: str, absent: Tickers = ()) -> None:

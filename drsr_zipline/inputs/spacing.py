@@ -49,7 +49,7 @@ class Spacing(NamedTuple):
     holes
         For each step from a row to the next, whether it is too long for one row.
     uneven
-        Whether so many steps are out of line that `per_year` may be wrong.
+        Whether irregular steps are so common that `per_year` may be wrong.
     """
 
     per_year: int

@@ -2,7 +2,8 @@
 
 Throughout, `dates` are the ends of the benchmark's rows and `ends` are those of the window's, both sorted.
 Row i of the window takes the benchmark's returns `[starts[i]:stops[i]]`. A row starts where the one before
-it stopped, so the hard part is the start of the first row, and of any row after a hole.
+it stopped, so the hard part is the start of the first row, and of any row after a *hole*: a step between two
+dates that is so long that rows must be missing.
 """
 
 from collections.abc import Callable
@@ -61,7 +62,7 @@ def returns_on_rows(
 
 
 def _comparable_labels(benchmark_labels: pd.Index, row_labels: pd.Index) -> tuple[pd.Index, pd.Index]:
-    """Return both as days if both are dates, or else as they are. Raise if the benchmark repeats one."""
+    """Return both indexes, as days if both are dates. Raise if the benchmark repeats a label."""
     benchmark_days = label_days(benchmark_labels)
     row_days = label_days(row_labels)
     if benchmark_days is not None and row_days is not None:
@@ -96,7 +97,7 @@ def _match_periods(days: pd.DatetimeIndex, other_side: Times) -> pd.DatetimeInde
 
 
 def _weekdays_between(first: pd.DatetimeIndex, last: pd.DatetimeIndex) -> np.ndarray:
-    """Count the weekdays after each of `first`, up to and with each of `last`."""
+    """Count the weekdays after each of `first`, up to and including each of `last`."""
     return np.busday_count(first.to_numpy("datetime64[D]") + 1, last.to_numpy("datetime64[D]") + 1)
 
 
@@ -159,7 +160,7 @@ def _compound(benchmark: pd.Series, ends: pd.DatetimeIndex, warn: Callable[[str]
 def _find_starts(
     dates: pd.DatetimeIndex, ends: pd.DatetimeIndex, stops: np.ndarray, warn: Callable[[str], None]
 ) -> np.ndarray:
-    """Return where each row starts among `dates`. One that follows no other gets the usual length."""
+    """Return where each row starts among `dates`. The first, and any after a hole, get the usual length."""
     spacing = spacing_of(ends)
     follows_a_row = np.append(False, ~spacing.holes)
     previous_stops = np.roll(stops, 1)
@@ -209,7 +210,8 @@ def _starts_under_each_rule(
 ) -> list[np.ndarray]:
     """Return where the rows start among `dates`, under each rule that their length may follow.
 
-    A row may be so many of the benchmark's long, so many days or months, or run between third Fridays.
+    A row may span a fixed number of the benchmark's rows, of days or of months. Or it may follow a calendar
+    frequency, such as from one third Friday to the next.
     """
     dates_per_row = np.diff(stops)
     usual_count = int(np.median(dates_per_row[dates_per_row > 0]))

@@ -28,7 +28,7 @@ _TRACKED_EXACTLY = 1e-6  # a residual below this share of the benchmark's volati
 class Benchmark(NamedTuple):
     """A benchmark as a portfolio: some scenarios, and its weights on their columns.
 
-    One that was given as returns is a last column beside the assets', and holds only that column.
+    A benchmark that was given as returns is added to the sample as a last column, with all the weight on it.
     """
 
     sample: Sample
@@ -79,7 +79,7 @@ def add_benchmark_column(sample: Sample, returns: Array) -> Benchmark:
 
 
 def is_returns(benchmark: ByAsset, window: Sample) -> bool:
-    """Tell whether a benchmark is returns, and not weights. Raise if it could be either."""
+    """Tell whether a benchmark is given as returns, and not as weights. Raise if it could be either."""
     if isinstance(benchmark, pd.DataFrame):
         raise InputError("A benchmark is one Series of returns, or weights by ticker. Pick one column.")
 
@@ -144,17 +144,18 @@ def _returns_on_window(benchmark: ByAsset, window: Sample) -> Array:
 
     on_whole_window = returns_on_rows(benchmark, origin.window, warn=partial(warn, "benchmark rows"))
     returns = on_whole_window.iloc[origin.rows]
-    holes = returns.index[returns.isna()]
-    if holes.size:
+    missing = returns.index[returns.isna()]
+    if missing.size:
         raise WindowError(
-            f"The benchmark has no return on {len(holes):,} of the window's {len(returns):,} dates, the "
-            f"first being {row_name(holes[0])}. {_describe_span(benchmark)}: give it a return for every date "
-            "of the window."
+            f"The benchmark has no return on {len(missing):,} of the window's {len(returns):,} dates, the "
+            f"first being {row_name(missing[0])}. {_describe_span(benchmark)}: give it a return for every "
+            "date of the window."
         )
     return _check_returns(returns.rename("benchmark"))
 
 
 def _describe_span(benchmark: pd.Series) -> str:
+    """Return a clause that gives the first and the last date on which a benchmark has a return."""
     dates = benchmark.index[benchmark.notna()]
     if not dates.size:
         return "It is empty"
@@ -173,6 +174,7 @@ def _check_returns(returns: ByAsset) -> Array:
 
 def _apply_scenario_models(returns: Array, scenarios: Sample) -> Array:
     """Return a benchmark's returns on the window, after the steps that made the `scenarios` of it."""
+    # Each step's result is the sample that the next step took, and the last one's is the scenarios.
     stages = [before for _, before in scenarios.trail] + [scenarios]
     for (step, before), after in zip(scenarios.trail, stages[1:], strict=True):
         if len(after.returns) != len(before.returns):
@@ -185,7 +187,7 @@ def _apply_scenario_models(returns: Array, scenarios: Sample) -> Array:
 def _apply_beside_assets(
     step: Callable[[Sample], Sample], returns: Array, before: Sample, after: Sample
 ) -> Array:
-    """Return what a step makes of a benchmark, given what it made of the assets.
+    """Return a benchmark's returns after a scenario model, given the assets' `before` and `after` it.
 
     The benchmark goes through the step as an asset of its own, but an index of the assets must stay their
     sum. With w the portfolio of the assets R that tracks the benchmark b best, a step f gives
@@ -202,6 +204,6 @@ def _apply_beside_assets(
 
 
 def _apply_alone(step: Callable[[Sample], Sample], returns: Array, sample: Sample) -> Array:
-    """Return what a step makes of one series on the sample's rows."""
+    """Return one series of returns on the sample's rows, after a scenario model."""
     alone = replace(sample, returns=returns[:, None], assets=pd.Index([0]))
     return step(alone).returns[:, 0]

@@ -9,8 +9,9 @@ from drsr_zipline.typing import Array, ByAsset
 
 
 class EqualWeight(Allocation):
-    """Stands in for an `Optimizer`. What frozen assets do not hold is shared equally among the others.
+    """A stand-in for an `Optimizer` that gives every asset the same weight.
 
+    Frozen assets keep their holdings, and the rest of the capital is shared among the others.
     Its certificate is the sample's own risk under the loss and level of `risk`. Its gap is NaN.
     """
 

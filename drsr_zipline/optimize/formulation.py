@@ -13,7 +13,7 @@ from drsr_zipline.optimize.constraints.base import Constraint, Setting
 from drsr_zipline.optimize.costs import TradingCost
 from drsr_zipline.optimize.objectives import Objective
 from drsr_zipline.optimize.solution import Solution
-from drsr_zipline.optimize.solver.problem import Cardinality, Problem, Source
+from drsr_zipline.optimize.solver.problem import Cardinality, LimitSource, Problem
 from drsr_zipline.optimize.solver.proof import Guess, Proof
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.typing import Array
@@ -76,7 +76,7 @@ def formulate(
         if limit is not None:
             describe_reachable = partial(constraint.reachable, setting=setting)
             limits.append(limit)
-            sources.append(Source(constraint, constraint.can_relax, describe_reachable))
+            sources.append(LimitSource(constraint, constraint.can_relax, describe_reachable))
 
     goal, unit = objective.goal(setting)
     cost_term = cost.term(setting.sample, setting.holdings.or_cash, unit) if cost else None
@@ -162,7 +162,7 @@ def _raise_unproven(proof: Proof, setting: Setting) -> NoReturn:
     if proof.inside is not None:
         # Some weights do meet the constraints. If their risk is infinite, that is the likely cause.
         scaled_risk, _ = setting.surface.evaluate(proof.inside)
-        setting.risk.finite(scaled_risk)
+        setting.risk.finite(scaled_risk)  # raises if it is infinite
     if proof.timed_out:
         raise SolverError("The time ran out before any holdings met the constraints. Raise time_limit.")
     gap = proof.gap * proof.problem.unit

@@ -13,7 +13,7 @@ import numpy as np
 from drsr_zipline.errors import InputError
 from drsr_zipline.optimize.benchmark import Benchmark, add_benchmark_column, read_benchmark
 from drsr_zipline.optimize.solver.terms import Deviation, Polyhedral
-from drsr_zipline.optimize.solver.user_cvxpy import Payoff, build
+from drsr_zipline.optimize.solver.user_cvxpy import Payoff, build_on_sample
 from drsr_zipline.risk import expressions
 from drsr_zipline.risk.ambiguity.base import Ambiguity
 from drsr_zipline.risk.ambiguity.empirical import Empirical
@@ -76,7 +76,7 @@ class Measure(NamedTuple):
         return benchmark.relative(Deviation(benchmark.sample, sample.scale))
 
     def moves_as_plain_returns(self, sample: Sample, name: str) -> bool:
-        """Tell whether any payoff differs from the plain return only by the same sum in each row."""
+        """Tell whether any payoff differs from the plain return only by the same amount in each row."""
         if self.payoff is None:
             return True
         slopes, offset = self._linear_payoff(sample, name)
@@ -98,6 +98,7 @@ class Measure(NamedTuple):
         return earned - benchmark.returns
 
     def _benchmark_on(self, sample: Sample) -> Benchmark | None:
+        """Return the benchmark on these scenarios, or None if there is no benchmark."""
         if self.benchmark is None:
             return None
         return read_benchmark(self.benchmark, sample)
@@ -113,7 +114,7 @@ class Measure(NamedTuple):
             raise InputError(PAYOFF_NEEDS_FIXED_ROWS.format(ambiguity))
 
         weights, payoff = self._build_payoff(sample)
-        returns = expressions.scale_concave(payoff, weights, "The payoff")[0]
+        returns, _ = expressions.scale_concave(payoff, weights, "The payoff")
         if benchmark is not None:
             returns = returns - benchmark.returns
         surface = Payoff(reweighting, weights, returns[reweighting.rows] / sample.scale)
@@ -121,7 +122,7 @@ class Measure(NamedTuple):
         return surface
 
     def _linear_payoff(self, sample: Sample, name: str) -> tuple[Array, Array]:
-        """Return A and b, where the payoff of the weights x is A x + b, plus the same sum in each row."""
+        """Return A and b, where the payoff of the weights x is A x + b, plus the same amount in each row."""
         weights, payoff = self._build_payoff(sample)
         varying_part = expressions.varying_part(payoff)
         if not varying_part.is_affine():
@@ -138,7 +139,7 @@ class Measure(NamedTuple):
     def _build_payoff(self, sample: Sample) -> tuple[cp.Variable, cp.Expression]:
         """Call the user's function, and return a variable for the weights and its payoff in each scenario."""
         assert self.payoff
-        built = build(self.payoff, sample)
+        built = build_on_sample(self.payoff, sample)
         payoff = built.result
         rows = len(sample.returns)
         if not isinstance(payoff, cp.Expression) or payoff.shape != (rows,):

@@ -22,7 +22,7 @@ from drsr_zipline.optimize.solver.problem import Problem
 from drsr_zipline.optimize.solver.proof import Guess, Proof
 from drsr_zipline.optimize.solver.relative import Relative
 from drsr_zipline.optimize.solver.terms import Length, Polyhedral
-from drsr_zipline.optimize.solver.user_cvxpy import UserGoal, build, freeze
+from drsr_zipline.optimize.solver.user_cvxpy import UserGoal, build_on_sample, freeze
 from drsr_zipline.optimize.tradeoff import add_risk_to_goal, prove_best_ratio
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.risk.surface import Surface
@@ -40,7 +40,7 @@ class Objective(ABC):
 
     @abstractmethod
     def goal(self, setting: Setting) -> tuple[Surface, float]:
-        """Return the function to minimise, and what 1 of it is in the user's units.
+        """Return the function to minimise, and the factor that converts it to the user's units.
 
         The solver's tolerances are absolute, so the function should be scaled to a size of about 1.
         """
@@ -130,7 +130,7 @@ class Expression(Objective):
     function: Build
 
     def goal(self, setting: Setting) -> tuple[Surface, float]:
-        goal = UserGoal(build(self.function, setting.sample))
+        goal = UserGoal(build_on_sample(self.function, setting.sample))
         return goal, goal.unit
 
     def snapshot(self, sample: Sample) -> Objective:
@@ -190,6 +190,7 @@ def read_objective(maximize: Maximize | None, aversion: float | None = None) -> 
 
 
 def _read_maximize(maximize: Maximize | None) -> Objective:
+    """Return the objective that `maximize` stands for, before any aversion to risk."""
     if maximize is None:
         return LeastRisk()
     if isinstance(maximize, Objective):

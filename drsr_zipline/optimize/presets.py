@@ -67,7 +67,7 @@ def target_risk(
     *,
     periods_per_year: float | None = None,
 ) -> Optimizer:
-    """Return an optimizer that holds diversified long positions and cash, at a volatility a year: 0.06 is 6%.
+    """Return an optimizer for diversified long positions and cash, at an annual volatility: 0.06 is 6%.
 
     Give it about a year of daily returns, and rebalance weekly. It maximises the sum of weight times
     volatility under a calibrated `MaxVolatility`, on a covariance that mostly reflects the last few weeks.

@@ -8,7 +8,7 @@ from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
 
-from drsr_zipline.optimize.constraints.base import Constraint, Setting, outline_region
+from drsr_zipline.optimize.constraints.base import Constraint, Setting, collect_bounds
 from drsr_zipline.optimize.leverage import leverage_warning
 from drsr_zipline.optimize.measure import Measure
 from drsr_zipline.optimize.solution import Solution
@@ -136,7 +136,7 @@ def review_target(target: Array, constraints: Sequence[Constraint], setting: Set
     if too_large:
         warn("target size", too_large)
 
-    outline = outline_region(constraints, setting.sample)
+    outline = collect_bounds(constraints, setting.sample)
     has_default_net = outline.net is None
     if has_default_net and abs(target.sum() - 1) > _TARGET_SUM_TOLERANCE:
         text = f"The target adds up to {target.sum():.3g}, and the weights must add up to 1 by default."

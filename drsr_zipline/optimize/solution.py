@@ -18,7 +18,7 @@ from drsr_zipline.warning import texts_by_kind
 _NO_PROBABILITY = 1e-12  # a scenario with no more than this is the solver's rounding, and is left out
 _LEAST_WEIGHT_SHOWN = 5e-5  # a smaller one would print as 0.00%
 _MOST_HOLDINGS_SHOWN = 10  # so that a notebook's card stays short
-_BASIS_POINTS = 1e4  # in 1
+_BASIS_POINTS = 1e4  # the factor from a return to basis points
 
 
 class WorstCase(NamedTuple):
@@ -30,12 +30,12 @@ class WorstCase(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A portfolio with its certificate.
+    """A portfolio with its certificate: its worst-case risk, and a bound on how far it is from the optimum.
 
     Attributes
     ----------
     weights
-        By asset.
+        Each asset's share of the capital.
     risk
         The worst-case risk of these weights around `distribution`, evaluated apart from the solver.
     gap
@@ -182,7 +182,7 @@ class Solution:
         return {"_law": self._law, **vars(self), "_cut": cut, "_sample": sample}
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        """Load a pickle. An earlier release's has no `limits`, or has its warnings in its sample."""
+        """Load a pickle. An earlier release's may lack `limits`, or hold its warnings in its sample."""
         warnings_in_sample = vars(state["_sample"]).pop("doubts", {})
         defaults = {"limits": {}, "warnings": texts_by_kind(warnings_in_sample.values())}
         vars(self).update(defaults | state)

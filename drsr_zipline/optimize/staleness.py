@@ -1,4 +1,4 @@
-"""Tell closes that were carried forward from prices that stood still."""
+"""Checks that tell a stopped feed, whose closes are carried forward, from a price that stood still."""
 
 import numpy as np
 

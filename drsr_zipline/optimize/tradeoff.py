@@ -12,7 +12,7 @@ from drsr_zipline.optimize.benchmark import read_benchmark
 from drsr_zipline.optimize.constraints.base import Setting
 from drsr_zipline.optimize.solver.feasibility import SolveOptions, prove
 from drsr_zipline.optimize.solver.limits import Cap
-from drsr_zipline.optimize.solver.problem import Problem, Source
+from drsr_zipline.optimize.solver.problem import LimitSource, Problem
 from drsr_zipline.optimize.solver.proof import Guess, Proof
 from drsr_zipline.optimize.solver.terms import Polyhedral, Sum
 from drsr_zipline.typing import Array
@@ -78,10 +78,10 @@ class _RatioSearch:
 
     def run(self) -> Proof:
         """Return the proof of the best ratio, after ruling out the cases in which there is none."""
-        richest = self._solve_from_safest(self.problem)
-        if not _is_solved(richest):
-            return richest
-        best_excess_mean = -richest.upper - self.hurdle
+        highest_mean = self._solve_from_safest(self.problem)
+        if not _is_solved(highest_mean):
+            return highest_mean
+        best_excess_mean = -highest_mean.upper - self.hurdle
         if best_excess_mean <= _ZERO:
             return self._settle_for_least_risk(best_excess_mean)
 
@@ -93,9 +93,9 @@ class _RatioSearch:
             if -riskless.upper - self.hurdle > _ZERO:  # after costs, it may earn nothing
                 return self._settle_for_riskless(riskless)
 
-        if least_risk > _ZERO and self._ratio(self.safest) > self._ratio(richest):
+        if least_risk > _ZERO and self._ratio_of(self.safest) > self._ratio_of(highest_mean):
             return self._improve(self.safest)
-        return self._improve(richest)
+        return self._improve(highest_mean)
 
     def _improve(self, start: Proof) -> Proof:
         """Raise the ratio from that of `start` to the best, by Dinkelbach's method.
@@ -130,7 +130,7 @@ class _RatioSearch:
         return best.restated(self.problem, gap, self.safest, latest)
 
     def _settle_for_least_risk(self, best_excess_mean: float) -> Proof:
-        """Raise since no portfolio has a positive ratio, or under `relax` return the safest, with a note."""
+        """Handle the case of no positive ratio: raise, or under `relax` return the safest, with a note."""
         subject = "the best mean"
         if self.setting.measure.benchmark is not None:
             subject += " over the benchmark's"
@@ -158,14 +158,17 @@ class _RatioSearch:
         return riskless.restated(self.problem, riskless.gap * self.problem.unit, self.safest, riskless)
 
     def _solve_from_safest(self, problem: Problem) -> Proof:
+        """Solve a problem, starting from the portfolio of least risk."""
         assert self.safest.x is not None
         return prove(problem, Guess(self.safest.x, None), self.options)
 
-    def _ratio(self, proof: Proof) -> float:
+    def _ratio_of(self, proof: Proof) -> float:
+        """Return the ratio of excess mean to risk at a proof's weights."""
         assert proof.x is not None
         return self._excess_mean(proof.x) / max(self._risk(proof.x), _ZERO)
 
     def _excess_mean(self, weights: Array) -> float:
+        """Return the mean return, less any cost and any benchmark's mean."""
         return -self.problem.value(weights) - self.hurdle
 
     def _risk(self, weights: Array) -> float:
@@ -174,6 +177,7 @@ class _RatioSearch:
 
 
 def _is_solved(proof: Proof) -> bool:
+    """Tell whether a proof has weights that may be given to the user."""
     return proof.x is not None and proof.acceptable
 
 
@@ -188,6 +192,7 @@ def _benchmark_mean(setting: Setting) -> float:
 def _cap_risk_at_cash(problem: Problem, setting: Setting) -> Problem:
     """Return the problem among the portfolios that have no more risk than cash."""
     cap = Cap(setting.surface, level=0.0, unit=setting.sample.scale)
-    can_relax = False
-    source = Source('maximize="ratio"', can_relax, lambda miss: f"the least risk over cash is {miss:.3g}")
+    source = LimitSource(
+        'maximize="ratio"', can_relax=False, reachable=lambda miss: f"the least risk over cash is {miss:.3g}"
+    )
     return replace(problem, limits=(*problem.limits, cap), sources=(*problem.sources, source))

@@ -1,4 +1,4 @@
-"""Tell mean returns that are stated a year from those of one row of a sample."""
+"""A check for annual mean returns that were given in place of the means of one row."""
 
 import numpy as np
 
@@ -6,10 +6,9 @@ from drsr_zipline.risk.sample import Sample
 from drsr_zipline.typing import Array
 from drsr_zipline.warning import warn
 
-# The mean of one row is small beside its volatility, and an annual mean is not. These are the most that
-# the median asset's mean, and any asset's, may be, in volatilities.
-_MOST_MEDIAN_MEAN = 0.75
-_MOST_SINGLE_MEAN = 1.25
+# The mean of one row is small beside its volatility, and an annual mean is not.
+_MOST_MEDIAN_MEAN = 0.75  # the most that the median asset's mean may be, in volatilities
+_MOST_SINGLE_MEAN = 1.25  # the most that any one asset's may be
 
 
 def look_annual(means: Array, sample: Sample) -> bool:

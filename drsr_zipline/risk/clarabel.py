@@ -49,7 +49,7 @@ def check_memory(entries: int) -> None:
         )
 
 
-def attempts(problem: cp.Problem, seconds_left: Callable[[], float] = lambda: math.inf) -> Iterator[bool]:
+def try_settings(problem: cp.Problem, seconds_left: Callable[[], float] = lambda: math.inf) -> Iterator[bool]:
     """Solve under each group of settings in turn, and yield whether that found a point.
 
     After True, the problem's variables and constraints hold the point and its multipliers. It may be

@@ -104,7 +104,7 @@ def moment_gammas(*, coverage: float, observations: float, assets: int, growth: 
     Parameters
     ----------
     coverage
-        Above 1 - 2 exp(-3), which is about 0.9004.
+        It must be above 1 - 2 exp(-3), which is about 0.9004.
     growth
         The s of (3.15): E ||z|| ** q <= (s q) ** (q / 2) for all q >= 1, where z is the standardised
         vector of returns. For normal returns the number of assets will do.
@@ -128,14 +128,16 @@ def moment_gammas(*, coverage: float, observations: float, assets: int, growth: 
 
     # The errors are t_m = a / N and t_c = b / sqrt(N).
     a = 4 * growth * (math.e * math.log(2 / delta)) ** 2
-    b = 4 * max(growth, 1) * (2 * math.e / 3 * math.log(4 * assets / delta)) ** 1.5
+    log_term = 2 * math.e / 3 * math.log(4 * assets / delta)
+    b = 4 * max(growth, 1) * log_term**1.5
     mean_error = a / observations
     covariance_error = b / math.sqrt(observations)
 
     margin = 1 - mean_error - covariance_error
     if margin <= 0:
         # The margin is 0 where N - b sqrt(N) - a = 0, which is a quadratic in sqrt(N).
-        needed = math.floor((b + math.sqrt(b * b + 4 * a)) ** 2 / 4) + 1
+        observations_at_zero = (b + math.sqrt(b * b + 4 * a)) ** 2 / 4
+        needed = math.floor(observations_at_zero) + 1
         raise InputError(
             f"The gammas (3.16) need at least {needed:,} observations here, not {observations:,.0f}. "
             "With fewer, choose gamma1 and gamma2 yourself."
@@ -155,7 +157,7 @@ def divergence_distance(
     observations, cells
         N draws, counted in M cells whose centres were fixed beforehand.
     diameter
-        Of the support of the returns.
+        The diameter of the support of the returns.
     cell_radius
         The farthest that a point of the support is from a centre (3.22); 0 if the centres are the support.
     """
@@ -237,13 +239,13 @@ def risk_interval(
     risk
         The least risk on the sample.
     distance
-        From one of the distance functions, whose coverage the interval shares.
+        The result of one of the distance functions, whose coverage the interval shares.
     max_slope, min_slope
-        Of the loss.
+        The largest and the least slope of the loss.
     kappa
         The largest dual norm of the weights. 1 holds for long-only weights that add up to 1 or less.
     diameter
-        Of the allowed pairs (weights, t), with t in an interval that holds both least risks.
+        The diameter of the allowed pairs (weights, t), with t in an interval that holds both least risks.
     slack
         By how much the true expected loss is below the level at some such pair (2.7).
     """

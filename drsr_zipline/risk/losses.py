@@ -24,6 +24,7 @@ class Loss(ABC):
     """A loss function. Call it on a number or an array."""
 
     default_level: ClassVar[float] = 1.0
+    """The acceptable expected loss, for a `ShortfallRisk` that is given no `level`."""
 
     @abstractmethod
     def __call__(self, z: ArrayLike) -> Array:
@@ -40,7 +41,10 @@ class Loss(ABC):
 
     @abstractmethod
     def curve(self, level: float, scale: float) -> Curve:
-        """Return the loss centred on `level`, for returns in units of `scale`."""
+        """Return the loss in the form that solves use, for returns in units of `scale`.
+
+        It is shifted so that the point where the loss equals `level` lies at the origin.
+        """
 
 
 class _MaximumOfLines(Loss):
@@ -115,6 +119,8 @@ class PiecewiseLinear(_MaximumOfLines):
 
 
 class _Line(NamedTuple):
+    """One line of a piecewise-linear loss. Lines sort by slope, and then by intercept."""
+
     slope: float
     intercept: float
 

@@ -32,9 +32,9 @@ _PRICE_LEVEL = 0.75
 # One such column among others counts only over this many rows: in fewer it may be a real jump.
 _ROWS_TO_JUDGE_ONE_COLUMN = 5
 
-# Prices of a few cents are as small as returns. They are suspected if no value at all is below this...
+# Prices of a few cents are as small as returns. They are suspected if no value at all is below this.
 _LEAST_PENNY_PRICE = 0.005
-# ...unless, read as returns, they earn no more than this in a year. A money fund never falls either.
+# A money fund never falls either, so values pass if, read as returns, they earn no more than this in a year.
 _MOST_INTEREST_A_YEAR = 0.6
 # Rows with no dates are taken for months, which suspects fewer windows than days would.
 _MONTHS_A_YEAR = 12

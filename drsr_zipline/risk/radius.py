@@ -16,7 +16,7 @@ from drsr_zipline.risk.plausibility import CONSTANT_VOLATILITY
 from drsr_zipline.risk.sample import Sample
 
 # The least that 1 - mean correlation counts as, so that assets which move as one still get a ball.
-_LEAST_UNSHARED = 0.01
+_LEAST_UNCORRELATED_SHARE = 0.01
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Confidence(RadiusRule):
         By default 1 / sum(probabilities ** 2): the number of rows if they are equally likely, else fewer.
         Rows that a scenario model uses twice count once.
     c1, c2, tail
-        For `Kantorovich` only, which needs the first two: see `guarantees.kantorovich_radius`.
+        For `Kantorovich` only, which needs `c1` and `c2`: see `guarantees.kantorovich_radius`.
     """
 
     coverage: float
@@ -46,7 +46,7 @@ class Confidence(RadiusRule):
     tail: float | None = None
 
     def __post_init__(self) -> None:
-        delta_from_coverage(self.coverage)  # raises if it is no coverage
+        delta_from_coverage(self.coverage)  # raises unless it is above 0.5 and below 1
         if self.observations is not None:
             check_number(self.observations, "observations", least=1)
         if self.c1 is not None:
@@ -66,6 +66,7 @@ class Confidence(RadiusRule):
         raise InputError(f"Confidence sizes a Divergence or Kantorovich ball, not {ball!r}.")
 
     def _divergence_radius(self, ball: Divergence, sample: Sample, observations: float) -> float:
+        """Return the radius (3.34), for the number of points that the ball is centred on."""
         if any(constant is not None for constant in (self.c1, self.c2, self.tail)):
             raise InputError("c1, c2 and tail belong to a Kantorovich ball. Leave them out here.")
 
@@ -77,6 +78,7 @@ class Confidence(RadiusRule):
         )
 
     def _kantorovich_radius(self, sample: Sample, observations: float) -> float:
+        """Return the radius (3.39). Raise if its constants were not given."""
         if self.c1 is None or self.c2 is None:
             raise InputError(
                 "The Kantorovich radius (3.39) needs two constants that depend on the true distribution. "
@@ -96,9 +98,9 @@ class Confidence(RadiusRule):
 class NoiseRadius(RadiusRule):
     """The radius `factor` * (1 - mean correlation) * sqrt(assets / observations).
 
-    It is for an l2 ball in volatilities. The error of a sample correlation matrix grows as that root. What
-    the assets share is measured well and cannot be diversified away, so only the rest counts, and never as
-    less than 1%.
+    It is for `Kantorovich(..., norm=2, units="volatility")`. The error of a sample correlation matrix grows
+    as that square root. The part of the returns that the assets share is measured well and cannot be
+    diversified away, so only the rest, 1 - mean correlation, counts. That is taken to be at least 1%.
     """
 
     factor: float = 0.1
@@ -116,8 +118,8 @@ class NoiseRadius(RadiusRule):
 
         is_moving = sample.volatility > CONSTANT_VOLATILITY  # a constant asset has no correlations
         assets = max(int(is_moving.sum()), 1)
-        unshared = max(1 - _mean_correlation(sample, is_moving), _LEAST_UNSHARED)
-        return self.factor * unshared * math.sqrt(assets / sample.observations)
+        uncorrelated_share = max(1 - _mean_correlation(sample, is_moving), _LEAST_UNCORRELATED_SHARE)
+        return self.factor * uncorrelated_share * math.sqrt(assets / sample.observations)
 
 
 def _mean_correlation(sample: Sample, is_included: np.ndarray) -> float:

@@ -77,11 +77,11 @@ def read_probabilities(probabilities: object, row_labels: pd.Index) -> Array:
     return mass / mass.sum()
 
 
-def check_table_size(rows: int, columns: int, what: str) -> None:
-    """Raise if a table would not fit in memory. `what` says what its columns are, such as "groups"."""
+def check_table_size(rows: int, columns: int, noun: str) -> None:
+    """Raise if a table would not fit in memory. `noun` names its columns, such as "groups"."""
     if rows * columns > MAX_VALUES:
         raise InputError(
-            f"{rows:,} rows by {columns:,} {what} is beyond the limit of {MAX_VALUES:,}. Use fewer of either."
+            f"{rows:,} rows by {columns:,} {noun} is beyond the limit of {MAX_VALUES:,}. Use fewer of either."
         )
 
 

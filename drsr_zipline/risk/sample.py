@@ -17,9 +17,9 @@ from drsr_zipline.risk.returns_table import read_probabilities, read_returns_tab
 from drsr_zipline.typing import Array, Tickers
 from drsr_zipline.warning import warn
 
-# An asset is like cash if the most volatile one moves this many times as much...
+# An asset is like cash if the most volatile one moves this many times as much.
 _CASH_RATIO = 100
-# ...where that one counts as no more than this, so that one wild asset cannot make the others look like cash.
+# In that test the highest volatility is capped at this, or one wild asset could make the rest look like cash.
 _HIGH_VOLATILITY = 0.05
 # The scale of a window in which nothing moves. Any would do, and this is the size of a daily return.
 _DEFAULT_SCALE = 0.01

@@ -21,9 +21,10 @@ from drsr_zipline.wording import listing
 
 _LONGEST_NAME = 80  # characters. A longer repr holds a table or a mapping, and would swamp a message.
 
-# A cap is taken for a percentage if it is over twice the leverage allowed, and so cannot bind, but is under
-# 100. Where much leverage is allowed, large caps are usual, and none is questioned.
-_IDLE_CAP_MULTIPLE = 2
+# A cap is taken for a percentage if it is under 100, but over this many times the leverage allowed, so that
+# it cannot bind.
+_SUSPECT_CAP_MULTIPLE = 2
+# Where this much leverage is allowed, large caps are usual, and none is questioned.
 _HIGH_LEVERAGE = 5
 
 
@@ -64,7 +65,7 @@ class Setting(NamedTuple):
         """Return the setting of a solve, with its surface and its region worked out."""
         surface = measure.surface(risk, sample)
 
-        outline = outline_region(constraints, sample)
+        outline = collect_bounds(constraints, sample)
         out_of_bounds = outline.broken_by(held.frozen, held.or_cash)
         if out_of_bounds:
             text = f"Held outside their Bounds, as they cannot trade: {listing(out_of_bounds)}."
@@ -147,7 +148,7 @@ class Constraint:
         return {}
 
     def shape(self, outline: RegionBuilder, sample: Sample) -> None:
-        """Narrow the `outline`'s bounds on the weights or on their sum."""
+        """Narrow the bounds on the weights or on their sum, which `outline` collects from all constraints."""
 
     def limit(self, setting: Setting) -> Limit | None:
         """Return what it requires beyond bounds, as linear `Rows` or a `Cap` on a surface, or None."""
@@ -157,7 +158,7 @@ class Constraint:
         """Warn if the answer, which has this risk, suggests that the constraint was misstated."""
 
     def promise(self, setting: Setting) -> Promise | None:
-        """Return the level of risk that it sets for realised returns, or None if it sets none."""
+        """Return the level of risk that realised returns should keep to, or None if it sets none."""
         return None
 
     def uncalibrated(self) -> "Constraint":
@@ -174,7 +175,10 @@ class Constraint:
         return None
 
     def reachable(self, miss: float, setting: Setting) -> str:
-        """Return a clause that says what can be had, if the nearest portfolio misses its limit by `miss`."""
+        """Return the end of the message for a limit that cannot be met, such as "the least risk is 0.01".
+
+        `miss` is by how much the nearest portfolio breaks the limit, in the user's units.
+        """
         return f"the nearest portfolio misses it by {miss:.4g}"
 
     def snapshot(self, sample: Sample) -> "Constraint":
@@ -198,7 +202,7 @@ def read_constraints(constraints: Constraint | Iterable[Constraint]) -> tuple[Co
     return constraints
 
 
-def outline_region(constraints: Iterable[Constraint], sample: Sample) -> RegionBuilder:
+def collect_bounds(constraints: Iterable[Constraint], sample: Sample) -> RegionBuilder:
     """Return the bounds that the constraints state, before the defaults fill in the rest."""
     outline = RegionBuilder(sample.assets)
     for constraint in constraints:
@@ -212,5 +216,5 @@ def warn_of_percent_caps(setting: Setting, name: str, caps: object) -> None:
     if caps is None or leverage >= _HIGH_LEVERAGE:
         return
     for cap in all_numbers_in(caps, name):
-        if _IDLE_CAP_MULTIPLE * leverage < cap < 100:
+        if _SUSPECT_CAP_MULTIPLE * leverage < cap < 100:
             warn(name, f"{name} has a cap of {cap:g}, which limits nothing. Write {cap:g}% as {cap / 100:g}.")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from drsr_zipline.errors import InputError
 from drsr_zipline.optimize.constraints.base import Constraint, Setting
 from drsr_zipline.optimize.solver.limits import Limit
-from drsr_zipline.optimize.solver.user_cvxpy import UserLimit, build, freeze
+from drsr_zipline.optimize.solver.user_cvxpy import UserLimit, build_on_sample, freeze
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.typing import Build
 
@@ -25,7 +25,7 @@ class Custom(Constraint):
             raise InputError(f"Custom takes a function of (weights, returns), not {self.build!r}.")
 
     def limit(self, setting: Setting) -> Limit:
-        return UserLimit(build(self.build, setting.sample))
+        return UserLimit(build_on_sample(self.build, setting.sample))
 
     def snapshot(self, sample: Sample) -> Constraint:
         # A function cannot be copied with the state that it reads, so keep what it last built instead.

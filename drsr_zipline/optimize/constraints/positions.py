@@ -44,7 +44,7 @@ class Bounds(Constraint):
             outline.upper = np.minimum(outline.upper, upper)
 
     def limit(self, setting: Setting) -> None:
-        """Add no limit, since `shape` has said it all, but warn of bounds that will have no effect."""
+        """Warn of bounds that will have no effect. There is no limit to add: `shape` has set the bounds."""
         warn_of_percent_caps(setting, "Bounds", self.upper)
         tickers = self._required_but_left_out(setting.sample)
         if tickers:

@@ -17,14 +17,16 @@ from drsr_zipline.risk.annual_means import look_annual, warn_if_annual
 from drsr_zipline.typing import Array
 from drsr_zipline.warning import warn
 
-# Theta's step for a year of errors of 1. An expectile's error falls about 2.5 times as fast as theta rises,
-# so a miss fades in eight months: a tail is seen on few rows, and a quicker limit would follow their noise.
-_STEP_A_YEAR = 0.6
+# The rate of calibration: how far theta, the log of a limit's tightening, moves in a year in which every row
+# has an error of 1. An expectile's error falls about 2.5 times as fast as theta rises, so a breach fades in
+# eight months. That is slow because a tail is seen on few rows, and a quicker limit would follow their noise.
+_CALIBRATION_RATE = 0.6
 
 # A budget is taken for an annual figure if it is far above both the answer's risk and the window's
-# volatility. A huge one is not, since that is a way to say that there is no limit.
-_IDLE_MULTIPLE_OF_RISK = 2
-_IDLE_MULTIPLE_OF_VOLATILITY = 2.5
+# volatility.
+_SUSPECT_MULTIPLE_OF_RISK = 2
+_SUSPECT_MULTIPLE_OF_VOLATILITY = 2.5
+# A budget of this size or more is not questioned, since that is a way to say that there is no limit.
 _HUGE_BUDGET = 0.5
 
 
@@ -129,7 +131,7 @@ class MaxRisk(Constraint):
 
     def review(self, risk_over_cash: float, setting: Setting) -> None:
         largest_likely_budget = max(
-            _IDLE_MULTIPLE_OF_RISK * risk_over_cash, _IDLE_MULTIPLE_OF_VOLATILITY * setting.sample.scale
+            _SUSPECT_MULTIPLE_OF_RISK * risk_over_cash, _SUSPECT_MULTIPLE_OF_VOLATILITY * setting.sample.scale
         )
         if largest_likely_budget < self._budget(setting) < _HUGE_BUDGET:
             warn(
@@ -153,7 +155,7 @@ class MaxRisk(Constraint):
         return self.gamma - setting.risk.cash
 
     def _unmet_need(self, setting: Setting) -> str:
-        """Return what is lacking for realised returns to be held against the budget, or "" if nothing is."""
+        """Return what calibration needs and this solve lacks, in words, or "" if it lacks nothing."""
         if self._budget(setting) <= 0:
             return "a budget above the risk of cash, such as MaxRisk(0.005, over_cash=True)"
         if setting.sample.origin.horizon > 1:
@@ -164,9 +166,10 @@ class MaxRisk(Constraint):
 
 
 def _calibration_steps(setting: Setting, returns: Array, budget: float) -> Array:
-    """Return the step in theta, eta e, for each realised return r under a budget g over cash.
+    """Return how far each realised return r moves theta, under a budget g over cash.
 
-    With f the loss less its acceptable level, centred on cash, the error is
+    Calibration solves with the budget g exp(-theta), and adds eta e to theta for each realised row (see
+    `optimize/calibration.py`). With f the loss less its acceptable level, centred on cash, the error e is
 
         e = f(-r - g) / -f(-g)
 
@@ -174,9 +177,9 @@ def _calibration_steps(setting: Setting, returns: Array, budget: float) -> Array
     """
     dates = label_dates(setting.sample.origin.window)
     rows_a_year = TRADING_DAYS if dates is None else periods_per_year(dates.sort_values())
-    eta = _STEP_A_YEAR / rows_a_year
+    eta = _CALIBRATION_RATE / rows_a_year
 
     unscaled = 1.0  # the returns are as they were earned, and not in units of the window's volatility
-    excess_loss = setting.risk.loss.curve(setting.risk.level, unscaled).value
-    room_in_cash = -excess_loss(np.array([-budget]))
-    return eta * excess_loss(-returns - budget) / room_in_cash
+    curve = setting.risk.loss.curve(setting.risk.level, unscaled)  # f
+    room_in_cash = -curve.value(np.array([-budget]))
+    return eta * curve.value(-returns - budget) / room_in_cash

@@ -1,4 +1,4 @@
-"""Constraints on the standard deviation of returns, stated a year."""
+"""Constraints on the annualised standard deviation of returns."""
 
 import math
 from dataclasses import KW_ONLY, dataclass
@@ -16,17 +16,18 @@ from drsr_zipline.risk.surface import Surface
 from drsr_zipline.typing import Array, BenchmarkLike
 from drsr_zipline.warning import warn
 
-# Theta's step for a year of errors of 1. The error falls as fast as theta rises, so a miss fades in four
-# months: about as long as a spell of high volatility lasts.
-_STEP_A_YEAR = 3.0
+# The rate of calibration: how far theta, the log of a limit's tightening, moves in a year in which every row
+# has an error of 1. The error falls as fast as theta rises, so a breach fades in four months: about as long
+# as a spell of high volatility lasts.
+_CALIBRATION_RATE = 3.0
 
 # A cap of 100% a year or more is taken for a percentage, unless the assets are so wild that it is under
 # this multiple of their volatility.
-_IDLE_MULTIPLE_OF_VOLATILITY = 2
+_SUSPECT_MULTIPLE_OF_VOLATILITY = 2
 
 
 class _AnnualDeviationCap(Constraint):
-    """A cap on the standard deviation, a year, of the portfolio's return less any benchmark's."""
+    """A cap on the annualised standard deviation of the portfolio's return less any benchmark's."""
 
     periods_per_year: float | None
     what: ClassVar[str]
@@ -35,7 +36,7 @@ class _AnnualDeviationCap(Constraint):
 
     @property
     def level(self) -> float:
-        """The cap, a year."""
+        """The cap on the annualised deviation."""
         raise NotImplementedError
 
     def __post_init__(self) -> None:
@@ -47,7 +48,7 @@ class _AnnualDeviationCap(Constraint):
             check_number(self.periods_per_year, "periods_per_year", least=0, strict=True)
 
     def against(self, setting: Setting) -> BenchmarkLike | None:
-        """Return the benchmark that comes off the portfolio's return, if there is one."""
+        """Return the benchmark against which the deviation is measured, or None for plain volatility."""
         return None
 
     def surface(self, setting: Setting) -> Surface:
@@ -77,9 +78,10 @@ class _AnnualDeviationCap(Constraint):
 
     def limit(self, setting: Setting) -> Limit:
         sample = setting.sample
-        scenarios_a_year = self.year(sample) / sample.origin.horizon
+        rows_a_year = self.year(sample)
+        scenarios_a_year = rows_a_year / sample.origin.horizon
         annual_scale = sample.scale * math.sqrt(scenarios_a_year)
-        if self.level >= max(1, _IDLE_MULTIPLE_OF_VOLATILITY * annual_scale):
+        if self.level >= max(1, _SUSPECT_MULTIPLE_OF_VOLATILITY * annual_scale):
             warn(self.what, f"A {self.what} of {self.level:g} is {self.level:.0%} a year. Write 10% as 0.1.")
         return Cap(self.surface(setting), self.level / annual_scale, unit=annual_scale)
 
@@ -111,19 +113,20 @@ class _AnnualDeviationCap(Constraint):
 
 
 def _calibration_steps(rows_a_year: float, returns: Array, level: float) -> Array:
-    """Return the step in theta, eta e, for each realised return r under a cap of g a year.
+    """Return how far each realised return r moves theta, under an annualised cap g.
 
-    The error is e = (rows_a_year (r / g)^2 - 1) / 2. Its mean is at most 0 just when the returns' root mean
-    square, a year, is within g.
+    Calibration solves with the cap g exp(-theta), and adds eta e to theta for each realised row (see
+    `optimize/calibration.py`). The error is e = (rows_a_year (r / g)^2 - 1) / 2. Its mean is at most 0 just
+    when the returns' annualised root mean square is within g.
     """
-    eta = _STEP_A_YEAR / rows_a_year
+    eta = _CALIBRATION_RATE / rows_a_year
     variance_over_promised = rows_a_year * (returns / level) ** 2
     return eta * (variance_over_promised - 1) / 2
 
 
 @dataclass(frozen=True, repr=False)
 class MaxVolatility(_AnnualDeviationCap):
-    """A cap on the volatility a year, on the scenarios. 0.1 is 10%::
+    """A cap on the annualised volatility of the scenarios' returns. 0.1 is 10%::
 
         std(return) * sqrt(scenarios in a year) <= volatility
 
@@ -144,7 +147,7 @@ class MaxVolatility(_AnnualDeviationCap):
 
 @dataclass(frozen=True, repr=False)
 class MaxTrackingError(_AnnualDeviationCap):
-    """A cap on the volatility a year of the return over a benchmark::
+    """A cap on the annualised volatility of the return over a benchmark::
 
         std(return - benchmark's return) * sqrt(scenarios in a year) <= error
 

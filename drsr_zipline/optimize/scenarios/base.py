@@ -15,7 +15,8 @@ from drsr_zipline.risk.returns_table import check_table_size
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.warning import warn
 
-_NO_MEAN = 1e-12  # of the window's volatility. Taking the means off leaves rounding error below this.
+# Taking the means off leaves rounding error below this share of the window's volatility.
+_NO_MEAN = 1e-12
 
 
 class ScenarioModel(ABC):

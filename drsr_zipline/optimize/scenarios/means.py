@@ -90,7 +90,7 @@ class ForecastMeans(ScenarioModel):
         elif callable(forecasts):
             forecasts = call_user_function(forecasts, "The function of ForecastMeans", window=sample.frame())
         if isinstance(forecasts, pd.Series):
-            _check_no_holes(forecasts, sample)
+            _check_none_missing(forecasts, sample)
 
         means = pick_asset_values(forecasts, sample.assets, "ForecastMeans")
         largest = np.abs(means).max()
@@ -114,12 +114,12 @@ def _last_known_row(forecasts: pd.DataFrame, window_rows: pd.Index) -> pd.Series
     )
 
 
-def _check_no_holes(forecasts: pd.Series, sample: Sample) -> None:
+def _check_none_missing(forecasts: pd.Series, sample: Sample) -> None:
     """Raise if an asset's forecast is NaN. Other dates may be fine, so a backtest can go on from this."""
-    holes = forecasts[forecasts.isna()].index.intersection(sample.assets)
-    if holes.size:
+    missing = forecasts[forecasts.isna()].index.intersection(sample.assets)
+    if missing.size:
         raise MissingForecastError(
-            f"The forecast of {listing(holes.tolist())} for {row_name(sample.index[-1])} is NaN. "
+            f"The forecast of {listing(missing.tolist())} for {row_name(sample.index[-1])} is NaN. "
             "Fill it, with 0 or an earlier forecast, or leave the asset out."
         )
 

@@ -3,9 +3,10 @@
     minimise    goal(x) + cost(x)
     subject to  every limit,  x in the region,  at most k of x are not 0,  |x_j| >= w_j wherever x_j is not 0
 
-Without the last two conditions the problem is convex, and is called the relaxation. A dive from its answer
-and a round of swaps find a good portfolio. Branch and bound then proves it, or finds a better one. The
-weights always come from a convex solve on the chosen holdings, so none is rounded.
+Without the last two conditions the problem is convex, and is called the relaxation. A *dive* drops the
+smallest weights of its answer and solves again, until the rest may be held. That and a round of swaps find a
+good portfolio. Branch and bound then proves it, or finds a better one. The weights always come from a convex
+solve on the chosen holdings, so none is rounded.
 
 In a wide universe the relaxation alone may outlast the time limit. So the first portfolio comes from a pool
 of likely assets, and every solve after it stops at the deadline.
@@ -51,7 +52,7 @@ class HoldingSearch:
         elif proof.x is None:
             proof.infeasible = relaxation is None or relaxation.infeasible
             return
-        proof.timed_out = not proof.done and solver.is_late
+        proof.timed_out = not proof.done and solver.is_past_deadline
 
 
 class _OpenNode(NamedTuple):
@@ -83,7 +84,7 @@ class _BranchAndBound:
         assert relaxation.x is not None
         self._open(solver.root, relaxation.lower, Guess(relaxation.x, relaxation.value))
 
-        while self._least_open_bound() < proof.upper - proof.aim and not solver.is_late:
+        while self._least_open_bound() < proof.upper - proof.aim and not solver.is_past_deadline:
             self._split(heapq.heappop(self._heap))
 
         lower = min(self._closed_bound, self._least_open_bound(), proof.upper)
@@ -92,12 +93,15 @@ class _BranchAndBound:
             proof.lower = max(proof.lower, lower)
 
     def _least_open_bound(self) -> float:
+        """Return the least lower bound of any open node, or infinity if none is open."""
         return self._heap[0].bound if self._heap else np.inf
 
     def _open(self, node: Node, bound: float, answer: Guess) -> None:
+        """Queue a node to be split."""
         heapq.heappush(self._heap, _OpenNode(bound, next(self._arrivals), node, answer))
 
     def _close(self, bound: float) -> None:
+        """Record the lower bound of a node that will not be split, since it still bounds the optimum."""
         self._closed_bound = min(self._closed_bound, bound)
 
     def _split(self, parent: _OpenNode) -> None:

@@ -16,7 +16,7 @@ class _OutOfTimeError(Exception):
 
 @contextmanager
 def stopping_at(deadline: float) -> Iterator[None]:
-    """Leave the block at the first `check_time` after the deadline, which is by `time.monotonic`."""
+    """Leave the block at the first `check_time` after the deadline, a value of `time.monotonic`."""
     token = _deadline.set(deadline)
     try:
         with suppress(_OutOfTimeError):

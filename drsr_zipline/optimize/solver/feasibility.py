@@ -1,8 +1,8 @@
 """Solve a problem, or find which constraint cannot be met and what can.
 
-A limit is either firm or relaxable. If the methods prove nothing, the limits are added back one at a time,
-the firm ones first, and the first that cannot be met takes the blame. With `relax=True`, a relaxable one is
-eased instead, and the problem is solved again.
+A limit is *relaxable* if `relax=True` may ease it, and otherwise *firm*. If the methods prove nothing, the
+limits are added back one at a time, the firm ones first, and the error names the first that cannot be met.
+With `relax=True`, a relaxable one is eased instead, and the problem is solved again.
 """
 
 import bisect
@@ -17,9 +17,9 @@ from drsr_zipline.errors import InfeasibleError
 from drsr_zipline.optimize.solver import methods
 from drsr_zipline.optimize.solver.branching import HoldingSearch
 from drsr_zipline.optimize.solver.limits import Limit
-from drsr_zipline.optimize.solver.methods.base import attempt
+from drsr_zipline.optimize.solver.methods.base import try_methods
 from drsr_zipline.optimize.solver.methods.conic import least_miss
-from drsr_zipline.optimize.solver.problem import FEASIBLE, Problem, Source
+from drsr_zipline.optimize.solver.problem import FEASIBLE, LimitSource, Problem
 from drsr_zipline.optimize.solver.proof import AIM, Guess, Proof
 from drsr_zipline.optimize.solver.terms import Polyhedral
 
@@ -64,18 +64,18 @@ class SolveOptions(NamedTuple):
         return proof
 
 
-def prove(problem: Problem, guess: Guess, search: SolveOptions) -> Proof:
+def prove(problem: Problem, guess: Guess, options: SolveOptions) -> Proof:
     """Return the best proof that the methods reach. Raise `InfeasibleError` if a limit is to blame."""
-    proof = search.run(problem, guess)
+    proof = options.run(problem, guess)
 
     has_limits = bool(problem.limits) or problem.counting is not None
     if has_limits and not (proof.acceptable or proof.timed_out):
-        proof = _prove_with_eased_limits(problem, guess, search)
+        proof = _prove_with_eased_limits(problem, guess, options)
 
     if proof.x is None and problem.counting is None:
         # The offers may have broken a limit by a hair. Any feasible point shows which way to move them.
         any_weights = _without_objective(proof.problem, proof.problem.limits)
-        feasible = search._replace(fast=False).run(any_weights, guess)
+        feasible = options._replace(fast=False).run(any_weights, guess)
         if feasible.x is not None:
             proof.rescue(feasible.x)
     return proof
@@ -94,8 +94,8 @@ def _prove_with_eased_limits(problem: Problem, guess: Guess, options: SolveOptio
 
 def _without_objective(problem: Problem, limits: Sequence[Limit]) -> Problem:
     """Return the problem of finding any weights within some limits."""
-    nothing = Polyhedral.score(np.zeros(len(problem.region.lower)))
-    return replace(problem, goal=nothing, limits=tuple(limits), cost=None)
+    zero_goal = Polyhedral.score(np.zeros(len(problem.region.lower)))
+    return replace(problem, goal=zero_goal, limits=tuple(limits), cost=None)
 
 
 class _Easing:
@@ -135,7 +135,7 @@ class _Easing:
         sources = tuple(source for _, source in ordered)
         return replace(self._problem, limits=tuple(self._kept), sources=sources)
 
-    def _add(self, limit: Limit, source: Source) -> None:
+    def _add(self, limit: Limit, source: LimitSource) -> None:
         """Keep one more limit, eased if it must be and may be. Raise if it cannot be met."""
         # Start from the level that the user gave: calibration alone must never take the blame.
         if source.tightening > 0:
@@ -160,7 +160,7 @@ class _Easing:
         self.notes.append(f"{source.constraint} was relaxed: {reachable}.")
         self._kept.append(limit.widened(miss + self._margin))
 
-    def _tighten_again(self, position: int, limit: Limit, source: Source) -> None:
+    def _tighten_again(self, position: int, limit: Limit, source: LimitSource) -> None:
         """Move a kept limit back toward `limit`, its calibrated level, as far as the others allow."""
         others = self._kept[:position] + self._kept[position + 1 :]
         miss = self._measure_miss(self._problem, others, limit)
@@ -173,27 +173,28 @@ class _Easing:
 
     def _check_holdings_fit(self) -> None:
         """Raise if the kept limits leave no room for the limits on the holdings, and say what would fit."""
-        counting = self._problem.counting
-        if counting is None:
+        cardinality = self._problem.counting
+        if cardinality is None:
             return
         any_weights = _without_objective(self._problem, self._kept)
 
         def is_enough(most: int) -> bool:
-            problem = replace(any_weights, counting=counting._replace(most=most))
+            """Tell whether the kept limits may be met with at most this many holdings."""
+            problem = replace(any_weights, counting=cardinality._replace(most=most))
             return not self._options.run(problem, self._guess).infeasible
 
-        if is_enough(counting.most):
+        if is_enough(cardinality.most):
             return
 
         assets = len(self._guess.x)
-        larger_counts = range(min(counting.most, assets) + 1, assets + 1)
+        larger_counts = range(min(cardinality.most, assets) + 1, assets + 1)
         first_enough = bisect.bisect_left(larger_counts, True, key=is_enough)
         if first_enough < len(larger_counts):
             reachable = f"it takes at least {larger_counts[first_enough]} holdings"
         else:
             reachable = "no holdings of that size fit"
         raise InfeasibleError(
-            f"{counting.names} cannot be met: {reachable}. Loosen it, or the other constraints."
+            f"{cardinality.names} cannot be met: {reachable}. Loosen it, or the other constraints."
         )
 
     def _measure_miss(self, problem: Problem, others: Sequence[Limit], limit: Limit) -> float:
@@ -211,7 +212,7 @@ class _Easing:
 
         if self._options.fast and limit.cap is not None:
             proof = Proof(least_violation, _MISS_AIM)
-            is_solved = attempt(methods.FAST, proof, self._guess)
+            is_solved = try_methods(methods.FAST, proof, self._guess)
             is_too_close_to_call = proof.lower - _TOO_CLOSE <= level < proof.upper
             if is_solved and not is_too_close_to_call:
                 return max(proof.upper - level, 0.0)

@@ -1,4 +1,4 @@
-"""What a constraint comes to on one window.
+"""Limits: the user's constraints on one window, in the arrays that the solver takes.
 
 Each limit can be checked without a solver, and turns its multipliers into a penalty: an affine function
 that is at most 0 wherever the limit holds. Adding penalties to a cut keeps it a lower bound.
@@ -19,9 +19,10 @@ from drsr_zipline.typing import Array
 
 # A cap's multiplier is a divisor, so it is kept above 0, by enough that the quotients do not overflow.
 _LEAST_DIVISOR = 1e-100
-# An interior-point solver leaves a small multiplier on a cap that is slack. Under the first of these it is
-# not trusted, and under the second the cap gets no penalty at all.
+# An interior-point solver leaves a small multiplier even on a cap that is slack, so one under this is not
+# trusted.
 _UNRELIABLE_MULTIPLIER = 1e-7
+# A cap whose multiplier is under this gets no penalty at all.
 _ZERO_MULTIPLIER = 1e-10
 # A gradient in the weights above this is too large to be the solver's noise: something binds.
 _BINDING_GRADIENT = 1e-5
@@ -31,7 +32,7 @@ class Limit(ABC):
     """A convex constraint on the weights, beyond their bounds and their sum."""
 
     unit: float = 1.0
-    """What 1 in the limit's own units is in the user's."""
+    """The factor that converts the limit's own units to the user's."""
     is_linear = True
     """Whether it is a few linear rows, which every method can write."""
 
@@ -66,7 +67,7 @@ class Limit(ABC):
         return self
 
     def mapped(self, change: Callable[[Surface], Surface]) -> "Limit":
-        """Return the limit on a changed surface; or itself, if it has no surface or that does not change."""
+        """Return the limit with `change` applied to its surface, or itself if that changes nothing."""
         return self
 
 
@@ -179,8 +180,9 @@ class Cap(Limit):
         return Cut(dual * cut.slope, dual * (cut.offset - self.level), multiplier=dual)
 
     def program(self, x: cp.Expression, slack: cp.Expression | None = None) -> Program:
-        # The surface gets a copy of the weights, so that the link's multiplier is the penalty's gradient.
         t = cp.Variable()
+        # The surface gets its own copy of the weights. The multiplier of the equation that links the two is
+        # then the penalty's gradient.
         own_x = cp.Variable(x.size)
         link = x == own_x
         epigraph = self.surface.program(own_x, t)
@@ -191,8 +193,9 @@ class Cap(Limit):
             dual = float(multiplier(capped))
             gradient = np.asarray(link.dual_value)
             if dual < _UNRELIABLE_MULTIPLIER and np.abs(gradient).max() > _BINDING_GRADIENT:
-                # The cap is slack and the edge of finite risk binds. The cut is then all but vertical, so
-                # take as its multiplier the least-squares fit of its slope to the gradient.
+                # The cap itself is slack, but the weights are at the edge of the set where the risk is
+                # finite. The cut is then all but vertical, so take as its multiplier the least-squares fit of
+                # its slope to the gradient.
                 cut = epigraph.cut()
                 fitted_dual = float(gradient @ cut.slope / (cut.slope @ cut.slope))
                 return self.penalty(max(fitted_dual, 0), cut)

@@ -19,7 +19,7 @@ FEASIBLE = 5e-9
 WIDE = 600
 
 
-class Source(NamedTuple):
+class LimitSource(NamedTuple):
     """Where a limit came from, and what to do and say if it cannot be met.
 
     Attributes
@@ -76,7 +76,7 @@ class Problem:
     Attributes
     ----------
     unit
-        What 1 of the objective is in the user's units. The objective is scaled to be about 1.
+        The factor that converts the objective to the user's units. The objective is scaled to be about 1.
     sources
         Where each of the limits came from.
     counting
@@ -88,7 +88,7 @@ class Problem:
     limits: tuple[Limit, ...] = ()
     cost: Polyhedral | None = None
     unit: float = 1.0
-    sources: tuple[Source, ...] = ()
+    sources: tuple[LimitSource, ...] = ()
     counting: Cardinality | None = None
 
     @property

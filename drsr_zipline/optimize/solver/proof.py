@@ -15,9 +15,9 @@ from drsr_zipline.optimize.solver.problem import Problem
 from drsr_zipline.risk.surface import Cut
 from drsr_zipline.typing import Array
 
-# A solve stops at the gap AIM, and fails if it ends above ACCEPT. Between the two, every method has been
-# tried and the answer is still worth having. For a risk, both are in units of the window's volatility.
+# The gap at which a solve stops. For a risk, gaps are in units of the window's volatility.
 AIM = 1e-6
+# The largest gap that is accepted once every method has been tried. Above it, the solve fails.
 ACCEPT = 5e-6
 
 # The shares of the way to a feasible point that `rescue` tries, each about twice the last. They end early
@@ -53,9 +53,9 @@ class Proof:
     refused
         The offers that broke a constraint.
     inside
-        Weights that meet the constraints, if no method found any whose risk is finite.
+        The feasible weights that `rescue` was given, or None if it has not been called.
     method
-        What last improved a bound, which becomes `Solution.path`.
+        The name of the method that last improved a bound, which becomes `Solution.path`.
     relaxed
         A note of the limits that were eased; empty if none was.
     infeasible
@@ -106,13 +106,13 @@ class Proof:
         return self.gap <= max(ACCEPT, self.aim)
 
     def offer(self, x: Array) -> None:
-        """Keep x if it is feasible and the best yet."""
+        """Keep x as the answer if it is feasible and lowers the upper bound."""
         problem = self.problem
         x = problem.region.clip(x)
         try:
-            tidy = problem.region.without_dust(x)
-            if tidy is not None and problem.allows(tidy):
-                x = tidy
+            cleaned = problem.region.without_dust(x)
+            if cleaned is not None and problem.allows(cleaned):
+                x = cleaned
             elif not problem.allows(x):
                 self.refused.append(x)
                 return
@@ -175,7 +175,7 @@ class Proof:
         return proof
 
     def witness(self) -> Cut:
-        """Return a cut that touches the goal at x.
+        """Return a cut that touches the goal at x, from which a `Solution` reads its worst case.
 
         The bounding cut is preferred if it is near enough, because it balances worst cases that are tied.
         """

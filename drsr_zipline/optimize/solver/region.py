@@ -10,7 +10,7 @@ from drsr_zipline.errors import InfeasibleError, InputError
 from drsr_zipline.risk.surface import Cut
 from drsr_zipline.typing import Array
 
-# An interior-point solver never reaches a bound exactly. A weight under this size is its way of saying 0.
+# An interior-point solver never reaches a bound exactly, so a weight under this size ("dust") stands for 0.
 _DUST = 1e-8
 # Bounds may miss the net exposure by this much, as n caps of 1 / n can when they are added in floating point.
 _ROUNDING = 1e-9

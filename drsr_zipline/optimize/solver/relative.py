@@ -12,7 +12,7 @@ from drsr_zipline.typing import Array
 
 
 class Relative(Surface):
-    """The function inner(x - centre), of the weights of so many `assets`.
+    """The function inner(x - centre), where `assets` is the number of weights in x.
 
     A benchmark that is given as returns is one more asset of `inner`. The centre holds 1 of it and the
     portfolio none, so `centre` is then one longer than x.

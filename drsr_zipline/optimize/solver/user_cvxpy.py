@@ -51,7 +51,7 @@ class Built:
         return self.result.tree_copy(substitution)
 
 
-def build(function: Build, sample: Sample) -> Built:
+def build_on_sample(function: Build, sample: Sample) -> Built:
     """Call a user's function on a new variable of weights and the sample's returns, and keep its result."""
     weights = cp.Variable(len(sample.assets))
     name = "A function for Custom, maximize or payoff"
@@ -60,8 +60,8 @@ def build(function: Build, sample: Sample) -> Built:
 
 
 def freeze(function: Build, sample: Sample) -> Build:
-    """Return a function that gives what this one last gave, whatever the user changes later."""
-    built = recall(function, lambda: build(function, sample))
+    """Return a stand-in for a user's function that repeats its last result, whatever changes later."""
+    built = recall(function, lambda: build_on_sample(function, sample))
     return copy.deepcopy(built)
 
 

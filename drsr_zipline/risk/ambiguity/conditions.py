@@ -12,7 +12,7 @@ from drsr_zipline.errors import InputError, SolverError, WindowError
 from drsr_zipline.inputs.callbacks import call_user_function
 from drsr_zipline.risk import expressions
 from drsr_zipline.risk.ambiguity.base import Ambiguity
-from drsr_zipline.risk.clarabel import attempts
+from drsr_zipline.risk.clarabel import try_settings
 from drsr_zipline.risk.curves import Curve
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.risk.surface import Reweighting, Surface, Worst
@@ -31,7 +31,7 @@ _MAX_ROUNDS = 50
 
 @dataclass(frozen=True)
 class MomentConditions(Ambiguity):
-    """The scenarios stay, and their probabilities are any that meet some convex conditions.
+    """The distributions on the same scenarios whose probabilities meet some convex conditions.
 
     `build(probabilities, returns)` gets a cvxpy vector, which is already at least 0 and adds up to 1, and the
     window. It returns cvxpy equalities, inequalities or semidefinite constraints.
@@ -108,7 +108,7 @@ class ConditionsSurface(Reweighting):
         """Return the probabilities in the set that give `values` the largest mean."""
         problem = cp.Problem(cp.Maximize(values @ self._p), self._conditions)
         is_said_empty = False
-        for has_point in attempts(problem):
+        for has_point in try_settings(problem):
             if not has_point:
                 is_said_empty = True
             elif self._largest_violation() < _MAX_VIOLATION:

@@ -45,7 +45,7 @@ _LOG_SHARE_MARGIN = 1e-11
 
 @dataclass(frozen=True)
 class Divergence(Ambiguity):
-    """The scenarios stay, and their probabilities move by at most `radius` in a phi-divergence.
+    """The distributions on the same scenarios whose probabilities are within `radius` in a phi-divergence.
 
     Parameters
     ----------

@@ -37,7 +37,7 @@ _LARGE_RADIUS = 5
 
 @dataclass(frozen=True)
 class Kantorovich(Ambiguity):
-    """The scenarios themselves move, by at most `radius` on average.
+    """The distributions that result from moving the scenarios themselves, by at most `radius` on average.
 
     Parameters
     ----------

@@ -10,7 +10,8 @@ a deviation s >= ||F x|| and numbers y0, y1 and y2 with
 Let v be the portfolio's loss beyond its mean, in deviations. The second line says that the parabola
 y0 + y1 v + y2 v^2 lies above every piece of the loss, and the first that its worst mean is at most 0.
 
-In both forms of the program, that fraction is size_j^2 z_j, where z_j is held by the cone
+The program is stated twice, for cvxpy and for a polytope. In both, that fraction is size_j^2 z_j, where
+size_j = max(a_j, 1) only scales the cone that holds z_j:
 
     z_j + y2 >= ||((a_j s - y1) / size_j, z_j - y2)||.
 
@@ -26,7 +27,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from drsr_zipline.errors import SolverError
-from drsr_zipline.risk.clarabel import attempts
+from drsr_zipline.risk.clarabel import try_settings
 from drsr_zipline.risk.curves import Pieces
 from drsr_zipline.risk.numerics import TINY, unit_vector
 from drsr_zipline.risk.polytope import Polytope, Reader
@@ -40,7 +41,7 @@ _GAP_TOLERANCE = 1e-7
 # is all but 0 is found too.
 _ANGLE_TOLERANCE = 1e-13
 
-# The slopes have no deviation if all the mass is on one piece. This is divided by instead.
+# The slopes' deviation is a divisor, and is 0 if all the mass is on one piece. So it is kept above this.
 _LEAST_SLOPE_DEVIATION = 1e-12
 
 
@@ -76,7 +77,7 @@ class MomentSurface(Surface):
 
         t_plus_mean = cp.Variable()
         constraints, above_pieces = self._parabola_constraints(cp.Constant(deviation), t_plus_mean)
-        for has_point in attempts(cp.Problem(cp.Minimize(t_plus_mean), [*constraints, above_pieces])):
+        for has_point in try_settings(cp.Problem(cp.Minimize(t_plus_mean), [*constraints, above_pieces])):
             if not has_point:
                 continue
             cut = self._cut(multiplier(above_pieces), direction)
@@ -105,7 +106,7 @@ class MomentSurface(Surface):
     def _parabola_constraints(
         self, deviation: cp.Expression, t_plus_mean: cp.Expression
     ) -> tuple[list[cp.Constraint], cp.Constraint]:
-        """Return the constraints on y and z, and apart from them the one whose multipliers are the masses."""
+        """Return the constraints on y and z. The one whose multipliers are the masses is returned apart."""
         a = self.curve.slopes
         b = self.curve.intercepts
         y0 = cp.Variable()
@@ -113,7 +114,8 @@ class MomentSurface(Surface):
         y2 = cp.Variable()
         z = cp.Variable(len(a))
 
-        cones = cp.SOC(z + y2, cp.vstack([cp.multiply(1 / self._sizes, a * deviation - y1), z - y2]))
+        scaled_numerators = cp.multiply(1 / self._sizes, a * deviation - y1)  # (a_j s - y1) / size_j
+        cones = cp.SOC(z + y2, cp.vstack([scaled_numerators, z - y2]))
         acceptable = y0 + self.gamma2 * y2 + math.sqrt(self.gamma1) * cp.abs(y1) <= 0
         above_pieces = y0 >= b - a * t_plus_mean + cp.multiply(self._sizes**2, z)
         return [cones, acceptable], above_pieces

@@ -56,7 +56,7 @@ _RIVAL_SCENARIOS = 12
 
 
 class Tilt(NamedTuple):
-    """A worst case, with `cases` and `sensitivity` as in `Worst`, and a `start` for the next search."""
+    """A worst case, with `cases` and `sensitivity` as in `Worst`, and where the next search starts."""
 
     cases: Array
     sensitivity: Array | None

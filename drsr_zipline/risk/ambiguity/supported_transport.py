@@ -23,7 +23,7 @@ import numpy as np
 
 from drsr_zipline.errors import InputError, SolverError
 from drsr_zipline.risk.ambiguity.transport import OPEN_ROOM, Transport, vacuous_cut
-from drsr_zipline.risk.clarabel import attempts
+from drsr_zipline.risk.clarabel import try_settings
 from drsr_zipline.risk.numerics import DUST, MAX_ROOT_STEPS, ROOT_TOLERANCE, TINY
 from drsr_zipline.risk.surface import Cut, Law, Program, Surface, multiplier
 from drsr_zipline.typing import Array
@@ -44,9 +44,9 @@ _FLOW_TOLERANCE = 1e-12
 # The same for a move in the distribution that is reported.
 _MOVE_TOLERANCE = 1e-10
 
-# Less mass than this is the solver's stand-in for 0, and is left out of that distribution...
+# Less mass than this is the solver's stand-in for 0, and is left out of that distribution.
 _LEAST_MASS = 1e-10
-# ...unless it carries more flow than this in all. Then no distribution attains the worst case.
+# If the mass that is left out carries more flow than this in all, no distribution attains the worst case.
 _MOST_OMITTED_FLOW = 1e-6
 
 
@@ -115,7 +115,7 @@ class SupportedTransport(Surface):
         """Return the risk and its cut, by tightening these two bounds with the program for fixed weights."""
         t = cp.Variable()
         program = self.program(cp.Constant(x), t)
-        for has_point in attempts(cp.Problem(cp.Minimize(t), program.constraints)):
+        for has_point in try_settings(cp.Problem(cp.Minimize(t), program.constraints)):
             if has_point:
                 new_cut = program.cut()  # which also sets `_last_solved`
                 assert self._last_solved is not None
@@ -237,8 +237,10 @@ class SupportedTransport(Surface):
         b = ball.curve.intercepts
         mass_by_piece = mass.sum(axis=1)
         mean_slope = a @ mass_by_piece
+        weighted_returns = a @ mass @ ball.points
+        weighted_flows = a @ flows.sum(axis=1)
         return Cut(
-            slope=-(a @ mass @ ball.points + a @ flows.sum(axis=1)) / mean_slope,
+            slope=-(weighted_returns + weighted_flows) / mean_slope,
             offset=b @ mass_by_piece / mean_slope,
             law=lambda: self._law(mass, flows),
         )

@@ -26,7 +26,7 @@ def _reflected_dot(u: Array, v: Array) -> float:
 
 
 class Cones:
-    """A product of cones: so many non-negative entries first, and then second-order cones of some `sizes`.
+    """A product of cones: some non-negative entries first, and then second-order cones of the given `sizes`.
 
     Attributes
     ----------

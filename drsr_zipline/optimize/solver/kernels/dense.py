@@ -39,10 +39,11 @@ _MOST_ITERATIONS = 80
 # A step goes this share of the way to the edge of the cones, so that the next point is strictly inside.
 _SHARE_TO_EDGE = 0.99
 
-# Rounding may stop the iteration short of its tolerance. A point within so many times that is still offered,
-# and once there is one, an error of so many times the least shows that no better one is coming.
+# Rounding may stop the iteration short of its tolerance. A point within this many times the tolerance is
+# still offered.
 _NEAR_ENOUGH = 1e3
-_RELAPSE = 10
+# Once there is such a point, an error of this many times the least so far shows that no better one is coming.
+_MOST_ERROR_GROWTH = 10
 # On an infeasible program the multipliers grow without bound. An error of this size is taken for that.
 _DIVERGED = 1e12
 # The system grows ill-conditioned near the optimum, so under this error the corrector is refined.
@@ -63,7 +64,7 @@ class _Point(NamedTuple):
 
 
 class _Residuals(NamedTuple):
-    """r_p and r_d at an iterate, and one number for how far it is from the optimum."""
+    """The residuals r_p and r_d at an iterate, and one number for how far it is from the optimum."""
 
     primal: Array
     dual: Array
@@ -83,20 +84,20 @@ class _Step(NamedTuple):
 def solve(program: StandardForm, hinges: HingeIndex, tolerance: float) -> Answer | None:
     """Return the program's answer, or None if the iteration does not converge, as on an infeasible one."""
     iteration = _PredictorCorrector(program, hinges, tolerance)
-    point = iteration.start()
+    point = iteration.first_point()
     best = None
     least_error = _NEAR_ENOUGH * tolerance
 
     for _ in range(_MOST_ITERATIONS):
         check_time()
-        residuals = iteration.measure(point)
+        residuals = iteration.residuals_at(point)
         if residuals.error < least_error:
             best = Answer(point.y, point.z, SolvedBy.DENSE)
             least_error = residuals.error
 
         is_under_way = tolerance < residuals.error < _DIVERGED  # Also false for NaN.
-        has_relapsed = best is not None and residuals.error > _RELAPSE * least_error
-        if has_relapsed or not is_under_way:
+        is_getting_worse = best is not None and residuals.error > _MOST_ERROR_GROWTH * least_error
+        if is_getting_worse or not is_under_way:
             break
         point = iteration.advance(point, residuals)
     return best
@@ -131,20 +132,21 @@ class _PredictorCorrector:
         whole[self._cone_rows] = u
         return whole
 
-    def start(self) -> _Point:
+    def first_point(self) -> _Point:
         """Return the first iterate, which is in the middle of the cones."""
         identity = self._cones.identity
         # A hinge's multipliers end at about a scenario's probability, so they start small.
         z = self._over_all_rows(identity) / max(self._hinge_count, 1) ** 0.5
         return _Point(y=np.zeros(len(self._c)), z=z, s=identity.copy())
 
-    def measure(self, point: _Point) -> _Residuals:
+    def residuals_at(self, point: _Point) -> _Residuals:
         """Return the residuals at a point. The error is the largest of those two and the relative gap."""
         y, z, s = point
         primal = self._a.times(y) + self._over_all_rows(s) - self._b
         dual = self._p @ y + self._c + self._a.transposed_times(z)
-        gap = float(s @ z[self._cone_rows]) / (1 + abs(float(self._c @ y)))
-        error = max(gap, self._primal_weight * np.abs(primal).max(), np.abs(dual).max())
+        gap = float(s @ z[self._cone_rows])
+        relative_gap = gap / (1 + abs(float(self._c @ y)))
+        error = max(relative_gap, self._primal_weight * np.abs(primal).max(), np.abs(dual).max())
         return _Residuals(primal, dual, error)
 
     def advance(self, point: _Point, residuals: _Residuals) -> _Point:
@@ -159,6 +161,7 @@ class _PredictorCorrector:
         )
 
         def step_for(r_c: Array, *, refine: bool) -> _Step:
+            """Solve Newton's equations for this r_c, and return the longest step along the result."""
             # The third of Newton's equations gives ds = -W(r_c / l) - W^2 dz. Put that in the second.
             r_z = self._over_all_rows(scaling.apply(cones.divide(r_c, scaled_point))) - residuals.primal
             dy, dz = factor.solve(-residuals.dual, r_z)
@@ -217,4 +220,5 @@ class _PredictorCorrector:
         return _Step(direction, scaled_ds, scaled_dz, primal_length=primal_length, dual_length=dual_length)
 
     def _step_length(self, u: Array, du: Array) -> float:
+        """Return how much of the step du to take from u: all of it, or a share of the way to the edge."""
         return 1 / max(1.0, self._cones.inverse_longest_step(u, du) / _SHARE_TO_EDGE)

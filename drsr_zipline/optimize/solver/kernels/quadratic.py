@@ -142,7 +142,7 @@ def _solve_for_free_variables(
 
 
 def _solve_by_faster_solver(reduction: _Reduction, polytope: Polytope, tolerance: float) -> Answer | None:
-    """Solve a reduced program by the solver that should be the faster, and by Clarabel if ours gives up."""
+    """Solve a reduced program by whichever solver should be faster, and by Clarabel if `dense` gives up."""
     program = reduction.program
     hinge_count = sum(len(variables) for variables, _, _ in polytope.hinges)
     if not _is_dense_faster(program, hinge_count):

@@ -34,7 +34,7 @@ class Triplets(NamedTuple):
     values: Array
 
     @staticmethod
-    def of(matrix: csr_array | csc_array) -> "Triplets":
+    def from_scipy(matrix: csr_array | csc_array) -> "Triplets":
         """Return the entries of one of SciPy's matrices."""
         listed = matrix.tocoo()
         return Triplets(listed.row, listed.col, listed.data)
@@ -43,9 +43,9 @@ class Triplets(NamedTuple):
 def solve(program: StandardForm, tolerance: float) -> Answer | None:
     """Return the point at which Clarabel ends, or None if it says that the program is infeasible."""
     return solve_triplets(
-        triangle=Triplets.of(program.triangle),
+        triangle=Triplets.from_scipy(program.triangle),
         cost=program.cost,
-        matrix=Triplets.of(program.matrix),
+        matrix=Triplets.from_scipy(program.matrix),
         limits=program.limits,
         cone_sizes=program.cone_sizes,
         tolerance=tolerance,
@@ -61,7 +61,7 @@ def solve_triplets(
     cone_sizes: np.ndarray,
     tolerance: float,
 ) -> Answer | None:
-    """Do as `solve`, given the parts of a `StandardForm` with its two matrices as triplets."""
+    """Return what `solve` does, given the parts of a `StandardForm` with its two matrices as triplets."""
     settings = _settings(tolerance)
     p = _by_column(triangle, shape=(len(cost), len(cost)))
     a = _by_column(matrix, shape=(len(limits), len(cost)))

@@ -5,8 +5,8 @@ from scipy.sparse import csr_array
 
 from drsr_zipline.typing import Array
 
-# A row of up to so many entries is short, and is kept sparse. Bounds and trades have one or two entries, and
-# a scenario has one for each asset.
+# A row of up to this many entries is short, and is kept sparse. Bounds and trades have one or two entries,
+# and a scenario has one for each asset.
 SHORT_ROW = 8
 # A column is in the dense block if more than this share of the long rows use it. That takes in the weights,
 # and leaves out the hinge that each scenario has to itself.

@@ -21,14 +21,14 @@ WITHIN_CONE = -1
 
 
 class StandardForm(NamedTuple):
-    """A program in the form above.
+    """A program in the form that this module's docstring states.
 
     Attributes
     ----------
     triangle
         The upper triangle of P.
     cost, matrix, limits
-        c, A and b.
+        The vector c, the matrix A and the vector b.
     cone_sizes
         For each row, the size of the second-order cone that it starts, or else one of the constants above.
     """
@@ -54,7 +54,7 @@ class HingeIndex(NamedTuple):
 
 
 class SolvedBy(Enum):
-    """Which solver gave an answer: our dense one, Clarabel by choice, or Clarabel after ours gave up."""
+    """Which solver gave an answer: `dense`, Clarabel by choice, or Clarabel after `dense` gave up."""
 
     DENSE = auto()
     SPARSE = auto()

@@ -1,4 +1,4 @@
-"""What a solve method is, and the form of a problem that the fast ones share."""
+"""The base class of solve methods, the loop that tries them, and a problem's constraints as a polytope."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
@@ -38,7 +38,7 @@ class Method(ABC):
         """Solve `problem`, which is the proof's own or a shortcut to it, starting from `guess`."""
 
 
-def attempt(methods: Iterable[Method], proof: Proof, guess: Guess) -> bool:
+def try_methods(methods: Iterable[Method], proof: Proof, guess: Guess) -> bool:
     """Run each method that takes the problem, or its shortcut, and return whether one closed the gap."""
     problem = proof.problem.shortcut() or proof.problem
     # A method that fails may compute a NaN bound or point. A proof ignores those, so numpy need not warn.
@@ -63,8 +63,8 @@ def _run(method: Method, problem: Problem, proof: Proof, guess: Guess) -> None:
         proof.method = earlier_name
 
 
-class Form(NamedTuple):
-    """All of a problem but its goal, as a polytope.
+class WrittenConstraints(NamedTuple):
+    """A problem's constraints and cost, written to a polytope. Each method adds the goal in its own way.
 
     Attributes
     ----------
@@ -81,8 +81,8 @@ class Form(NamedTuple):
     read_penalties: Callable[[Array], list[Cut]]
 
 
-def form(problem: Problem, guess: Array) -> Form:
-    """Write all of a problem but its goal to a polytope, around a guess of the weights."""
+def write_constraints(problem: Problem, guess: Array) -> WrittenConstraints:
+    """Write a problem's region, limits and cost to a new polytope, around a guess of the weights."""
     polytope = _region_polytope(problem.region, guess)
     readers = [limit.write(polytope) for limit in problem.limits]
 
@@ -99,7 +99,7 @@ def form(problem: Problem, guess: Array) -> Form:
     def read_penalties(multipliers: Array) -> list[Cut]:
         return [read(multipliers) for read in readers]
 
-    return Form(polytope, cost_position, read_penalties)
+    return WrittenConstraints(polytope, cost_position, read_penalties)
 
 
 def _region_polytope(region: Region, guess: Array) -> Polytope:

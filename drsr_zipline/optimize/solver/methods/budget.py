@@ -1,4 +1,4 @@
-"""A few linear programs of least risk, for the best score within a risk budget.
+"""A method that finds the best score within a risk budget, by a few linear programs of least risk.
 
     minimise    c'x + cost(x)
     subject to  risk(x) <= budget,  x in the polytope
@@ -19,7 +19,7 @@ from dataclasses import replace
 import numpy as np
 
 from drsr_zipline.optimize.solver.limits import Cap
-from drsr_zipline.optimize.solver.methods.base import CAP_MARGIN, Method, attempt
+from drsr_zipline.optimize.solver.methods.base import CAP_MARGIN, Method, try_methods
 from drsr_zipline.optimize.solver.methods.lp import LinearProgram
 from drsr_zipline.optimize.solver.problem import Problem
 from drsr_zipline.optimize.solver.proof import Guess, Proof
@@ -29,15 +29,16 @@ from drsr_zipline.risk.surface import Cut, Reweighting
 
 _LP = LinearProgram()
 
-# After so many steps, the next method is likely to be quicker than going on.
+# After this many steps, the next method is likely to be quicker than going on.
 _MOST_STEPS = 12
 # Under this multiplier the score's row does not bind: R is flat, and its tangent never meets the budget.
 _FLAT_MULTIPLIER = 1e-7
 
 # The gap of the program without the budget, whose answer is the final one if the budget is slack.
 _UNBUDGETED_AIM = 1e-9
-# The gap of a program of least risk starts at the first of these, and narrows as needed as far as the second.
+# The gap to which the first program of least risk is solved.
 _FIRST_AIM = 1e-7
+# Later programs are solved more finely if the score needs it, but never to a smaller gap than this.
 _LEAST_AIM = 1e-10
 # An error of e in the risk is one of e / multiplier in the score, which may take this share of the final gap.
 _SHARE_OF_AIM = 1 / 4
@@ -66,7 +67,7 @@ class Budget(Method):
         # First go without the budget. To `LinearProgram`, a score is the risk of one sure scenario.
         score_as_risk = Reweighting(-score[None], np.ones(1), LINEAR, rows=None)
         unbudgeted = Proof(replace(problem, goal=score_as_risk, limits=linear_limits), _UNBUDGETED_AIM)
-        attempt([_LP], unbudgeted, Guess(guess.x, value=None))
+        try_methods([_LP], unbudgeted, Guess(guess.x, value=None))
         if unbudgeted.x is None:
             return
         proof.offer(unbudgeted.x)
@@ -86,12 +87,13 @@ def _meet_budget(
     proof: Proof, guess: Guess, *, least_risk: Problem, budget: Cap, net_score: Polyhedral, best_score: float
 ) -> None:
     """Solve R(s) = budget by Newton's method. No portfolio has a net score under `best_score`."""
-    s = max(net_score.evaluate(guess.x)[0], best_score)
+    guessed_score, _ = net_score.evaluate(guess.x)
+    s = max(guessed_score, best_score)
     aim = _FIRST_AIM
     for _ in range(_MOST_STEPS):
         limits = (*least_risk.limits, Cap(net_score, s))
         safest = Proof(replace(least_risk, limits=limits), aim)
-        attempt([_LP], safest, guess)
+        try_methods([_LP], safest, guess)
         if safest.x is None or not safest.penalties:
             return
         proof.offer(safest.x)
@@ -106,7 +108,8 @@ def _meet_budget(
         elif safest.value > budget.level:
             return  # Even the safest portfolio is over the budget.
         else:  # The safest portfolio has risk to spare, so ask for a score halfway to the best.
-            s = (net_score.evaluate(safest.x)[0] + best_score) / 2
+            safest_score, _ = net_score.evaluate(safest.x)
+            s = (safest_score + best_score) / 2
 
         if proof.done:
             return

@@ -19,7 +19,7 @@ from drsr_zipline.optimize.solver.methods.base import Method
 from drsr_zipline.optimize.solver.problem import Problem
 from drsr_zipline.optimize.solver.proof import Guess, Proof
 from drsr_zipline.optimize.solver.region import Region
-from drsr_zipline.risk.clarabel import attempts
+from drsr_zipline.risk.clarabel import try_settings
 from drsr_zipline.risk.surface import Program
 from drsr_zipline.typing import Array
 
@@ -77,14 +77,14 @@ def _solve_as_cone_program(problem: Problem, proof: Proof, first_setting_only: b
     program = cp.Problem(cp.Minimize(objective), _constraints([goal, *others], x, problem.region))
 
     last_x = None
-    for has_point in attempts(program, check_time):
+    for has_point in try_settings(program, check_time):
         if has_point:
             with np.errstate(all="ignore"):  # A failed run may give a NaN bound, which the proof ignores.
                 proof.bound(goal.cut(), [part.cut() for part in others])
             last_x = np.asarray(x.value)
             proof.offer(last_x)
 
-        # "Almost infeasible" is not enough: a search over holdings drops a whole branch on this word.
+        # "Almost infeasible" is not enough: a search over holdings drops a whole branch on this verdict.
         is_infeasible = program.status == cp.INFEASIBLE and proof.x is None
         proof.infeasible = is_infeasible and problem is proof.problem
         # The region alone is never empty, so without limits the next setting is still worth a try.
@@ -104,7 +104,7 @@ def least_miss(region: Region, kept: Sequence[Limit], limit: Limit) -> float:
     program = cp.Problem(cp.Minimize(slack), _constraints(parts, x, region))
 
     unsure_misses = []
-    for has_point in attempts(program):
+    for has_point in try_settings(program):
         miss = float(program.value) if has_point else np.inf
         if program.status == cp.OPTIMAL:
             return miss

@@ -12,7 +12,7 @@ import numpy as np
 
 from drsr_zipline.optimize.solver.kernels.quadratic import minimise
 from drsr_zipline.optimize.solver.kernels.standard_form import SolvedBy
-from drsr_zipline.optimize.solver.methods.base import Method, form
+from drsr_zipline.optimize.solver.methods.base import Method, write_constraints
 from drsr_zipline.optimize.solver.problem import WIDE, Problem
 from drsr_zipline.optimize.solver.proof import Guess, Proof
 from drsr_zipline.risk.surface import Reweighting
@@ -30,21 +30,21 @@ _TOLERANCES = (1e-9, 1e-11)
 # These say where this method overtakes the others. They set only the order in which the methods are tried, so
 # a wrong one costs time and no accuracy. `benchmarks/shapes.py` shows what a change does.
 #
-# Under so many assets, the other methods' programs are small whatever is held.
+# Under this many assets, the other methods' programs are small whatever is held.
 _FEW_ASSETS = 40
-# Over so many, their several solves under a limit cost more than one solve here.
+# Over this many assets, their several solves under a limit cost more than one solve here.
 _MANY_ASSETS = 100
-# With so many assets that may be short, few weights rest at a bound, which is what the others gain from.
+# With this many assets that may be short, few weights rest at a bound, which is what the others gain from.
 _MANY_SHORTS = 40
-# A warm simplex still wins then, up to so many such assets for each scenario. Under a cap it solves several
-# programs, so it loses sooner.
+# A warm simplex still wins then, up to this many such assets for each scenario.
 _SHORTS_PER_ROW = 1.5
+# Under a cap the simplex solves several programs, so it loses sooner.
 _SHORTS_PER_ROW_UNDER_CAP = 0.5
 # A trading cost adds a variable for each asset, and so doubles the simplex's basis. That tells once there are
-# so many assets for each scenario.
+# this many assets for each scenario.
 _ASSETS_PER_ROW_WITH_COST = 10
 # Newton's method models only the scenarios near a kink. With a curved goal under a cap, that pays only from
-# so many scenarios for each asset.
+# this many scenarios for each asset.
 _ROWS_PER_ASSET_FOR_NEWTON = 50
 
 
@@ -70,7 +70,7 @@ class Interior(Method):
         return _leads_on_scenarios(problem, risk, is_warm=guess.value is not None)
 
     def solve(self, problem: Problem, proof: Proof, guess: Guess) -> None:
-        polytope, cost_position, read_penalties = form(problem, guess.x)
+        polytope, cost_position, read_penalties = write_constraints(problem, guess.x)
         goal = problem.goal.write(polytope)
         polytope.add_bounds()
         objective = polytope.row(goal.positions, goal.values)

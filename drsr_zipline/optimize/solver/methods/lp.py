@@ -3,7 +3,8 @@
     minimise    t + cost(x)
     subject to  sum_i p_i f(-r_i'x - t) + w ||x|| <= 0,  x in the polytope
 
-The norm is the l1 or the max norm, and w is 0 under SAA. The loss is a line plus a hinge at each kink:
+The norm is the l1 or the max norm. Its weight w is 0 under the sample-average approximation (SAA), which has
+no ambiguity. The loss is a line plus a hinge at each kink:
 
     f(l) = slope_0 l + intercept_0 + sum_k jump_k max(l - kink_k, 0)
 
@@ -21,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drsr_zipline.optimize.solver.kernels.simplex import DualProgram
-from drsr_zipline.optimize.solver.methods.base import Form, Method, form
+from drsr_zipline.optimize.solver.methods.base import Method, WrittenConstraints, write_constraints
 from drsr_zipline.optimize.solver.problem import Problem
 from drsr_zipline.optimize.solver.proof import Guess, Proof
 from drsr_zipline.optimize.solver.terms import TINY
@@ -33,12 +34,14 @@ from drsr_zipline.typing import Array
 # that many hinges, and some to spare. Too few cost another solve, and too many slow every solve.
 _HINGES_PER_HOLDING = 3
 _SPARE_HINGES = 40
+# The factor by which the hinges are multiplied when they prove too few.
 _HINGE_GROWTH = 4
 # A program with more entries than this is left to the next method, to guard memory.
 _MOST_ENTRIES = 30_000_000
 
 # G is piecewise linear, so Newton's method ends exactly, in a few steps. The cap is only a guard.
 _MOST_STEPS = 40
+# The root is found once a step changes t by no more than this, relative to 1 + |t|.
 _ROOT_TOLERANCE = 1e-11
 # Under this mean slope of the loss G is flat, and its tangent has no root.
 _FLAT_SLOPE = 1e-12
@@ -75,14 +78,16 @@ class LinearProgram(Method):
 
 
 def _solve_with_hinges(problem: Problem, proof: Proof, guess: Guess, hinge_count: int) -> Guess | None:
-    """Find the root of G, with only so many hinges. Return the point reached, or None if HiGHS fails."""
+    """Find the root of G, with `hinge_count` hinges. Return the point reached, or None if HiGHS fails."""
     risk = problem.goal.reweighting
     assert risk is not None
-    guessed_risk = risk.evaluate(guess.x)[0] if guess.value is None else guess.value
+    guessed_risk = guess.value
+    if guessed_risk is None:
+        guessed_risk, _ = risk.evaluate(guess.x)
     if not np.isfinite(guessed_risk):
         return None
 
-    constraints = form(problem, guess.x)
+    constraints = write_constraints(problem, guess.x)
     program = _ExpectedLoss(risk, constraints, Guess(guess.x, guessed_risk), hinge_count)
     dual = DualProgram()
     slack = None if guess.value is None else program.slack_at_guess
@@ -98,7 +103,7 @@ def _solve_with_hinges(problem: Problem, proof: Proof, guess: Guess, hinge_count
         mean_slope = risk.nominal @ loss_slopes  # This is -G'(t).
 
         if mean_slope < _FLAT_SLOPE:  # Every scenario is on a flat piece, so t is too high.
-            t -= 2.0**step
+            t -= 2.0**step  # There is no tangent to follow, so each such step is longer than the last.
         else:
             last_t = t
             penalties = constraints.read_penalties(multipliers / mean_slope)
@@ -161,7 +166,9 @@ class _ExpectedLoss:
         Which rows of the polytope are hinges.
     """
 
-    def __init__(self, risk: Reweighting, constraints: Form, guess: Guess, hinge_count: int) -> None:
+    def __init__(
+        self, risk: Reweighting, constraints: WrittenConstraints, guess: Guess, hinge_count: int
+    ) -> None:
         curve = risk.curve.pieces
         assert curve is not None and guess.value is not None
         self._risk = risk

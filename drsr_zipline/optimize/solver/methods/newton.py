@@ -7,6 +7,9 @@ the previous window's answer, two or three steps close the gap.
 The model is kept small in two ways. Only the scenarios nearest a kink of the loss have a hinge. And in a
 large universe, most of the assets that rest at their lower bounds stay there for the step. When a step makes
 things worse, it is halved, and the next model gets more hinges and the worst cases that this one overlooked.
+
+"Worse" is judged by the *merit*: the objective, plus a charge for any risk over its cap. The overlooked worst
+cases are kept in the *bundle*, as in a bundle method.
 """
 
 from collections.abc import Callable
@@ -18,37 +21,39 @@ import numpy as np
 from drsr_zipline.optimize.solver.clock import check_time
 from drsr_zipline.optimize.solver.kernels.standard_form import SolvedBy
 from drsr_zipline.optimize.solver.limits import Cap
-from drsr_zipline.optimize.solver.methods.base import CAP_MARGIN, Method, form
-from drsr_zipline.optimize.solver.methods.newton_step import Frame, Iterate, ModelAnswer, solve_model
+from drsr_zipline.optimize.solver.methods.base import CAP_MARGIN, Method, write_constraints
+from drsr_zipline.optimize.solver.methods.newton_step import FixedPart, Iterate, ModelAnswer, solve_model
 from drsr_zipline.optimize.solver.problem import Problem
 from drsr_zipline.optimize.solver.proof import Guess, Proof
 from drsr_zipline.optimize.solver.region import Region
 from drsr_zipline.risk.surface import Cut, Reweighting, Term, Worst
 from drsr_zipline.typing import Array
 
-# After so many steps, the next method takes over.
+# After this many steps, the next method takes over.
 _MOST_STEPS = 40
 # Rounding may allow no smaller gap than this, whatever the aim.
 _LEAST_GAP = 1e-7
-# A model is solved so many times as finely as the aim, and never more loosely than the second figure.
+# A model is solved this many times as finely as the aim.
 _MODEL_PRECISION = 100
+# However loose the aim, a model is solved to at least this tolerance.
 _LOOSEST_MODEL_TOLERANCE = 1e-6
 
-# A step that raises the merit by more than rounding has gone too far. It is halved up to so many times.
+# A step that raises the merit by more than this has gone too far.
 _MERIT_ROUNDING = 1e-9
+# Such a step is halved up to this many times.
 _MOST_HALVINGS = 6
-# A step has stalled if its model promised less than so many times the aim.
+# A step has stalled if its model promised less than this many times the aim.
 _STALL_AIMS = 10
-# The model keeps so many of the latest overlooked worst cases. Each is a dense row.
+# The model keeps this many of the latest overlooked worst cases. Each is a dense row.
 _MOST_BUNDLED = 60
 # The model's curvature is in proportion to the cap's multiplier, which is therefore kept above 0.
 _LEAST_MULTIPLIER = 1e-12
 
-# The model holds at least so many assets, and so all the assets of a small universe.
+# The model holds at least this many assets, and so all the assets of a small universe.
 _FEW_ASSETS = 30
-# An interior-point solver leaves a weight just above its bound. Within the first of these it counts as
-# resting there. Only beyond the second does it count as a holding that needs hinges.
+# An interior-point solver leaves a weight just above its bound. Within this distance it counts as on it.
 _RESTING = 1e-7
+# A weight must be this far above its bound to count as a holding that needs hinges.
 _HELD = 1e-6
 
 # How many hinges the model gets. Too few cost more steps, and too many slow every step.
@@ -56,15 +61,16 @@ _HELD = 1e-6
 _HINGES_PER_FREE_ASSET = 2
 _SPARE_HINGES = 16
 _MOST_HINGES_FOR_HOLDINGS = 80
-# In a long window a step crosses many kinks, so it gets at least one hinge for so many scenarios.
+# In a long window a step crosses many kinks, so it gets at least one hinge for this many scenarios.
 _SCENARIOS_PER_HINGE = 100
-# If the probabilities move, a bad step may be their fault. More hinges are no cure if there are so many for
-# each asset already, and so many for each one that ended on its kink.
+# If the probabilities move, a bad step may be their fault. More hinges are then no cure, if the model
+# already has this many for each asset, and for each active hinge: one that ended on its kink.
 _AMPLE_HINGES_PER_ASSET = 8
 _AMPLE_HINGES_PER_ACTIVE = 20
-# When there are fewer hinges than the first figure for each one on its kink, they are raised to the second.
+# A model with fewer hinges than this for each active one has too few.
 _SCARCE_HINGES_PER_ACTIVE = 2
-_RESTOCKED_HINGES_PER_ACTIVE = 3
+# The next model then gets this many for each active one.
+_RAISED_HINGES_PER_ACTIVE = 3
 
 
 class _ModelledRisk(NamedTuple):
@@ -116,9 +122,9 @@ def _find_modelled_risk(problem: Problem) -> _ModelledRisk | None:
 
 
 class _Descent:
-    """The state of one solve, from step to step."""
+    """One run of Newton's method, with the state that it carries from step to step."""
 
-    # How to read the frame's multipliers. The last two exist only under a cap.
+    # How to read the fixed part's multipliers. The last two exist only under a cap.
     _read_penalties: Callable[[Array], list[Cut]]
     _goal: Term
     _cap_row: int
@@ -129,33 +135,36 @@ class _Descent:
         self._risk, self._cap = modelled
         self._problem = problem
         self._proof = proof
-        self._frame = self._write_frame(guess.x)
+        self._fixed_part = self._write_fixed_part(guess.x)
 
         # The slope of the latest lower bound, which tells which resting assets are worth buying.
         x = guess.x
         self._gradient = np.zeros(len(x))
         if len(x) > _FEW_ASSETS:
-            self._gradient = problem.goal.evaluate(x)[1].slope
+            _, cut = problem.goal.evaluate(x)
+            self._gradient = cut.slope
             is_cold_and_long_only = guess.value is None and not problem.region.lower.any()
             if is_cold_and_long_only:
                 x = _concentrated_start(problem.region, self._gradient)
 
         self._x = x
         self._worst = self._risk.worst_for(x, guess.value)
-        self._mix = self._worst.cases[0]
+        self._mix = self._worst.cases[0]  # The probabilities behind the next lower bound.
         self._hinge_count = _first_hinge_count(self._risk, self._worst, x, problem.region.lower)
         # A start that breaks a limit may have a lower merit than any feasible point, so any step beats it.
-        self._has_merit = problem.allows(x)
+        self._has_valid_merit = problem.allows(x)
         self._is_stalled = False
         self._bundle: list[Array] = []  # The worst cases of points that a step should not have gone to.
         self._risk_multiplier = 1.0
         self._breach_price = 0.0  # What the merit charges for each unit of risk over the cap.
 
-    def _write_frame(self, x: Array) -> Frame:
+    def _write_fixed_part(self, x: Array) -> FixedPart:
         """Write all that is the same in every step's model, with a variable t in place of the risk."""
         problem = self._problem
         other_limits = tuple(limit for limit in problem.limits if limit is not self._cap)
-        polytope, cost_position, self._read_penalties = form(replace(problem, limits=other_limits), x)
+        polytope, cost_position, self._read_penalties = write_constraints(
+            replace(problem, limits=other_limits), x
+        )
         t = polytope.add_variables(0.0, free=True)
 
         if self._cap is None:
@@ -169,7 +178,7 @@ class _Descent:
             objective[cost_position] += 1
 
         tolerance = min(self._proof.aim / _MODEL_PRECISION, _LOOSEST_MODEL_TOLERANCE)
-        return Frame(polytope, objective, t_position=int(t[0]), tolerance=tolerance)
+        return FixedPart(polytope, objective, t_position=int(t[0]), tolerance=tolerance)
 
     def take_step(self) -> bool:
         """Solve one model, tell the proof what it gives, and move. Return whether to take another step."""
@@ -183,7 +192,7 @@ class _Descent:
         if answer.solved_by is SolvedBy.SPARSE_AS_FALLBACK:
             self._proof.method = f"{Newton.name}+clarabel"
 
-        new_x = self._as_the_proof_sees(answer.x)
+        new_x = self._clean_weights(answer.x)
         new_worst = self._risk.worst_for(new_x, answer.risk)
         # A worst case that moves smoothly is best taken at the new point. One that jumps needs a mixture.
         is_smooth = new_worst.sensitivity is not None and len(self._worst.cases) == 1
@@ -191,7 +200,7 @@ class _Descent:
         self._prove_bound(answer, new_x, new_worst)
 
         proof = self._proof
-        old_merit = self._merit(self._x, self._worst) if self._has_merit else np.inf
+        old_merit = self._merit(self._x, self._worst) if self._has_valid_merit else np.inf
         new_merit = self._merit(new_x, new_worst)
         aim = max(proof.aim, _LEAST_GAP)
         if new_merit - proof.lower <= aim:  # An offer evaluates the risk again, so only a likely one is made.
@@ -210,7 +219,7 @@ class _Descent:
         self._adjust_hinge_count(answer.active_hinges, has_overshot)
         self._x = new_x
         self._worst = new_worst
-        self._has_merit = True
+        self._has_valid_merit = True
         return True
 
     def _add_bundled_cases(self) -> None:
@@ -228,17 +237,19 @@ class _Descent:
         """Solve the model without the inactive assets, or with them all if the limits need that."""
         iterate = Iterate(self._x, self._worst, self._mix, self._risk_multiplier)
         inactive = _inactive_assets(self._x - self._problem.region.lower, self._gradient)
-        answer = solve_model(self._risk, self._frame, iterate, self._hinge_count, inactive=inactive)
+        answer = solve_model(self._risk, self._fixed_part, iterate, self._hinge_count, inactive=inactive)
         if answer is None and inactive.size:
-            answer = solve_model(self._risk, self._frame, iterate, self._hinge_count, inactive=inactive[:0])
+            answer = solve_model(
+                self._risk, self._fixed_part, iterate, self._hinge_count, inactive=inactive[:0]
+            )
         return answer
 
-    def _as_the_proof_sees(self, x: Array) -> Array:
+    def _clean_weights(self, x: Array) -> Array:
         """Return x within its bounds and without dust, so that its merit is that of the eventual offer."""
         region = self._problem.region
         clipped = region.clip(x)
-        tidy = region.without_dust(clipped)
-        return clipped if tidy is None else tidy
+        cleaned = region.without_dust(clipped)
+        return clipped if cleaned is None else cleaned
 
     def _prove_bound(self, answer: ModelAnswer, new_x: Array, new_worst: Worst) -> None:
         """Give the proof the lower bound from a model's multipliers, and note what they say for the next."""
@@ -289,7 +300,7 @@ class _Descent:
         if has_overshot and not has_ample_hinges:
             self._hinge_count *= 2
         if self._hinge_count < _SCARCE_HINGES_PER_ACTIVE * active_hinges:
-            self._hinge_count = _RESTOCKED_HINGES_PER_ACTIVE * active_hinges
+            self._hinge_count = _RAISED_HINGES_PER_ACTIVE * active_hinges
 
 
 def _first_hinge_count(risk: Reweighting, worst: Worst, x: Array, lower: Array) -> int:

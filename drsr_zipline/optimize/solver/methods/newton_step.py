@@ -28,7 +28,7 @@ from drsr_zipline.risk.polytope import Polytope
 from drsr_zipline.risk.surface import Reweighting, Worst
 from drsr_zipline.typing import Array
 
-# H = F'F is not worth forming if it has more variables than twice the rows of F, and so many more.
+# H = F'F is not worth forming if it has more variables than twice the rows of F, plus this many.
 _WIDE_HESSIAN = 100
 # The mean slope of the loss divides H, and is 0 if every scenario is on a flat piece.
 _LEAST_MEAN_SLOPE = 1e-6
@@ -39,8 +39,8 @@ _ON_KINK = 1e-6
 _NOMINAL_DISCOUNT = 3
 
 
-class Frame(NamedTuple):
-    """All of the model that is the same at every step, which is all but the risk.
+class FixedPart(NamedTuple):
+    """The part of the model that is the same at every step, which is everything but the risk.
 
     Attributes
     ----------
@@ -70,7 +70,7 @@ class Iterate(NamedTuple):
     mix
         The probabilities behind the last lower bound.
     risk_multiplier
-        What 1 of risk is worth in the objective: 1 if it is the goal, or else the multiplier of its cap.
+        The price of risk in the objective: 1 if it is the goal, or else the multiplier of its cap.
     """
 
     x: Array
@@ -95,7 +95,7 @@ class ModelAnswer(NamedTuple):
     norm_direction
         A subgradient of the regulariser's norm. It means nothing if the risk has no regulariser.
     multipliers
-        Those of all the rows, with the frame's first.
+        Those of all the rows, with the fixed part's first.
     solved_by
         Which solver found the answer.
     """
@@ -123,27 +123,33 @@ class _Hinges(NamedTuple):
 
 
 def solve_model(
-    risk: Reweighting, frame: Frame, iterate: Iterate, hinge_count: int, *, inactive: np.ndarray
+    risk: Reweighting, fixed_part: FixedPart, iterate: Iterate, hinge_count: int, *, inactive: np.ndarray
 ) -> ModelAnswer | None:
     """Return the answer of the model around an iterate, or None if it is infeasible or the solver fails.
 
     The `inactive` assets stay at their lower bounds.
     """
-    return _QuadraticModel(risk, frame, iterate, hinge_count, inactive=inactive).solve()
+    return _QuadraticModel(risk, fixed_part, iterate, hinge_count, inactive=inactive).solve()
 
 
 class _QuadraticModel:
-    """One step's model, written to a copy of the frame's polytope."""
+    """One step's model, written to a copy of the fixed part's polytope."""
 
     def __init__(
-        self, risk: Reweighting, frame: Frame, iterate: Iterate, hinge_count: int, *, inactive: np.ndarray
+        self,
+        risk: Reweighting,
+        fixed_part: FixedPart,
+        iterate: Iterate,
+        hinge_count: int,
+        *,
+        inactive: np.ndarray,
     ) -> None:
         self._risk = risk
-        self._frame = frame
+        self._fixed_part = fixed_part
         self._iterate = iterate
         self._inactive = inactive
-        self._polytope = frame.polytope.copy()
-        self._v_positions = np.append(self._polytope.weights, frame.t_position)
+        self._polytope = fixed_part.polytope.copy()
+        self._v_positions = np.append(self._polytope.weights, fixed_part.t_position)
         self._jacobian = np.column_stack([risk.points, np.ones(len(risk.points))])
 
         # w, f(w) and f'(w) at the iterate.
@@ -266,14 +272,14 @@ class _QuadraticModel:
         """Return the model's answer, or None if it has none that can be used."""
         # Expanding (v - v0)'H(v - v0) / 2 adds -H v0 to the objective's slope.
         cost = self._polytope.row(self._hessian.positions, -self._hessian.times(self._centre))
-        cost[: len(self._frame.objective)] += self._frame.objective
+        cost[: len(self._fixed_part.objective)] += self._fixed_part.objective
 
         answer = minimise(
             self._polytope,
             cost,
             hessian=self._hessian,
             inactive=self._inactive,
-            tolerance=self._frame.tolerance,
+            tolerance=self._fixed_part.tolerance,
         )
         if answer is None:
             return None
@@ -284,7 +290,7 @@ class _QuadraticModel:
         """Return what the solver's variables and multipliers mean."""
         y, multipliers, solved_by = answer
         hinges = self._hinges
-        frame = self._frame
+        fixed_part = self._fixed_part
         x = y[: len(self._iterate.x)]
 
         move = y[self._hessian.positions] - self._centre
@@ -302,14 +308,16 @@ class _QuadraticModel:
         if norm is not None and self._read_norm_subgradient is not None:
             norm_direction = self._read_norm_subgradient(multipliers) / (norm.weight * case_multipliers.sum())
 
+        linear_term = float(fixed_part.objective @ y[: len(fixed_part.objective)])
+        is_on_kink = np.abs(past_kink) < _ON_KINK
         return ModelAnswer(
             x=x,
-            risk=y[frame.t_position] + quadratic_term / self._iterate.risk_multiplier,
-            value=float(frame.objective @ y[: len(frame.objective)]) + quadratic_term,
+            risk=y[fixed_part.t_position] + quadratic_term / self._iterate.risk_multiplier,
+            value=linear_term + quadratic_term,
             mix=mass / mass.sum(),
             hinged_scenarios=hinges.scenarios,
             hinged_slopes=slopes[hinges.scenarios],
-            active_hinges=int(np.count_nonzero(np.abs(past_kink) < _ON_KINK)),
+            active_hinges=int(np.count_nonzero(is_on_kink)),
             norm_direction=norm_direction,
             multipliers=multipliers,
             solved_by=solved_by,

@@ -6,16 +6,17 @@ import numpy as np
 
 from drsr_zipline.optimize.solver.proof import Guess, Proof
 from drsr_zipline.optimize.solver.search.nodes import NEGLIGIBLE_WEIGHT, NodeSolver
-from drsr_zipline.optimize.solver.search.subsets import best_tracking
+from drsr_zipline.optimize.solver.search.subsets import choose_tracking_assets
 from drsr_zipline.typing import Array
 
-# A step of a dive drops one in so many of the surplus holdings. Dropping fewer takes more solves, but lets
+# A step of a dive drops one in this many of the surplus holdings. Dropping fewer takes more solves, but lets
 # the other weights adjust before the next ones are chosen.
 _DROP_ONE_IN = 3
-# Tracking is tried for up to so many holdings. It solves a system of that size for each, several times over.
+# The most holdings for which tracking is tried. It solves a system of that size for each, several times over.
 _MOST_TRACKED = 100
-# A round of swaps tries to drop so many holdings, and to add so many others. Each try is a whole dive.
+# The most holdings that a round of swaps tries to drop. Each try is a whole dive.
 _MOST_DROPS = 30
+# The most assets that it tries to add, at the same cost.
 _MOST_ADDITIONS = 50
 
 
@@ -49,13 +50,13 @@ def dive(solver: NodeSolver, solved: Proof | None) -> None:
 def try_other_holdings(solver: NodeSolver, relaxed_x: Array, guess: Guess) -> None:
     """Dive from the assets that best track the relaxation, and from those of the guess. Then try swaps."""
     proof = solver.proof
-    if solver.is_wide and solver.is_late and proof.x is not None:
+    if solver.is_wide and solver.is_past_deadline and proof.x is not None:
         return
 
     most = solver.cardinality.most
     must_hold = solver.root.held
     if most < np.count_nonzero(relaxed_x) and most <= _MOST_TRACKED:
-        trackers = best_tracking(solver.cardinality.returns, relaxed_x, most, must_hold)
+        trackers = choose_tracking_assets(solver.cardinality.returns, relaxed_x, most, must_hold)
         dive(solver, solver.solve_among(trackers, guess))
 
     # The guess is often the last window's answer, whose holdings are likely to be good still.
@@ -79,13 +80,13 @@ def _try_swaps(solver: NodeSolver, relaxed_x: Array) -> None:
 
     droppable = np.flatnonzero((proof.x != 0) & ~solver.root.held)
     for asset in droppable[:_MOST_DROPS]:
-        if solver.is_late:
+        if solver.is_past_deadline:
             return
         dive(solver, solver.solve_among(assets != asset, Guess(proof.x, proof.value)))
 
     addable = np.flatnonzero((proof.x == 0) & (np.abs(relaxed_x) > NEGLIGIBLE_WEIGHT))
     for asset in addable[:_MOST_ADDITIONS]:
-        if solver.is_late:
+        if solver.is_past_deadline:
             return
         allowed = (proof.x != 0) | (assets == asset)
         dive(solver, solver.solve_among(allowed, Guess(proof.x, proof.value)))

@@ -50,8 +50,12 @@ class Node(NamedTuple):
         spare = most - int(held.sum())
         if spare < 0 or (lower > upper).any():
             return True
-        highest_sum = upper[held].sum() + np.sort(upper[~held])[::-1][:spare].sum()
-        lowest_sum = lower[held].sum() + np.sort(lower[~held])[:spare].sum()
+
+        # The spare holdings go to the assets that can move the sum furthest.
+        highest_first = np.sort(upper[~held])[::-1]
+        lowest_first = np.sort(lower[~held])
+        highest_sum = upper[held].sum() + highest_first[:spare].sum()
+        lowest_sum = lower[held].sum() + lowest_first[:spare].sum()
         return bool(highest_sum < net[0] - FEASIBLE or lowest_sum > net[1] + FEASIBLE)
 
     def split(self, x: Array, cardinality: Cardinality) -> list["Node"]:
@@ -92,7 +96,7 @@ def _root_node(region: Region, least: Array) -> Node:
 
 
 class NodeSolver:
-    """What the steps of one search share. It solves nodes, and offers each answer to the search's `proof`.
+    """The solver of one search's nodes. It offers each answer to the search's `proof`.
 
     Attributes
     ----------
@@ -120,7 +124,7 @@ class NodeSolver:
         self._progress = iter(progress(itertools.count(), "Searching over holdings", "steps"))
 
     @property
-    def is_late(self) -> bool:
+    def is_past_deadline(self) -> bool:
         """Whether the deadline has passed."""
         return time.monotonic() > self._deadline
 

@@ -17,11 +17,11 @@ _RIDGE = 1e-6
 # An asset that is chosen already has no residual, and this keeps its gain from being 0 / 0.
 _LEAST_RESIDUAL = 1e-9
 
-# Forward selection never undoes a choice, so each is then reconsidered so many times.
+# Forward selection never undoes a choice, so each is then reconsidered this many times.
 _SWAP_ROUNDS = 5
 
 
-def best_tracking(returns: Array, x: Array, count: int, held: np.ndarray) -> np.ndarray:
+def choose_tracking_assets(returns: Array, x: Array, count: int, held: np.ndarray) -> np.ndarray:
     """Return a mask of `count` assets that track x well: all those `held`, and some that x holds."""
     candidates = np.flatnonzero((np.abs(x) > NEGLIGIBLE_WEIGHT) | held)
     centred = returns[:, candidates] - returns[:, candidates].mean(axis=0)
