@@ -5,10 +5,12 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
+from drsr_zipline.decision.table import as_numbers
 from drsr_zipline.optimize.staleness import MAX_MISSING, TICK, stale, ticks_slowly
 from drsr_zipline.typing import Array
 
 _CENT = 0.01
+_TRADING_SHARE = 0.5  # of the days, on which an asset that trades has a volume that no other day has
 
 
 def returns_from_closes(closes: pd.DataFrame) -> pd.DataFrame:
@@ -39,7 +41,7 @@ def pegged_assets(closes: pd.DataFrame, volumes: pd.DataFrame) -> list[Hashable]
     """
     pegged = []
     for asset in volumes.columns:
-        trades = volumes[asset].nunique() > len(closes) / 2
+        trades = volumes[asset].nunique() > _TRADING_SHARE * len(closes)
         if trades and _CENT / closes[asset].max() < TICK:
             pegged.append(asset)
     return pegged
@@ -57,9 +59,24 @@ def find_gaps(returns: Array, is_pegged: np.ndarray) -> np.ndarray:
     return is_stale | np.isnan(returns)
 
 
-def has_too_many(gaps: np.ndarray) -> np.ndarray:
-    """Tell for each asset whether it lacks too many returns to be modelled. One gap is always allowed."""
-    return gaps.sum(axis=0) > max(MAX_MISSING * len(gaps), 1)
+def most_gaps(row_count: int) -> int:
+    """Return how many of a window's returns an asset may lack. One gap is always allowed."""
+    return max(int(MAX_MISSING * row_count), 1)
+
+
+def window_positions(returns: pd.DataFrame, lookback: int) -> np.ndarray | None:
+    """Return the positions of a window's rows, if it passes over some blank ones, and else None.
+
+    A session on which nothing has a close is a blank row in zipline, and no row at all in most price files.
+    So that both give one window, older rows take the place of a few blank ones. Today's always stays.
+    """
+    first = max(len(returns) - lookback - most_gaps(lookback), 0)
+    is_missing = np.isnan(as_numbers(returns.iloc[first:-1]))
+    is_blank = np.asarray(is_missing.all(axis=1))
+    if not is_blank[-(lookback - 1) :].any():
+        return None
+    positions = np.append(first + np.flatnonzero(~is_blank), len(returns) - 1)
+    return positions[-lookback:] if len(positions) >= lookback else None
 
 
 def fill_gaps(returns: Array, gaps: np.ndarray) -> Array:

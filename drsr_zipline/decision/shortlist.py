@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.decision.facts import Facts
-from drsr_zipline.decision.gaps import fill_gaps, find_gaps, has_too_many
+from drsr_zipline.decision.gaps import fill_gaps, find_gaps, most_gaps, window_positions
 from drsr_zipline.decision.table import as_numbers
+from drsr_zipline.inputs.dates import row_name
 from drsr_zipline.optimize.staleness import MAX_MISSING
 from drsr_zipline.typing import OnMissing, Tickers
 from drsr_zipline.wording import listing
@@ -51,6 +52,13 @@ class Shortlist:
 
     def __init__(self, returns: pd.DataFrame, lookback: int, on_missing: OnMissing, facts: Facts) -> None:
         self._rows = returns if len(returns) == lookback else returns.iloc[-lookback:]
+        self._skipped_days: list[object] = []
+        positions = window_positions(returns, lookback) if on_missing == "fill" else None
+        if positions is not None:
+            self._rows = returns.iloc[positions]
+            self._skipped_days = returns.index[
+                np.setdiff1d(np.arange(positions[0], len(returns)), positions)
+            ].tolist()
         self._values = as_numbers(self._rows)
         self._window: Window | None = None
         self.assets = returns.columns
@@ -64,7 +72,7 @@ class Shortlist:
             self._gaps = find_gaps(self._values, is_pegged=mask_of(self.assets, facts.pegged))
             self._strike_off_new(returns, ruled_out.values())
             gaps_reason = f"left out, over {MAX_MISSING:.0%} of closes missing or stale"
-            has_gaps = has_too_many(self._gaps)
+            has_gaps = self._gaps.sum(axis=0) > most_gaps(lookback)
         else:
             self.has_no_close = np.zeros(len(self.assets), dtype=bool)
             self._gaps = np.isnan(self._values)
@@ -94,7 +102,7 @@ class Shortlist:
         for is_unfetched in ruled_out:
             is_new &= ~is_unfetched  # all NaN, but not for want of a history
         if is_new.any():
-            earlier = returns.iloc[: -len(self._rows), is_new]
+            earlier = returns.iloc[: returns.index.get_loc(self._rows.index[0]), is_new]
             is_new[is_new] = earlier.isna().all().to_numpy()
             self.strike_off("too new for a full window", is_new)
 
@@ -103,18 +111,19 @@ class Shortlist:
         is_whole = self.is_in.all()
         gaps = self._gaps if is_whole else self._gaps[:, self.is_in]
         if not gaps.any():
-            return Window(self._rows if is_whole else self._rows.loc[:, self.is_in])
+            returns = self._rows if is_whole else self._rows.loc[:, self.is_in]
+            return Window(returns, _note_dropped(self._skipped_days))
 
         assets = self.assets[self.is_in]
         is_blank_day = gaps.all(axis=1)
         gaps = gaps[~is_blank_day]
-        returns = fill_gaps(self._values[np.ix_(~is_blank_day, self.is_in)], gaps)
+        filled = fill_gaps(self._values[np.ix_(~is_blank_day, self.is_in)], gaps)
         repairs = (
             *note("missing or stale returns filled by rank", assets[gaps.any(axis=0)].tolist()),
-            *note("days dropped, with no return at all", self._rows.index[is_blank_day].map(_day_name)),
+            *_note_dropped([*self._skipped_days, *self._rows.index[is_blank_day]]),
         )
-        return Window(pd.DataFrame(returns, self._rows.index[~is_blank_day], assets), repairs)
+        return Window(pd.DataFrame(filled, self._rows.index[~is_blank_day], assets), repairs)
 
 
-def _day_name(label: object) -> str:
-    return str(label).removesuffix(" 00:00:00")
+def _note_dropped(days: list[object]) -> tuple[str, ...]:
+    return note("days dropped, with no return at all", map(row_name, days))

@@ -9,7 +9,7 @@ from drsr_zipline.decision.gaps import returns_from_closes
 
 
 def window_returns(closes):
-    """The window of a decision on these closes, and its notes. The asset has a history before them."""
+    """The window of a decision on these closes, and its notes. Each asset has a history before them."""
     history = pd.concat(
         [closes.bfill().iloc[[0, 0]].set_axis(pd.bdate_range("2019-12-30", periods=2)), closes]
     )
@@ -68,9 +68,18 @@ def test_an_asset_that_lacks_too_much_is_left_out():
     assert nothing.empty and len(notes) == 1
 
 
-def test_a_day_with_no_close_at_all_is_dropped():
+def test_a_day_with_no_close_at_all_is_dropped_for_an_older_one():
+    closes = random_closes()
+    closes.iloc[-7] = np.nan
+    policy = dz.Policy(dz.EqualWeight(), lookback=100)
+    decision = policy.decide(returns_from_closes(closes))
+    pd.testing.assert_frame_equal(decision.window, closes.dropna().pct_change().tail(100))
+    assert decision.note == "days dropped, with no return at all: '2020-09-29'"
+
+
+def test_with_no_older_day_the_window_is_shorter():
     closes = random_closes()
     closes.iloc[7] = np.nan
-    returns, notes = window_returns(closes)
-    pd.testing.assert_frame_equal(returns, closes.dropna().pct_change().iloc[1:])
-    assert notes == ("days dropped, with no return at all: '2020-01-10'",)
+    decision = dz.Policy(dz.EqualWeight(), lookback=200).decide(returns_from_closes(closes))
+    pd.testing.assert_frame_equal(decision.window, closes.dropna().pct_change().iloc[1:])
+    assert decision.note == "days dropped, with no return at all: '2020-01-10'"

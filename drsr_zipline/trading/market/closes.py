@@ -8,7 +8,7 @@ from zipline import TradingAlgorithm
 from zipline.assets import Asset
 from zipline.protocol import BarData
 
-from drsr_zipline.decision.gaps import pegged_assets, returns_from_closes, still_assets
+from drsr_zipline.decision.gaps import most_gaps, pegged_assets, returns_from_closes, still_assets
 from drsr_zipline.engine.internals import first_history_day
 from drsr_zipline.trading.market.selection import Selection
 from drsr_zipline.trading.schedule import current_session
@@ -73,10 +73,14 @@ def read_returns(
         return AssetReturns(pd.DataFrame(index=days, columns=listed, dtype=float), (), left_out, ())
 
     closes = data.history(fetched, "close", lookback + 1, "1d")
+    pegged = _pegged(data, closes)
+    if pd.isna(closes.to_numpy()).all(axis=1).any():  # the decision takes older rows in place of blank ones
+        available = position + 1 - _first_position(algorithm, min(asset.start_date for asset in fetched))
+        closes = data.history(fetched, "close", min(len(closes) + most_gaps(lookback), available), "1d")
     returns = returns_from_closes(_with_earlier_closes(algorithm, data, closes))
     if len(fetched) < len(listed):
         returns = returns.reindex(columns=listed)
-    return AssetReturns(returns, fetched, left_out, _pegged(data, closes))
+    return AssetReturns(returns, fetched, left_out, pegged)
 
 
 def _with_earlier_closes(algorithm: TradingAlgorithm, data: BarData, closes: pd.DataFrame) -> pd.DataFrame:
@@ -101,6 +105,6 @@ def _pegged(data: BarData, closes: pd.DataFrame) -> list[Asset]:
 
 
 def _first_position(algorithm: TradingAlgorithm, listing_date: pd.Timestamp) -> int:
-    """Return the position among the sessions of the first that `history` gives for an asset listed then."""
+    """Return where, among the calendar's sessions, the history of an asset that was listed then begins."""
     first_session = max(listing_date, first_history_day(algorithm) or listing_date)
     return int(algorithm.trading_calendar.sessions.searchsorted(first_session))
