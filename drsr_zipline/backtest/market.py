@@ -7,9 +7,12 @@ from drsr_zipline.console import logger
 from drsr_zipline.decision.table import as_numbers, as_table, is_oldest_first, out_of_order
 from drsr_zipline.errors import InputError
 from drsr_zipline.inputs.dates import label_dates, row_name
+from drsr_zipline.inputs.spacing import RAGGED_END_SESSIONS
 from drsr_zipline.risk.returns_table import MAX_VALUES
 from drsr_zipline.risk.sample import read_sample
 from drsr_zipline.typing import Returns
+
+_NEVER = -1  # as the row of a delisting
 
 
 class Market:
@@ -44,8 +47,11 @@ class Market:
         self._check_values()
 
         self._none = np.zeros(values.shape[1], dtype=bool)
+        # As in a bundle, the data's end tells a delisting from a halt. That uses later rows, and stands for
+        # the notice that a holder would have had.
         rows_since_last_return = np.argmin(self.is_missing[::-1], axis=0)
-        self._delisting_rows = len(values) - rows_since_last_return
+        is_delisted = rows_since_last_return > RAGGED_END_SESSIONS
+        self._delisting_rows = np.where(is_delisted, len(values) - rows_since_last_return, _NEVER)
 
     def history(self, row: int, lookback: int) -> pd.DataFrame:
         """Return the rows that a decision on this row needs, and no later one."""

@@ -11,6 +11,7 @@ import pandas as pd
 
 TRADING_DAYS = 252
 HOLIDAY_WEEKEND = pd.Timedelta(5, "D")  # from close to close, with a holiday on each side
+RAGGED_END_SESSIONS = 3  # files saved on different days may end this far apart, with no delisting
 
 _DAYS_A_YEAR = 365.25
 _DAYS_A_WEEK = 7
