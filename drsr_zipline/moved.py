@@ -30,7 +30,7 @@ _MODULES = {
     "risk.noise": "risk.radius",
     "risk.spacing": "inputs.spacing",
     "trading.defaults": "trading.startup.defaults",
-    "trading.history": "decision.record",
+    "trading.history": "trading.replay.history",
     "trading.hook": "trading.startup.hook",
     "trading.parameters": "trading.startup.parameters",
     "trading.summary": "trading.replay.summary",
@@ -45,6 +45,7 @@ _NAMES = {
         "Law": "risk.surface.Law",
         "_no_law": "risk.surface._no_law",
     },
+    "trading.replay.history": {"Decision": "trading.log_entry.LogEntry"},
     "typing": {"Yardstick": "typing.BenchmarkLike"},
 }
 

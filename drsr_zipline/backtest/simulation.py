@@ -24,14 +24,16 @@ from drsr_zipline.backtest.market import Market
 from drsr_zipline.backtest.result import WalkForward
 from drsr_zipline.backtest.track_record import TrackRecord, log_status
 from drsr_zipline.console import logger, progress
+from drsr_zipline.decision.facts import Facts
 from drsr_zipline.decision.policy import Policy
 from drsr_zipline.decision.record import Decision
 from drsr_zipline.inputs.dates import row_name
 from drsr_zipline.risk.ambiguity.empirical import Empirical
-from drsr_zipline.typing import Record
+from drsr_zipline.typing import Array, Record, Status
 from drsr_zipline.warning import log_new_warnings
 
 _NAME = "walk_forward"
+_FACTS = Facts(computed_holdings=True)
 _NO_CERTIFICATE = {"risk": math.nan, "gap": math.nan, "radius": math.nan, "path": ""}
 
 
@@ -61,7 +63,7 @@ class Simulation:
         self._rebalances: list[Record] = []
         self._limits: list[Record] = []
         self._parts: list[list[str]] = []
-        self._ordered: set[int] = set()
+        self._ordered: set[int] = set()  # the numbers of those that placed an order
 
     def run(self, decision_rows: Collection[int], first_fill: int) -> WalkForward:
         """Go through the rows, and return what was earned after the row of the `first_fill`."""
@@ -76,6 +78,7 @@ class Simulation:
         return self._result(self._dates[sorted(decision_rows)], first_fill)
 
     def _move_prices(self, row: int) -> None:
+        """Let the account earn the row's returns, and close it if they ruin it."""
         if not self._market.has_halts:
             # A missing return is taken as 0, which hides a loss if the asset is held. Count those, to warn.
             is_held = self._account.positions != 0
@@ -95,8 +98,9 @@ class Simulation:
         self._marked_wealth = wealth
 
     def _rebalance(self, row: int) -> None:
+        """Decide, record the decision, and place its order if it has one."""
         holdings = self._account.committed_weights
-        decision = self._decide(row, pd.Series(holdings, self._assets))
+        decision = self._decide(row, holdings)
         number = len(self._rebalances)
         self._record(decision)
 
@@ -109,24 +113,29 @@ class Simulation:
             if not self._lag:
                 self._account.fill(row, self._market.halted(row))
 
-    def _decide(self, row: int, holdings: pd.Series) -> Decision:
-        date = self._dates[row]
-        state = self._track_record.state
-        lookback = self._policy.lookback
+    def _decide(self, row: int, holdings: Array) -> Decision:
         if self._account.wealth <= 0:
-            return Decision.idle(date, "empty", "all wealth is lost", holdings=holdings, state=state)
-        returns = self._market.history(row, lookback)
-        if len(returns) < lookback:
+            return self._idle(row, "empty", "all wealth is lost")
+        returns = self._market.history(row, self._policy.lookback)
+        if len(returns) < self._policy.lookback:  # the policy will wait, and needs no mandate for that
             return self._track_record.decide(self._policy, returns, holdings=holdings)
         if self._mandate.starts_after(row):
-            reason = f"in cash until the {self._mandate.signal_name} table has a row"
-            return Decision.idle(date, "warmup", reason, holdings=holdings, state=state)
+            return self._idle(row, "warmup", f"in cash until the {self._mandate.signal_name} table has a row")
 
         arguments = self._mandate.arguments(row)
-        decision = self._track_record.decide(self._policy, returns, holdings=holdings, **arguments)
+        decision = self._track_record.decide(
+            self._policy, returns, holdings=holdings, facts=_FACTS, **arguments
+        )
         return decision.with_warnings([*self._mandate.staleness(row), *decision.warnings])
 
+    def _idle(self, row: int, status: Status, reason: str) -> Decision:
+        holdings = pd.Series(self._account.committed_weights, self._assets)
+        return Decision.idle(
+            self._dates[row], status, reason, holdings=holdings, state=self._track_record.state
+        )
+
     def _record(self, decision: Decision) -> None:
+        """Log what is news, and keep the decision's row of the result."""
         if decision.warnings:
             prefix = f"{_NAME} on {row_name(decision.date)}: "
             self._logged_warnings = log_new_warnings(decision.warnings, self._logged_warnings, prefix)
@@ -143,6 +152,7 @@ class Simulation:
         self._parts.append(parts(self._policy.optimizer, solution))
 
     def _close(self, row: int) -> None:
+        """Pay out what has been delisted, and note the row's closing wealth."""
         is_delisted = self._market.delisted(row)
         if is_delisted.any():
             self._account.cash_out(is_delisted)

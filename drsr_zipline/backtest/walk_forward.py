@@ -11,7 +11,8 @@ from drsr_zipline.backtest.market import Market
 from drsr_zipline.backtest.result import WalkForward
 from drsr_zipline.backtest.simulation import Simulation
 from drsr_zipline.decision.mandate import ConstraintsArgument, check_mandate
-from drsr_zipline.decision.policy import Policy, as_optimizer
+from drsr_zipline.decision.optimizers import as_optimizer
+from drsr_zipline.decision.policy import Policy
 from drsr_zipline.errors import InputError
 from drsr_zipline.inputs.numbers import check_count, check_number
 from drsr_zipline.typing import Chooser, OnFailure, OnInfeasible, Returns

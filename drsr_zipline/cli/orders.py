@@ -9,7 +9,7 @@ import click
 
 import drsr_zipline as dz
 from drsr_zipline.cli.reading import reading_options
-from drsr_zipline.cli.request import Request, request_options
+from drsr_zipline.cli.request import LEAST_SHOWN, Request, request_options
 from drsr_zipline.console import echo, printable
 from drsr_zipline.errors import InputError
 
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 _ROUNDING = 0.01  # of the account: what whole shares may add to the turnover without a warning
 _PRICE_GAP = 1.3  # between a broker's price and a close: more than a few days' move, and less than a split
 _HOLDING_PERIOD = 21  # sessions over which --cost is spread: the command is meant to be run monthly
-_LEAST_SHOWN = 5e-5  # a smaller weight prints as 0.00%
 _CELL_FORMATS = {
     "price": "{:,.6g}",
     "held": "{:,.10g}",
@@ -167,7 +166,7 @@ def _render(table: "pd.DataFrame", day: datetime, form: str) -> str:
     """Return the rows that are held, traded or wanted, sales first, as CSV or as a table."""
     from drsr_zipline.report.export import csv_text
 
-    is_shown = table[["held", "order"]].any(axis=1) | (table["wanted"].abs() >= _LEAST_SHOWN)
+    is_shown = table[["held", "order"]].any(axis=1) | (table["wanted"].abs() >= LEAST_SHOWN)
     shown = table[is_shown].sort_values("order", kind="stable")
     if shown.empty:
         raise InputError("The portfolio is all cash, and nothing is held: there is nothing to order.")

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from drsr_zipline.desk.latest import LatestMarket
     from drsr_zipline.risk.losses import Loss
 
+LEAST_SHOWN = 5e-5  # a smaller weight prints as 0.00%
+
 _DEFAULT_MODEL = "recommended"
 _MODELS = [_DEFAULT_MODEL, "kantorovich", "kl", "mixture", "moments", "saa"]
 _DEFAULT_PARAMETER_BY_LOSS = {"expectile": 0.9, "exponential": 20.0, "power": 2.0}

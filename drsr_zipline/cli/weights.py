@@ -8,13 +8,11 @@ import click
 
 import drsr_zipline as dz
 from drsr_zipline.cli.reading import reading_options
-from drsr_zipline.cli.request import Request, request_options
+from drsr_zipline.cli.request import LEAST_SHOWN, Request, request_options
 from drsr_zipline.console import echo
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_LEAST_SHOWN = 5e-5  # a smaller weight prints as 0.00%
 
 
 @click.command()
@@ -70,7 +68,7 @@ def _as_csv(weights: "pd.Series", facts: dict[str, Any]) -> str:
 
 
 def _table_lines(weights: "pd.Series", facts: dict[str, Any]) -> list[str]:
-    held = weights[weights >= _LEAST_SHOWN]
+    held = weights[weights >= LEAST_SHOWN]
     width = max(len(ticker) for ticker in ["ticker", *held.index])
     lines = [
         f"Target weights as of {facts['as_of']}, from {facts['days']} daily returns",

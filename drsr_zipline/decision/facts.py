@@ -8,7 +8,7 @@ from drsr_zipline.typing import Tickers
 
 @dataclass(frozen=True)
 class Facts:
-    """The defaults are right for a caller that has only the returns.
+    """What the package's own engines tell a decision, beside the returns. A user has no need of it.
 
     Attributes
     ----------
@@ -23,6 +23,9 @@ class Facts:
         Tickers that holdings, signals and constraints may name although the returns have no such column.
     has_capital
         False if other positions and orders in the account leave nothing to invest.
+    computed_holdings
+        Whether the holdings come from the engine's own books. Near ruin they can be many times the capital,
+        which from a user would be a slip of units.
     """
 
     halted: Tickers | None = None
@@ -30,3 +33,4 @@ class Facts:
     left_out: Mapping[str, Tickers] = field(default_factory=dict)
     universe: Tickers = ()
     has_capital: bool = True
+    computed_holdings: bool = False

@@ -35,4 +35,6 @@ def label_from_json(saved: Any) -> Hashable:
         return pd.Timestamp(saved["period"]).to_period(saved["frequency"])
     if "day" in saved:
         return datetime.date.fromisoformat(saved["day"])
+    if not isinstance(saved["time"], str):  # pandas would read None or a number as a time too
+        raise ValueError(f"{saved['time']!r} is no time")
     return pd.Timestamp(saved["time"])

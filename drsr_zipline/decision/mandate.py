@@ -46,7 +46,7 @@ class Mandate(NamedTuple):
     def strike_off_lacking(self, shortlist: Shortlist, optimizer: OptimizerLike) -> None:
         """Leave out the assets that have no alpha or target, or no value that a constraint needs."""
         if self.signal is not None:
-            values = self.signal.to_numpy()[: len(shortlist.assets)]
+            values = self.signal.to_numpy()[: len(shortlist.assets)]  # any other tickers come after those
             shortlist.strike_off(f"left out, no {self.signal_name}", ~np.isfinite(values))
         if self.columns is not None:
             constraints = [*own_constraints(optimizer), *self.constraints]
@@ -87,6 +87,8 @@ def ask_mandate(
     universe: Tickers,
 ) -> Mandate | None:
     """Return today's signal and constraints, or None if the target function asks for no change."""
+    if not isinstance(columns, pd.DataFrame | None):
+        raise InputError(f"columns takes a DataFrame with a row for each ticker, not {columns!r}.")
     name = "alpha" if target is None else "target"
     signal = alpha if target is None else target
     window = shortlist.window().returns

@@ -83,7 +83,8 @@ def plan_orders(
         if order > 0:
             purchases[asset] = order
         else:
-            sales[asset] = order  # in zipline, an order for 0 shares sells a part of a lot
+            # This may be 0. In a bundle that is stored in lots, such an order closes a holding of under one.
+            sales[asset] = order
     return _fund(book, sales, purchases, budget=book.cash - least_cash, least_trade=least_trade)
 
 

@@ -1,15 +1,15 @@
 """The step that turns a market and an account into weights."""
 
-import traceback
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import pandas as pd
 
+from drsr_zipline.decision.current_holdings import CurrentHoldings, place_holdings, read_held_weights
 from drsr_zipline.decision.facts import Facts
 from drsr_zipline.decision.mandate import ConstraintsArgument, SignalArgument, ask_mandate, check_mandate
-from drsr_zipline.decision.portfolio import Portfolio, place_holdings, read_held_weights
+from drsr_zipline.decision.optimizers import as_optimizer, call_solve, is_from_users_code
 from drsr_zipline.decision.realised_returns import (
     add_realised,
     calibration_arguments,
@@ -22,16 +22,13 @@ from drsr_zipline.decision.state import State
 from drsr_zipline.decision.table import as_table, is_oldest_first, out_of_order
 from drsr_zipline.errors import InfeasibleError, InputError, SolverError, WindowError
 from drsr_zipline.inputs.numbers import check_count
-from drsr_zipline.optimize.allocation import Function
 from drsr_zipline.optimize.optimizer import swap_radius_choices
-from drsr_zipline.risk.shortfall import ShortfallRisk
 from drsr_zipline.typing import (
     ByAsset,
     Chooser,
     OnFailure,
     OnInfeasible,
     OnMissing,
-    OptimizerLike,
     Record,
     Returns,
     SolutionLike,
@@ -61,7 +58,7 @@ class _Answer(NamedTuple):
 class Policy:
     """Decides what to hold at one close. `Rebalancer`, `walk_forward` and the commands all decide through it.
 
-    It keeps nothing that changes an answer: pass each decision's `state` to the next.
+    It remembers nothing that changes an answer: pass each decision's `state` to the next.
 
     Parameters
     ----------
@@ -147,7 +144,7 @@ class Policy:
         columns
             As for `Optimizer.solve`. An asset with no value in a column that a constraint needs is left out.
         facts
-            For the package's own engines, which know more than the returns show.
+            Leave it out. Through it the package's own engines add what the returns cannot show.
 
         Raises
         ------
@@ -156,44 +153,44 @@ class Policy:
         check_mandate(self.optimizer, alpha, target, constraints)
         table = _read_returns(returns)
         today = table.index[-1]
-        held = read_held_weights(holdings, table.columns, facts.universe)
-        state = add_realised(_read_state(state, table.index), realised)
+        held = read_held_weights(holdings, table.columns, facts)
+        state = add_realised(_read_state(state, table.index), realised, table.index)
         if len(table) < self.lookback:
             reason = f"in cash until there are {self.lookback} rows"
-            return Decision.idle(today, "warmup", reason, holdings=held, state=state)
+            return Decision.idle(today, "warmup", reason, holdings=held.series(), state=state)
 
         # Which assets have a usable window, and all that the mandate needs of them?
         shortlist = Shortlist(table, self.lookback, self.on_missing, facts)
         mandate = ask_mandate(shortlist, alpha, target, constraints, columns=columns, universe=facts.universe)
         if mandate is None:
-            return Decision.idle(today, "unchanged", UNCHANGED, holdings=held, state=state)
+            return Decision.idle(today, "unchanged", UNCHANGED, holdings=held.series(), state=state)
         mandate.strike_off_lacking(shortlist, self.optimizer)
-        usable = shortlist.window().returns
-        warnings = mandate.warnings(usable.columns)
+        usable_window = shortlist.window().returns
+        warnings = mandate.warnings(usable_window.columns)
 
         # Which of them can trade?
-        portfolio = place_holdings(held, shortlist, frozen, facts)
-        window = shortlist.window()
+        current = place_holdings(held, shortlist, frozen, facts)
+        solve_window, repairs = shortlist.window()
 
         # Solve, or say why not.
-        obstacle = _obstacle(portfolio, facts)
+        obstacle = _obstacle(current, facts)
         if obstacle:
             answer = _Answer("empty", obstacle, state)
         else:
-            arguments = portfolio.solve_arguments(facts.universe)
-            arguments |= mandate.solve_arguments(window.returns.columns)
-            answer = self._solve(window.returns, table.index, state, arguments)
+            arguments = current.solve_arguments(facts.universe)
+            arguments |= mandate.solve_arguments(solve_window.columns)
+            answer = self._solve(solve_window, table.index, state, arguments)
 
-        asset_notes = (*portfolio.notes(), *shortlist.notes, *window.repairs)
+        asset_notes = (*current.notes(), *shortlist.notes, *repairs)
         return Decision(
             date=today,
-            assets=tuple(usable.columns.tolist()),
+            assets=tuple(usable_window.columns.tolist()),
             status=answer.status,
             note=join_note(answer.reason, asset_notes, warnings),
-            weights=_weights_after(answer, portfolio),
+            weights=_weights_after(answer, current),
             solution=answer.solution,
             state=answer.state,
-            window=usable,
+            window=usable_window,
             reason=answer.reason,
             asset_notes=asset_notes,
             warnings=warnings,
@@ -219,7 +216,7 @@ class Policy:
     def _ask_optimizer(self, window: pd.DataFrame, state: State, arguments: Record) -> _Answer:
         """Return the optimizer's solution, or why there is none. The state is as it was."""
         try:
-            solution = self.optimizer.solve(window, relax=self.on_infeasible == "relax", **arguments)
+            solution = call_solve(self.optimizer, window, relax=self.on_infeasible == "relax", **arguments)
         except (InfeasibleError, SolverError, InputError) as error:
             if not self._holds_after(error, state):
                 raise
@@ -235,16 +232,7 @@ class Policy:
             return self.on_failure == "hold"
         # Any other error of the package's is a wrong configuration. One from the user's own code has no such
         # class to go by, so it is put down to the window if that code has worked before.
-        return self.on_failure == "hold" and state.has_solved and not _was_raised_here(error)
-
-
-def as_optimizer(given: Any, risk: ShortfallRisk | None = None) -> OptimizerLike | None:
-    """Return an optimizer as it is, one that calls a function of the window, or None for anything else."""
-    if isinstance(given, type):
-        return None
-    if callable(getattr(given, "solve", None)):
-        return given
-    return Function(given, risk) if callable(given) else None
+        return self.on_failure == "hold" and state.has_solved and is_from_users_code(error)
 
 
 def _read_returns(returns: Returns) -> pd.DataFrame:
@@ -268,24 +256,24 @@ def _read_state(state: object, rows: pd.Index) -> State:
     return state
 
 
-def _obstacle(portfolio: Portfolio, facts: Facts) -> str:
+def _obstacle(current: CurrentHoldings, facts: Facts) -> str:
     """Return why there is nothing to solve, or an empty text if there is."""
-    if not portfolio.can_trade:
+    if not current.can_trade:
         return _NO_ASSET
     if not facts.has_capital:
         return _NO_CAPITAL
-    if portfolio.capital <= _LEAST_CAPITAL:
+    if current.capital <= _LEAST_CAPITAL:
         return ALL_ASIDE
     return ""
 
 
-def _weights_after(answer: _Answer, portfolio: Portfolio) -> pd.Series:
+def _weights_after(answer: _Answer, current: CurrentHoldings) -> pd.Series:
     """Return what to hold. With no solution the holdings are kept, but for those that no solve would keep."""
     if answer.solution is not None:
-        return portfolio.after_solving(answer.solution.weights)
+        return current.after_solving(answer.solution.weights)
     if answer.status == "empty":  # perhaps for an outage of data, which is no reason to sell everything
-        return portfolio.after_selling(~portfolio.in_returns)
-    return portfolio.after_selling(~portfolio.in_window)
+        return current.after_selling(~current.in_returns)
+    return current.after_selling(~current.in_window)
 
 
 def _status_of(solution: SolutionLike) -> Status:
@@ -297,9 +285,3 @@ def _status_of(solution: SolutionLike) -> Status:
 def _reason_of(solution: SolutionLike) -> str:
     texts = [solution.relaxed, *getattr(solution, "warnings", {}).values()]
     return " ".join(text for text in texts if text)
-
-
-def _was_raised_here(error: Exception) -> bool:
-    """Tell whether the `raise` statement behind an error is in this package."""
-    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
-    return frames[-1].f_globals.get("__name__", "").startswith("drsr_zipline.")

@@ -11,23 +11,29 @@ import pandas as pd
 from drsr_zipline.decision.state import State
 from drsr_zipline.errors import InputError
 from drsr_zipline.inputs.dates import label_days, label_times, row_name
-from drsr_zipline.optimize.realised import NOT_RETURNS
+from drsr_zipline.optimize.realised import NEEDS_DATES, NOT_RETURNS
 from drsr_zipline.typing import OptimizerLike, Record
 
 Earned: TypeAlias = tuple[tuple[Hashable, float], ...]  # each return with the label of its row
 
 
-def add_realised(state: State, realised: Any) -> State:
-    """Return the state with these returns among those to be counted. A date given again counts once."""
-    if realised is None:
+def add_realised(state: State, realised: Any, rows: pd.Index) -> State:
+    """Return the state with these returns among those to be counted. A date given again counts once.
+
+    They are checked here, since a state that kept unfit ones would make every later solve fail.
+    """
+    earned = () if realised is None else _read(realised)
+    if not earned:
         return state
-    earned = _read(realised)
+    labels = [label for label, _ in earned]
+    are_dated = label_times(pd.Index(labels)) is not None
+    if not are_dated and label_times(rows) is not None:
+        raise InputError(NEEDS_DATES)
+
     waiting = state.uncounted
-    if waiting and earned:
-        rows = [row for row, _ in earned]
-        if label_times(pd.Index(rows)) is not None:
-            repeated = set(rows)
-            waiting = tuple((row, value) for row, value in waiting if row not in repeated)
+    if are_dated:
+        repeated = set(labels)
+        waiting = tuple((label, value) for label, value in waiting if label not in repeated)
     return replace(state, uncounted=waiting + earned)
 
 

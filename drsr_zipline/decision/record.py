@@ -11,17 +11,14 @@ from drsr_zipline.typing import Status
 from drsr_zipline.warning import WarningMessage
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Decision:
     """What was decided at one close, and why.
-
-    In a `Rebalancer`'s `log`, `solution` and `window` are None, since each holds a whole window of returns.
-    `weights` is empty there in the warm-up, and when a target is unchanged.
 
     Attributes
     ----------
     date
-        The label of the last row of the returns. In zipline, the simulation time in UTC.
+        The label of the last row of the returns.
     assets
         The assets that had a usable window.
     status
@@ -36,22 +33,22 @@ class Decision:
     state
         What to pass to the next decision.
     window
-        The returns of `assets`, with their gaps filled.
+        The returns of `assets`, with their gaps filled. The solve drops any that is halted and not held.
     reason, asset_notes, warnings
-        The three parts of `note`.
+        The three parts of `note`. The solve's own warnings are in `reason`, and in the solution.
     """
 
     date: Any
     assets: tuple[Hashable, ...]
     status: Status
     note: str
-    weights: pd.Series = field(default_factory=lambda: pd.Series(dtype=float), repr=False, compare=False)
-    solution: Any = field(default=None, repr=False, compare=False)  # a user's optimizer may give its own kind
-    state: State = field(default_factory=State, repr=False, compare=False)
-    window: pd.DataFrame | None = field(default=None, repr=False, compare=False)
-    reason: str = field(default="", repr=False, compare=False)
-    asset_notes: tuple[str, ...] = field(default=(), repr=False, compare=False)
-    warnings: tuple[WarningMessage, ...] = field(default=(), repr=False, compare=False)
+    weights: pd.Series = field(repr=False)
+    state: State = field(repr=False)
+    solution: Any = field(default=None, repr=False)  # a user's optimizer may give its own kind
+    window: pd.DataFrame | None = field(default=None, repr=False)
+    reason: str = field(default="", repr=False)
+    asset_notes: tuple[str, ...] = field(default=(), repr=False)
+    warnings: tuple[WarningMessage, ...] = field(default=(), repr=False)
 
     @staticmethod
     def idle(date: object, status: Status, reason: str, *, holdings: pd.Series, state: State) -> "Decision":

@@ -18,6 +18,7 @@ from drsr_zipline.typing import Record
 
 FORMAT = 1
 
+_BYTE_ORDER_MARK = "\ufeff"  # which some editors put first
 _REMEDY = "Give the text that State.to_json() made, or start afresh with no state."
 
 
@@ -81,7 +82,7 @@ def _parse(text: str | bytes) -> Record:
     if not isinstance(text, str | bytes):
         raise InputError(f"State.from_json takes text, not a {type(text).__name__}. Read the file first.")
     try:
-        saved = json.loads(text)
+        saved = json.loads(text.removeprefix(_BYTE_ORDER_MARK) if isinstance(text, str) else text)
     except ValueError as error:
         raise InputError(f"The saved state is not JSON ({error}). {_REMEDY}") from None
 
@@ -111,7 +112,7 @@ def _limit_to_json(limit: LimitState) -> Record:
 
 
 def _limit_from_json(saved: Record) -> LimitState:
-    limit = restore_limit(saved)
+    limit = restore_limit({field: saved[field] for field in LimitState._fields})
     if saved["benchmark"] is None:
         return limit
     return limit._replace(benchmark=dict(_returns_from_json(saved["benchmark"])))

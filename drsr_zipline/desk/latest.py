@@ -36,7 +36,9 @@ class LatestMarket:
         volumes = pd.DataFrame(
             {ticker: self._volumes(ticker) for ticker in still_assets(window_closes)}, window_closes.index
         )
-        facts = Facts(halted=self.halted(), pegged=pegged_assets(window_closes, volumes))
+        facts = Facts(
+            halted=self.halted(), pegged=pegged_assets(window_closes, volumes), computed_holdings=True
+        )
         return policy.decide(returns_from_closes(self.closes), facts=facts, **inputs)
 
     def _volumes(self, ticker: str) -> pd.Series:

@@ -34,6 +34,7 @@ from drsr_zipline.wording import unused_name
 FLOOR = -0.3  # a calm spell can loosen a limit by 35%, and no more
 _TIGHTEST = 1e-3  # of the promise: a smaller limit leaves a solver no room
 _LARGEST_STEP = 1e6  # in theta, so that a loss which overflows still leaves a number
+_NO_RETURN = 1e-12  # what an account in cash earns, by rounding error
 _EASED = 1e-7  # a level above the one in force by more than this was relaxed, and is not rounding error
 
 
@@ -245,7 +246,7 @@ def _uncounted(realised: pd.Series, previous: LimitState) -> pd.Series:
         return realised[realised.index > previous.through]
     if previous.theta == 0:
         # The rows in cash before a first purchase say nothing of the limit.
-        has_invested = (realised.abs() > 1e-12).cummax()
+        has_invested = (realised.abs() > _NO_RETURN).cummax()
         return realised[has_invested]
     return realised
 

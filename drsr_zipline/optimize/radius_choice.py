@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.inputs.dates import label_dates
+from drsr_zipline.risk.ambiguity.base import RadiusRule
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.risk.shortfall import ShortfallRisk
 
 _SAME_ASSETS = 0.8  # the share of two windows' assets that both must have, for one radius to serve both
 _MOST_CHOICES = 8  # that are kept at once, for an optimizer that takes turns on several sets of assets
-_ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")  # in the repr of a function; it differs between processes
+_ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")  # in the default repr of an object, such as a user's own loss
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,17 @@ class PickledChoice:
 
 
 def _describe(risk: ShortfallRisk) -> str:
-    return _ADDRESS.sub("", repr(risk))
+    """Return the settings of a risk that decide its radius, as text that is the same in every process.
+
+    A support or a function among them is left out, since its repr need not be.
+    """
+    ambiguity = risk.ambiguity
+    settings = {
+        name: value
+        for name, value in sorted(vars(ambiguity).items())
+        if isinstance(value, str | int | float | RadiusRule)
+    }
+    return _ADDRESS.sub("", f"{risk.loss!r} at {risk.level:g}, over {type(ambiguity).__name__} {settings}")
 
 
 def _asset_names(window: Sample) -> frozenset[str]:

@@ -10,6 +10,7 @@ from drsr_zipline.typing import Returns
 from drsr_zipline.warning import ignore_warnings, warn
 
 NOT_RETURNS = "realised takes one series: the portfolio's simple returns, with 1% as 0.01."
+NEEDS_DATES = "The window has dates, so realised needs them too. Give a Series of returns by date."
 
 _FEWEST = 3  # rows that show a pattern: one or two may be a crash, or a day that the window dropped
 _SLACK = 0.02  # of a row's return, for costs and for holdings that are not in the window
@@ -43,9 +44,7 @@ def read_realised(realised: Returns | None, window: Sample) -> pd.Series:
         return pd.Series(returns, np.arange(-len(returns), 0))
     times = label_times(sample.index)
     if times is None:
-        raise InputError(
-            "The window has dates, so realised needs them too. Give a Series of returns by date."
-        )
+        raise InputError(NEEDS_DATES)
     dates = _labelled_like(times, label_times(window.index))
     _check_dates(dates, window_rows.max())
     return pd.Series(returns, dates)

@@ -3,7 +3,6 @@
 import copy
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import replace
 
 import pandas as pd
 from zipline import TradingAlgorithm
@@ -14,8 +13,8 @@ from zipline.utils.events import Always, EventRule
 
 from drsr_zipline.backtest.baselines import describe, risk_of
 from drsr_zipline.decision.mandate import check_mandate
-from drsr_zipline.decision.policy import as_optimizer
-from drsr_zipline.decision.record import Decision
+from drsr_zipline.decision.optimizers import as_optimizer
+from drsr_zipline.decision.state import State
 from drsr_zipline.errors import InputError
 from drsr_zipline.optimize.constraints.base import read_constraints
 from drsr_zipline.optimize.snapshots import remembering
@@ -28,6 +27,7 @@ from drsr_zipline.trading.arguments import (
     check_signal,
 )
 from drsr_zipline.trading.briefing import Briefer, Briefing
+from drsr_zipline.trading.log_entry import LogEntry
 from drsr_zipline.trading.market.selection import Selector
 from drsr_zipline.trading.replay.baseline_run import ReplayRun
 from drsr_zipline.trading.replay.history import History
@@ -75,11 +75,13 @@ class Rebalancer:
 
     Attributes
     ----------
-    log : list of Decision
-        One entry for each call of `rebalance`.
+    log : list
+        The `date`, `assets`, `status` and `note` of the decision at each call of `rebalance`.
     algorithm : TradingAlgorithm or None
         The algorithm that the rule runs in.
     """
+
+    _run: RuleRun | None = None  # until it is scheduled
 
     def __init__(
         self,
@@ -126,16 +128,20 @@ class Rebalancer:
         self.min_trade = float(min_trade)
         self.capital = capital
 
-        self.log: list[Decision] = []
+        self.log: list[LogEntry] = []
         self.algorithm: TradingAlgorithm = None
-        self._run: RuleRun | None = None
         self._history = History()
         self._risk = risk_of(solver)
 
     @property
     def counts(self) -> Counter[str]:
         """How many decisions had each status."""
-        return Counter(decision.status for decision in self.log)
+        return Counter(entry.status for entry in self.log)
+
+    @property
+    def last_state(self) -> State:
+        """What the rule had learnt at its last decision. A `Policy` can go on from there."""
+        return State() if self._run is None else self._run.track_record.state
 
     def schedule(self, date_rule: EventRule | None = None, time_rule: EventRule | None = None) -> None:
         """Rebalance on zipline's `date_rule` (default: every day) and `time_rule`. Call in `initialize`."""
@@ -160,7 +166,7 @@ class Rebalancer:
             decision = run.rebalance(data, self.optimizer, briefing)
             if self._keeps_baselines and decision.assets:
                 self._history.keep_baselines(now, self.optimizer, decision.window)
-        self.log.append(replace(decision, solution=None, window=None))
+        self.log.append(LogEntry(now, decision.assets, decision.status, decision.note))
 
     def twin(self, optimizer: Chooser) -> "Rebalancer":
         """Return a rule whose `schedule()` replays this one's times, settings, assets and mandate.
@@ -169,7 +175,7 @@ class Rebalancer:
         """
         solver = copy.copy(as_optimizer(optimizer, self._risk) or optimizer)
         twin = _Twin(solver, self._listed_assets, name=self.name, **self._settings._asdict())
-        twin.original = History(dict(self._history.briefings))
+        twin.original_history = History(dict(self._history.briefings))
         return twin
 
     def summary(
@@ -185,7 +191,7 @@ class Rebalancer:
 
         if self._run is None:
             return summarize(None, perf, baselines)
-        used_assets = {asset for decision in self.log for asset in decision.assets}
+        used_assets = {asset for entry in self.log for asset in entry.assets}
         rule = FinishedRule(
             run=self._run,
             history=self._history,
@@ -259,9 +265,9 @@ class Rebalancer:
 
 
 class _Twin(Rebalancer):
-    """What `Rebalancer.twin` returns: a rule that takes its times and briefings from an `original`'s past."""
+    """What `Rebalancer.twin` returns: a rule that takes its times and briefings from another rule's past."""
 
-    original: History
+    original_history: History
 
     def _add_event(
         self, algorithm: TradingAlgorithm, date_rule: EventRule | None, time_rule: EventRule | None
@@ -271,7 +277,7 @@ class _Twin(Rebalancer):
         algorithm.add_event(Always(), self._rebalance_if_original_did)
 
     def _rebalance_if_original_did(self, context: TradingAlgorithm, data: BarData) -> None:
-        if context.get_datetime() in self.original.briefings:
+        if context.get_datetime() in self.original_history.briefings:
             self.rebalance(context, data)
 
     def _start(self, algorithm: TradingAlgorithm) -> RuleRun:
@@ -279,6 +285,6 @@ class _Twin(Rebalancer):
 
     def _brief(self, data: BarData) -> Briefing:
         now = self.algorithm.get_datetime()
-        if now not in self.original.briefings:
+        if now not in self.original_history.briefings:
             return Briefing(self._settings, None, awaited="the rule that it replays has started")
-        return self.original.briefing_for(now, self.optimizer)
+        return self.original_history.briefing_for(now, self.optimizer)

@@ -64,7 +64,7 @@ class RuleRun:
         self.sleeve = Sleeve(algorithm, self.universe, name=name, share=settings.capital, claims=claims)
         self._trader = Trader(algorithm, self.sleeve)
         # In daily mode an order fills at the next close. In minute mode it fills within the session.
-        self._track_record = TrackRecord(lag=1 if algorithm.data_frequency == "daily" else 0)
+        self.track_record = TrackRecord(lag=1 if algorithm.data_frequency == "daily" else 0)
         self._last_status: Status | None = None
         self._logged_warnings: frozenset[Hashable] = frozenset()
         self._handled_until: pd.Timestamp | None = None  # the last bar of the last session acted on
@@ -79,7 +79,10 @@ class RuleRun:
         progress.track(algorithm)
 
     def rebalance(self, data: BarData, optimizer: OptimizerLike, briefing: Briefing) -> Decision:
-        """Decide, order and record. Call `mark` first, so that the decision learns from today's return."""
+        """Decide, order and record. Call `mark` first, so that the decision learns from today's return.
+
+        The decision's `assets` are zipline's, and not tickers.
+        """
         selection = briefing.selection
         if selection is None:
             decision = self._idle("warmup", f"in cash until {briefing.awaited}")
@@ -107,21 +110,21 @@ class RuleRun:
 
         # The day of the first fill is spent in cash, so a limit learns nothing from it. The saved returns
         # leave it out too, and so give a live user the same limit. A sleeve's must add up to the account's.
-        was_in_cash = self._track_record.awaits_first_fill
-        self._track_record.earn(session, 0.0 if was_in_cash else earned)
+        was_in_cash = self.track_record.awaits_first_fill
+        self.track_record.earn(session, 0.0 if was_in_cash else earned)
         self._record_value("capital", earnings.capital)
         if self.sleeve.share or not was_in_cash:
             self._record_value("returns", earned)
 
     @property
     def _needs_own_returns(self) -> bool:
-        return self._track_record.needs_returns or bool(self.sleeve.share)
+        return self.track_record.needs_returns or bool(self.sleeve.share)
 
     def _idle(self, status: Status, reason: str) -> Decision:
-        no_weights = pd.Series(dtype=float)
-        return Decision.idle(
-            self.algorithm.get_datetime(), status, reason, holdings=no_weights, state=self._track_record.state
-        )
+        """Return a decision for a day on which the rule does not so much as read its holdings."""
+        today = current_session(self.algorithm)
+        unread = pd.Series(dtype=float)
+        return Decision.idle(today, status, reason, holdings=unread, state=self.track_record.state)
 
     def _trade(
         self, data: BarData, optimizer: OptimizerLike, settings: RuleSettings, selection: Selection
@@ -134,12 +137,10 @@ class RuleRun:
         book = self._fund_and_read_book(data, wanted=[*market.fetched, *selection.target])
         translation = Translation(market, book, selection, self.universe)
         policy = settings.policy(optimizer)
-        decision = self._track_record.decide(policy, translation.returns(), **translation.arguments())
+        decision = self.track_record.decide(policy, translation.returns(), **translation.arguments())
 
         weights = translation.weights(decision)
-        decision = replace(
-            decision, date=self.algorithm.get_datetime(), assets=translation.usable_assets(decision)
-        )
+        decision = replace(decision, assets=translation.usable_assets(decision))
         goal_weights = self._weights_to_trade(decision, weights, selection, book)
         out_of_reach = []
         if goal_weights is None:
@@ -173,7 +174,10 @@ class RuleRun:
         selection: Selection,
         book: Book,
     ) -> dict[Asset, float] | None:
-        """Return the weights to order toward, or None to leave the kept positions as they are."""
+        """Return the weights to order toward, or None to leave the kept positions as they are.
+
+        The selection and the book are for `BaselineRun`, which overrides this.
+        """
         return None if decision.solution is None else weights
 
     def _warnings_of_signal(self, selection: Selection, decision: Decision) -> list[WarningMessage]:

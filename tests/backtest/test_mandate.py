@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import drsr_zipline as dz
-from drsr_zipline.decision.policy import as_optimizer
+from drsr_zipline.decision.optimizers import as_optimizer
 
 RETURNS = dz.example_prices().pct_change().iloc[-90:, :4]
 OPTIONS = {"lookback": 30, "every": 10}

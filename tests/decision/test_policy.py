@@ -1,5 +1,7 @@
 """`Policy.decide`, by itself."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -92,8 +94,9 @@ def test_an_asset_with_no_value_in_a_needed_column_is_left_out(returns):
     assert decision.weights @ columns["beta"].fillna(0) <= 0.7 + 1e-7
 
 
-def test_the_input_is_not_changed(returns):
-    returns.iloc[30, 0] = np.nan
+@pytest.mark.parametrize("value", [0.01, np.nan])
+def test_the_input_is_not_changed(returns, value):
+    returns.iloc[30, 0] = value
     before, holdings = returns.copy(), pd.Series(HELD)
     decide(returns, holdings=holdings, alpha=lambda window: window.__imul__(2).mean())
     pd.testing.assert_frame_equal(returns, before)
@@ -118,6 +121,30 @@ def test_an_error_is_classified_without_another_solve(returns, monkeypatch):
     assert CountsCalls.calls == 2
 
 
+def test_an_error_through_the_user_s_code_is_the_window_s_once_that_has_worked(returns):
+    def calm_assets_only(window):
+        return (
+            dz.Optimizer(constraints=dz.Bounds(0, {"AMD": 0.5}))
+            .solve(window.loc[:, window.max() < 0.2])
+            .weights
+        )
+
+    state = decide(returns, calm_assets_only).state
+    returns.iloc[-1, 1] = 0.3
+    assert decide(returns, calm_assets_only, state=state).status == "failed"
+    with pytest.raises(dz.InputError, match="unknown ticker"):
+        decide(returns, calm_assets_only)
+
+
+@pytest.mark.parametrize(
+    ("solve", "message"),
+    [(lambda window: None, "Give it ..options"), (lambda window, **options: window.mean(), "has no weights")],
+)
+def test_an_optimizer_of_the_wrong_shape_is_explained(returns, solve, message):
+    with pytest.raises(dz.InputError, match=message):
+        decide(returns, SimpleNamespace(solve=solve))
+
+
 @pytest.mark.parametrize(
     ("change", "inputs", "message"),
     [
@@ -129,8 +156,12 @@ def test_an_error_is_classified_without_another_solve(returns, monkeypatch):
         (None, {"holdings": {"APPL": 1.0}}, "Did you mean 'AAPL'"),
         (None, {"alpha": {"APPL": 1.0}}, "Did you mean 'AAPL'"),
         (None, {"alpha": pd.DataFrame({"AAPL": [1.0]})}, "not a table"),
-        (None, {"alpha": HELD, "target": HELD}, "alpha"),
+        (None, {"alpha": HELD, "target": HELD}, "not both"),
         (None, {"frozen": "AAPL"}, "list of tickers"),
+        (None, {"frozen": [False, True, False, False]}, "not True or False"),
+        (None, {"holdings": {"AAPL": 60, "AMD": 40}}, "divide it by 100"),
+        (None, {"columns": 3}, "takes a DataFrame"),
+        (None, {"realised": [0.01], "target": lambda window: None}, "needs them too"),
         (None, {"state": "{}"}, "State.from_json"),
         (None, {"realised": [0.01, np.nan]}, "realised is nan on row 1"),
         (None, {"realised": 0.01}, "one series"),

@@ -107,6 +107,19 @@ def test_a_policy_neither_uses_nor_changes_its_optimizer_s_radius(returns):
     assert shared.solve(returns.iloc[-LOOKBACK:]).radius == early
 
 
+def test_a_kept_radius_serves_an_equal_risk_and_no_other(returns):
+    def radius_choice(state, norm, tickers):
+        ball = dz.Kantorovich(
+            dz.CrossValidated(3, 2, every=5), norm, support=dz.Box(dict.fromkeys(tickers, -1), 1)
+        )
+        policy = dz.Policy(dz.Optimizer(dz.ShortfallRisk(ambiguity=ball)), lookback=LOOKBACK)
+        return policy.decide(returns, state=state).state
+
+    state = radius_choice(None, 1, returns.columns)
+    assert radius_choice(state, 1, returns.columns[::-1]).radii[0].uses_left == 3
+    assert radius_choice(state, 2, returns.columns).radii[0].uses_left == 4
+
+
 def test_a_state_from_the_future_is_refused(returns):
     state = decide_weekly(returns.iloc[:60], restart=False)[-1].state
     with pytest.raises(dz.InputError, match="has counted returns up to 2020-03-20"):
@@ -114,7 +127,11 @@ def test_a_state_from_the_future_is_refused(returns):
 
 
 def test_a_fresh_state_round_trips():
-    assert dz.State.from_json(dz.State().to_json()) == dz.State() == pickle.loads(pickle.dumps(dz.State()))
+    assert (
+        dz.State.from_json("\ufeff" + dz.State().to_json())
+        == dz.State()
+        == pickle.loads(pickle.dumps(dz.State()))
+    )
 
 
 def changed(**fields):
@@ -133,6 +150,7 @@ def changed(**fields):
         (changed(limits={"risk": {"theta": 0.1}}), "damaged"),
         (changed(limits=[]), "damaged"),
         (changed(uncounted=[[1, float("nan")]]), "must be finite"),
+        (changed(uncounted=[[{"time": None}, 0.01]]), "no time"),
         (changed(radii=[{"radius": -1}]), "at least 0"),
         ({"format": 1}, "takes text"),
     ],

@@ -8,6 +8,8 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import drsr_zipline as dz
@@ -53,6 +55,26 @@ def test_each_part_of_a_model_as_a_release_pickled_it(name):
 
 def test_a_pickled_walk_forward():
     assert (1 + STORED["run"].returns).prod() == STORED["wealth"] and STORED["run"].counts == {"optimal": 4}
+
+
+def test_a_saved_state_of_format_1():
+    state = dz.State.from_json((HERE / "state-format-1.json").read_text())
+    assert [earned for _, earned in state.uncounted] == [0.01, -0.02]
+    assert state.limits["volatility"].through == RETURNS.index[-4]
+
+    risk = dz.ShortfallRisk(ambiguity=dz.Kantorovich(dz.CrossValidated([0.001, 0.002], 2, every=9)))
+    limits = [dz.Exposure(net=(0, 1)), dz.MaxVolatility(0.1, calibrated=True)]
+    after = dz.Policy(dz.Optimizer(risk, limits), lookback=40).decide(RETURNS, state=state).state
+    assert after.radii[0].uses_left == state.radii[0].uses_left - 1 == 5
+    steps = 3 / 252 * (252 * (np.array([0.01, -0.02]) / 0.1) ** 2 - 1) / 2
+    assert after.limits["volatility"].theta == pytest.approx(state.limits["volatility"].theta + steps.sum())
+
+
+def test_a_pickled_rule_and_its_log():
+    rule, log = pickle.loads(gzip.decompress((HERE / "rule.pickle.gz").read_bytes()))
+    assert (rule.lookback, rule.last_state) == (20, dz.State())
+    assert pd.DataFrame(log).columns.tolist() == ["date", "assets", "status", "note"]
+    assert [entry.status for entry in log] == ["optimal"] * 2
 
 
 def test_the_manual_s_example_of_a_new_set():

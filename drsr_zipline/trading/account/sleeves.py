@@ -45,7 +45,7 @@ class Sleeve:
 
     @property
     def _partners(self) -> list["Sleeve"]:
-        """The other sleeves that it divides the account with. A rule with no share has none, and is none."""
+        """The other sleeves that it divides the account with. Only rules with a share divide it."""
         if not self.share:
             return []
         return [other for other in sleeves_of(self._algorithm) if other is not self and other.share]

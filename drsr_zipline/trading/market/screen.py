@@ -17,7 +17,10 @@ _CHUNK = 126  # sessions computed at once, as in zipline. Each row still sees on
 
 
 class Screen:
-    """Runs on the algorithm's engine without being attached, so it can start late and costs no idle day."""
+    """The Pipeline that a rule runs for itself, a chunk of sessions at a time.
+
+    It is not attached to the algorithm, so it can start late, and costs nothing on a day with no rebalance.
+    """
 
     def __init__(self, algorithm: TradingAlgorithm, assets: object, signal: object) -> None:
         users_pipeline = assets if isinstance(assets, Pipeline) else Pipeline()

@@ -82,6 +82,7 @@ class Translation:
             left_out={reason: self._tickers_of(assets) for reason, assets in market.left_out.items()},
             universe=tuple(dict.fromkeys(known_tickers)),
             has_capital=self._book.capital > 0,
+            computed_holdings=True,
         )
 
     def _tickers_of(self, assets: Iterable[Asset]) -> list[str]:

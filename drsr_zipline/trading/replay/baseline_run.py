@@ -62,7 +62,7 @@ class BaselineRun(ReplayRun):
     def has_work_at(self, close: pd.Timestamp) -> bool:
         """Tell whether zipline must run the whole of the day that ends then."""
         # No limit of SAA's is calibrated, so it has no use for its daily returns.
-        marks_returns = self._track_record.needs_returns and self._key != SAA
+        marks_returns = self.track_record.needs_returns and self._key != SAA
         return (
             bool(self.sleeve.share)
             or marks_returns

@@ -9,7 +9,7 @@ from zipline import TradingAlgorithm
 from zipline.assets import Asset
 
 from drsr_zipline.console import echo
-from drsr_zipline.decision.policy import as_optimizer
+from drsr_zipline.decision.optimizers import as_optimizer
 from drsr_zipline.errors import InputError, error_sentence
 from drsr_zipline.optimize.allocation import Untouched
 from drsr_zipline.optimize.equal_weight import EqualWeight

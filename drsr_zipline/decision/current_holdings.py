@@ -1,6 +1,8 @@
 """The weights held at a decision: which can trade, which the solve sees, and what becomes of each."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,28 +12,43 @@ from drsr_zipline.decision.shortlist import Shortlist, mask_of, note
 from drsr_zipline.errors import InputError, WeightsError
 from drsr_zipline.inputs.by_ticker import align_to_assets, check_tickers, ticker_translator, values_by_ticker
 from drsr_zipline.inputs.dates import row_name
+from drsr_zipline.optimize.leverage import leverage_warning
 from drsr_zipline.typing import Array, ByAsset, Record, Tickers
 from drsr_zipline.wording import listing
 
 
-def read_held_weights(holdings: ByAsset | None, columns: pd.Index, universe: Tickers) -> pd.Series:
-    """Return the weight held in each column of the returns, and then in each other ticker that is named."""
+class HeldWeights(NamedTuple):
+    """The weight held in each column of the returns, and after those in each other ticker that was named."""
+
+    tickers: pd.Index
+    weights: Array
+
+    def series(self) -> pd.Series:
+        return pd.Series(self.weights, self.tickers, name="weight", copy=True)
+
+
+def read_held_weights(holdings: ByAsset | None, columns: pd.Index, facts: Facts) -> HeldWeights:
+    """Check the `holdings` of a decision, and match them to the columns of its returns."""
     if holdings is None:
-        return pd.Series(0.0, columns)
+        return HeldWeights(columns, np.zeros(len(columns)))
     tickers = columns
-    if len(universe):
-        named = values_by_ticker(holdings, "holdings", [*columns, *universe]) or {}
-        check_tickers(named, columns, "holdings", universe)
+    if len(facts.universe):
+        named = values_by_ticker(holdings, "holdings", [*columns, *facts.universe]) or {}
+        check_tickers(named, columns, "holdings", facts.universe)
         others = [ticker for ticker in named if ticker not in columns]
         tickers = columns.append(pd.Index(others)) if others else columns
+
     weights = align_to_assets(holdings, tickers, "holdings", default=0.0)
     if not np.isfinite(weights).all():
         raise InputError("holdings must be finite weights.")
-    return pd.Series(weights, tickers, copy=True)
+    if not facts.computed_holdings:
+        # A decision to hold would hand them back as its weights. A solve warns of a lesser excess.
+        leverage_warning(weights, "The sum of the holdings' sizes")
+    return HeldWeights(tickers, weights)
 
 
 @dataclass(frozen=True)
-class Portfolio:
+class CurrentHoldings:
     """The holdings, beside today's window. Every array has an entry for each of `tickers`.
 
     ==============  ===================================  ==========================================
@@ -81,8 +98,12 @@ class Portfolio:
             holdings = pd.Series(self.weights, self.tickers, copy=True)
             return {"holdings": holdings, "frozen": frozen, "universe": tuple(universe)}
 
-        is_sold = ~self.in_window & ~self.is_halted & (self.weights != 0)
-        shown = np.concatenate([np.flatnonzero(self.in_window), np.flatnonzero(is_sold)])
+        if len(universe):
+            # An engine's universe can be far wider than the window. Of the rest, name only what is sold.
+            is_sold = ~self.in_window & ~self.is_halted & (self.weights != 0)
+            shown = np.concatenate([np.flatnonzero(self.in_window), np.flatnonzero(is_sold)])
+        else:
+            shown = np.flatnonzero(~self.is_aside)
         return {
             "holdings": pd.Series(self.weights[shown] / self.capital, self.tickers[shown]),
             "frozen": frozen,
@@ -95,8 +116,8 @@ class Portfolio:
             is_unknown = ~solved.index.isin(self.tickers) & (solved.to_numpy() != 0)
             if is_unknown.any():
                 raise WeightsError(
-                    f"The optimizer gave a weight to {listing(solved.index[is_unknown].tolist())}. "
-                    "Give weights to the columns of its window alone."
+                    f"The optimizer gave a weight to {listing(solved.index[is_unknown].tolist())}, which the "
+                    "returns do not have. Name the assets as the columns of its window do."
                 )
             solved = solved.reindex(self.tickers, fill_value=0.0)
         weights = np.where(self.is_aside, self.weights, self.capital * solved.to_numpy(float))
@@ -108,37 +129,42 @@ class Portfolio:
         return pd.Series(weights, self.tickers, name="weight")
 
 
-def place_holdings(held: pd.Series, shortlist: Shortlist, frozen: Tickers, facts: Facts) -> Portfolio:
+def place_holdings(held: HeldWeights, shortlist: Shortlist, frozen: Tickers, facts: Facts) -> CurrentHoldings:
     """Set the holdings beside the window, from which any halted asset that is not held is first struck off.
 
     Such an asset has a weight of 0 anyway. In the window it could only sway the others' scenarios, and today
     nobody can tell it from one that has been delisted.
     """
-    weights = held.to_numpy()
-    column_count = len(shortlist.assets)
-    is_halted = _find_halted(held.index, shortlist.has_no_close, frozen, facts)
-    is_idle = (is_halted & (weights == 0))[:column_count]
+    in_returns = np.arange(len(held.tickers)) < len(shortlist.assets)  # the columns come first
+    is_halted = _frozen_mask(frozen, held.tickers)
+    if facts.halted is None:
+        is_halted[in_returns] |= shortlist.has_no_close
+    else:
+        is_halted |= mask_of(held.tickers, facts.halted)
+
+    is_idle = (is_halted & (held.weights == 0))[in_returns]
     if is_idle.any():
         reason = f"left out, no price on {row_name(shortlist.today)}"
         shortlist.strike_off(reason, is_idle & shortlist.has_no_close)
         shortlist.strike_off("left out, halted or restricted", is_idle)
 
-    in_returns = np.arange(len(held)) < column_count
-    in_window = np.zeros(len(held), dtype=bool)
-    in_window[:column_count] = shortlist.is_in
-    return Portfolio(held.index, weights, is_halted=is_halted, in_window=in_window, in_returns=in_returns)
+    in_window = np.zeros(len(held.tickers), dtype=bool)
+    in_window[in_returns] = shortlist.is_in
+    return CurrentHoldings(
+        held.tickers, held.weights, is_halted=is_halted, in_window=in_window, in_returns=in_returns
+    )
 
 
-def _find_halted(tickers: pd.Index, has_no_close: np.ndarray, frozen: Tickers, facts: Facts) -> np.ndarray:
-    """Return which of the tickers cannot trade. The first of them are the columns of the returns."""
+def _frozen_mask(frozen: Tickers | None, tickers: pd.Index) -> np.ndarray:
+    """Check the `frozen` argument of a decision, and return which of the tickers it names."""
     if isinstance(frozen, str):
         raise InputError(f"frozen takes a list of tickers: write [{frozen!r}].")
-    if len(frozen):
-        frozen = list(map(ticker_translator(tickers), frozen))
-        check_tickers(frozen, tickers, "frozen")
-    is_halted = mask_of(tickers, frozen)
-    if facts.halted is None:
-        is_halted[: len(has_no_close)] |= has_no_close
-    else:
-        is_halted |= mask_of(tickers, facts.halted)
-    return is_halted
+    if not isinstance(frozen, Iterable | None):
+        raise InputError(f"frozen takes a list of tickers, not {frozen!r}.")
+    names = [] if frozen is None else list(frozen)
+    if any(isinstance(name, bool | np.bool_) for name in names):
+        raise InputError("frozen takes a list of tickers, not True or False for each. Use columns[mask].")
+    if names:
+        names = list(map(ticker_translator(tickers), names))
+        check_tickers(names, tickers, "frozen")
+    return mask_of(tickers, names)
