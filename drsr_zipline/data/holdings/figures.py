@@ -4,39 +4,31 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from drsr_zipline.data.reading.vocabulary import NULLS, WORDS
+from drsr_zipline.data.reading.number_spellings import (
+    CURRENCY_CODE_PATTERN,
+    OTHER_MARK,
+    TYPOGRAPHIC_APOSTROPHE,
+    TYPOGRAPHIC_MINUS,
+    grouped_digits_pattern,
+)
+from drsr_zipline.data.reading.vocabulary import NULLS
 from drsr_zipline.errors import InputError
 
 _CURRENCY_SIGN = r"[A-Z]{0,2}[$€£¥₹]"  # as in $ or HK$
-_CURRENCY_CODES = "|".join(WORDS["currencies"].split())
-_CURRENCY = re.compile(rf"{_CURRENCY_SIGN}|\b({_CURRENCY_CODES})\b")
+_CURRENCY = re.compile(rf"{_CURRENCY_SIGN}|\b({CURRENCY_CODE_PATTERN})\b")
 
-_UNICODE_MINUS = "\u2212"
-_CURLY_APOSTROPHE = "\u2019"  # a Swiss thousands mark
 _ACCOUNTING_NEGATIVE = re.compile(r"^\( ?(.*?) ?\)$|^(.*)-$")  # (30) or 30-
 _SCIENTIFIC = re.compile(r"[-+]?\d(\.\d+)?e[-+]?\d\d?", re.IGNORECASE)
 
 
-def _number_pattern(decimal_mark: str, thousands_mark: str) -> re.Pattern[str]:
-    """Return the pattern of a number with these marks. A space or an apostrophe may also part thousands."""
-    group_mark = f"[{thousands_mark} ']"
-    return re.compile(
-        rf"""
-        [-+]?
-        (
-            \d+
-            | [1-9]\d{{0,2}} ({group_mark} \d{{2,3}})* {group_mark} \d{{3}}  # India has groups of two digits
-        )?
-        ([{decimal_mark}] \d*)?
-        """,
-        re.VERBOSE,
-    )
+def _number_pattern(decimal_mark: str) -> re.Pattern[str]:
+    """Return the pattern of a number with this decimal mark. Its sign, digits and fraction are optional."""
+    whole_part = rf"\d+|{grouped_digits_pattern(decimal_mark)}"
+    fraction = rf"[{decimal_mark}]\d*"
+    return re.compile(rf"[-+]?({whole_part})?({fraction})?")
 
 
-_NUMBER_BY_DECIMAL_MARK = {
-    ".": _number_pattern(decimal_mark=".", thousands_mark=","),
-    ",": _number_pattern(decimal_mark=",", thousands_mark="."),
-}
+_NUMBER_BY_DECIMAL_MARK = {mark: _number_pattern(mark) for mark in OTHER_MARK}
 
 
 def is_null(cell: str) -> bool:
@@ -57,10 +49,10 @@ def is_figure(cell: str) -> bool:
 def read_figure(cell: str, decimal_mark: str) -> float | None:
     """Return a cell's number under this decimal mark, or None if it is no such number."""
     text = _CURRENCY.sub("", cell)
-    text = text.replace(_UNICODE_MINUS, "-").replace(_CURLY_APOSTROPHE, "'")
+    text = text.replace(TYPOGRAPHIC_MINUS, "-").replace(TYPOGRAPHIC_APOSTROPHE, "'")
     text = text.strip().lstrip("'")  # a leading apostrophe tells a spreadsheet to keep a cell as text
     text = _ACCOUNTING_NEGATIVE.sub(r"-\1\2", text)
-    text = re.sub(r"^([-+]) ", r"\1", text)
+    text = re.sub(r"^([-+]) ", r"\1", text)  # a currency may have left a space, as in "-USD 30"
 
     if _SCIENTIFIC.fullmatch(text):  # a workbook's numbers can come so, whatever its marks
         return float(text)

@@ -11,7 +11,8 @@ The files beside those folders serve every stage:
 
 - `context` holds the caller's options, and collects the notes and warnings.
 - `cell_table` has the `Table`, and the ways to look into its columns.
-- `vocabulary` knows what headers mean, and `date_spellings` how dates are written.
+- `vocabulary` knows what headers mean.
+- `date_spellings` and `number_spellings` know how dates and numbers are written.
 - `remedies` words the advice with which a refusal ends.
 - `capacity` limits the size of the input.
 

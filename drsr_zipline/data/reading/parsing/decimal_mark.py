@@ -7,10 +7,9 @@ import pyarrow.compute as pc
 
 from drsr_zipline.data.reading.cell_table import Table
 from drsr_zipline.data.reading.context import ReadContext
+from drsr_zipline.data.reading.number_spellings import OTHER_MARK
 from drsr_zipline.data.reading.remedies import flag
 from drsr_zipline.errors import InputError
-
-OTHER_MARK = {".": ",", ",": "."}
 
 _ROWS_TRIED_FIRST = 50  # these usually settle it, and spare a search of the whole table
 _EITHER_MARK = r"\d[.,]\d{3}([^\deE]|$)"  # 1,234 may be over a thousand, or a little over one
@@ -24,7 +23,8 @@ def _proof_pattern(mark: str) -> str:
     thousands = f"[{OTHER_MARK[mark]}]"
     end = r"([^\deE.,]|$)"
     no_group_of_thousands = r"(\d{4}|(^|[^\d.,])0?)"  # four digits, a lone zero, or no digit
-    # The examples are for the point. Only a thousands mark repeats, and the last is before three digits.
+    # Only a thousands mark can repeat, and the last one has exactly three digits after it. The examples are
+    # those that prove the point to be the decimal mark.
     proofs = [
         rf"\d{decimal}(\d{{1,2}}|\d{{4,}}){end}",  # 1.23 or 1.2345
         rf"{no_group_of_thousands}{decimal}\d{{3}}{end}",  # 1234.567, 0.567 or .567
@@ -49,7 +49,8 @@ def find_decimal_mark(
         return "."
 
     columns = list(text_columns.values())
-    proven_mark = _proven_mark([column[:_ROWS_TRIED_FIRST] for column in columns]) or _proven_mark(columns)
+    first_rows = [column[:_ROWS_TRIED_FIRST] for column in columns]
+    proven_mark = _proven_mark(first_rows) or _proven_mark(columns)
     if proven_mark:
         return proven_mark
 
@@ -77,13 +78,14 @@ def _infer_mark(table: Table, column: pa.ChunkedArray, row: int, *, is_volume: b
     cell = column[row].as_py()
     mark_in_cell = "." if "." in cell else ","
 
-    # Prices go from 998 to 1,002, but not to one and a bit. And shares are whole, unless scaled as in 1.234M.
+    # Beside a price of 998, the cell 1,002 is over a thousand, and not a little over one. And a volume is a
+    # whole number, unless it is scaled as in 1.234M.
     crosses_a_thousand = _has_match(column, _HIGH_HUNDREDS) and _has_match(column, _ONE_AND_THREE_DIGITS)
     counts_shares = is_volume and not re.search("(?i)[kmb]", cell)
     if crosses_a_thousand or counts_shares:
         return OTHER_MARK[mark_in_cell]
 
-    # Where the comma is the decimal mark, it seldom parts the cells too.
+    # Where the comma is the decimal mark, it is seldom also the separator of the cells.
     if mark_in_cell == "." and table.separator == ",":
         return "."
     raise InputError(

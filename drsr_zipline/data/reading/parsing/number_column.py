@@ -12,9 +12,16 @@ import pyarrow.compute as pc
 
 from drsr_zipline.data.reading.cell_table import QUOTED_LENGTH, Table
 from drsr_zipline.data.reading.context import ReadContext
-from drsr_zipline.data.reading.parsing.decimal_mark import OTHER_MARK
+from drsr_zipline.data.reading.number_spellings import (
+    CURRENCY_CODE_PATTERN,
+    OTHER_MARK,
+    TYPOGRAPHIC_APOSTROPHE,
+    TYPOGRAPHIC_MINUS,
+    grouped_digits_pattern,
+    thousands_marks,
+)
 from drsr_zipline.data.reading.remedies import flag
-from drsr_zipline.data.reading.vocabulary import AUXILIARY_FIELDS, CURRENCIES, NULLS
+from drsr_zipline.data.reading.vocabulary import AUXILIARY_FIELDS, NULLS
 from drsr_zipline.errors import InputError
 
 _CELLS_TRIED_FIRST = 50  # a cast that fails is slow, so it is tried on a few cells before the whole column
@@ -35,7 +42,7 @@ _VOLUME_UNIT = re.compile(
 )
 
 # These are matched with cells in lower case.
-_CURRENCY_CODES = "|".join(sorted(CURRENCIES)).lower()
+_CURRENCY_CODES = CURRENCY_CODE_PATTERN.lower()
 _ANY_CURRENCY_SIGN = r"[a-z]{0,2}\p{Sc}"  # as in $ or hk$
 _CURRENCY = f"(?:{_ANY_CURRENCY_SIGN}|{_CURRENCY_CODES}|zł|kr|円|元|원)"
 _CURRENCY_AT_EITHER_END = rf"^(-?){_CURRENCY} ?| ?{_CURRENCY}$"
@@ -145,22 +152,19 @@ def _normalize(cells: pa.ChunkedArray) -> pa.ChunkedArray:
     """Return cells in lower case, with plain punctuation, and without padding or the usual currency signs."""
     if not pc.all(pc.string_is_ascii(cells)).as_py():
         cells = pc.utf8_normalize(cells, "NFKC")
-        cells = pc.replace_substring(cells, "\N{MINUS SIGN}", "-")
-        cells = pc.replace_substring(cells, "\N{RIGHT SINGLE QUOTATION MARK}", "'")
+        cells = pc.replace_substring(cells, TYPOGRAPHIC_MINUS, "-")
+        cells = pc.replace_substring(cells, TYPOGRAPHIC_APOSTROPHE, "'")
     return pc.utf8_trim(pc.utf8_lower(cells), _PADDING + _CURRENCY_SIGNS)
 
 
 def _parse_grouped(cells: pa.ChunkedArray, mark: str) -> np.ndarray:
     """Return the numbers in cells whose thousands may be parted by a mark, a space or an apostrophe."""
-    thousands_marks = OTHER_MARK[mark] + " '"
-    gap = f"[{thousands_marks}]"
-    # All groups but the last may have two digits, as in India's 12,34,567.
-    grouped_digits = rf"[1-9]\d{{0,2}}({gap}\d{{2,3}})*{gap}\d{{3}}"
+    grouped_digits = grouped_digits_pattern(mark)
     unsigned = rf"(\d+|{grouped_digits})([{mark}]\d*)?|[{mark}]\d+"
     is_number = pc.match_substring_regex(cells, rf"^[-+]?({unsigned})(e[-+]?\d+)?$")
 
     numbers = cells.filter(is_number)
-    for thousands_mark in thousands_marks:
+    for thousands_mark in thousands_marks(mark):
         numbers = pc.replace_substring(numbers, thousands_mark, "")
     if mark == ",":
         numbers = pc.replace_substring(numbers, ",", ".")
