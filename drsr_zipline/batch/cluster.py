@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from drsr_zipline.batch import fingerprints
 from drsr_zipline.batch.runner import POLL_SECONDS, Job, JobResult, run_one
-from drsr_zipline.batch.tally import note
+from drsr_zipline.batch.tally import print_note
 from drsr_zipline.data.bundles import registry
 from drsr_zipline.data.bundles.ingestions import find_ingestion
 from drsr_zipline.data.files import zipline_root
@@ -24,7 +24,7 @@ from drsr_zipline.typing import Record
 if TYPE_CHECKING:
     from distributed import Client, Future
 
-# The wait for the scheduler to answer, or for a finished result. Longer would be slow to refuse an address.
+# The wait for the scheduler to answer, or for a finished result. A longer one delays a bad address's error.
 _CONNECT_SECONDS = 10
 
 # The time between counts of the workers. Each is a call to the scheduler, so it is not made at every poll.
@@ -85,8 +85,8 @@ def run_all(
     jobs: Mapping[str, Job],
     environment: Record,
     condense: Callable[[JobResult], Record],
-    finished: Callable[[str, Record], None],
-    waiting: Callable[[str], None],
+    on_finish: Callable[[str, Record], None],
+    on_poll: Callable[[str], None],
 ) -> None:
     """Run jobs on the client's workers. Dask gives the job of a worker that dies to another.
 
@@ -95,19 +95,19 @@ def run_all(
     jobs
         The jobs, by label. All use the same bundle.
     environment
-        This machine's `fingerprints.environment`, which every worker must share.
+        This machine's `fingerprints.describe_environment`, which every worker must share.
     condense
         Called on the worker, to make of each outcome the run that is sent back.
-    finished
+    on_finish
         Called with each label and its run, as the job ends.
-    waiting
+    on_poll
         Called often, with a line on the state of the cluster.
     """
     bundle = next(iter(jobs.values())).settings.bundle
     _check_dask_versions(client)
     _check_workers_match(client, bundle, environment)
 
-    # A job is not pure to Dask, which could otherwise serve an old result after a file of the user's changed.
+    # Without `pure=False`, Dask could serve an old result of the same job after a file of the user's changed.
     pending = {
         label: client.submit(_backtest, job, environment, condense, pure=False) for label, job in jobs.items()
     }
@@ -121,10 +121,10 @@ def run_all(
             run = _fetch_run(future)
             if run is not None:
                 del pending[label]
-                finished(label, run)
+                on_finish(label, run)
 
         workers.check_if_due()
-        waiting(f"workers: {workers.count}")
+        on_poll(f"workers: {workers.count}")
 
 
 def _fetch_run(future: "Future") -> Record | None:
@@ -175,7 +175,7 @@ class _WorkerMonitor:
                 "Finished runs are saved: run the command again."
             )
         elif current != previous:
-            note("The cluster has no workers. Waiting for one; Ctrl-C stops, and keeps finished runs.")
+            print_note("The cluster has no workers. Waiting for one; Ctrl-C stops, and keeps finished runs.")
 
 
 def _check_dask_versions(client: "Client") -> None:
@@ -208,8 +208,8 @@ def _check_workers_match(client: "Client", bundle: str, environment: Record) -> 
         raise InputError("\n".join([*faults, _HOW_TO_MATCH]))
 
 
-# The rest runs on a worker. Dask sends a function by its name, so a worker with an earlier release can say
-# how it differs only while these keep theirs.
+# The rest runs on a worker. Do not rename these functions: Dask sends a function by its name, so a worker
+# with an earlier release would fail to find it, and could not say how it differs.
 
 
 def _mismatch(bundle: str, environment: Record) -> str:
@@ -217,7 +217,7 @@ def _mismatch(bundle: str, environment: Record) -> str:
     ingestion = find_ingestion(bundle)
     if ingestion is None:
         return f"it has no bundle {bundle!r} in {zipline_root()}"
-    worker_environment = fingerprints.environment(ingestion)
+    worker_environment = fingerprints.describe_environment(ingestion)
     differing = [name for name in environment if worker_environment.get(name) != environment[name]]
     if differing:
         return f"it differs from this machine in {', '.join(differing)}"

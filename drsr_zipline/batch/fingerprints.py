@@ -31,7 +31,7 @@ LIBRARIES = (
 )
 
 # The folders of this package whose code decides what a backtest does. Its version alone would miss an edit
-# to a checkout, and the whole package would have a change to a report or a command discard every saved run.
+# to a checkout. The other folders are left out, or an edit to a report would discard every saved run.
 _BACKTEST_CODE = (
     "inputs",
     "risk",
@@ -45,13 +45,14 @@ _BACKTEST_CODE = (
 )
 
 
-def environment(ingestion: Path) -> dict[str, str | None]:
-    """Return fingerprints of what all runs on this machine share: the prices, the extension and software."""
+def describe_environment(ingestion: Path) -> dict[str, str | None]:
+    """Return fingerprints of what all runs on this machine share: the prices and the software."""
     data_files = [path for path in ingestion.rglob("*") if path.is_file() and _affects_daily_runs(path)]
-    return {"the bundle's data": _files_digest(data_files, ingestion)} | software()
+    return {"the bundle's data": _files_digest(data_files, ingestion)} | describe_software()
 
 
 def _affects_daily_runs(bundle_file: Path) -> bool:
+    """Tell whether a file of a bundle can change the results of a daily backtest."""
     if bundle_file.name == "drsr.json":  # this package's manifest, which tells of the ingest itself
         return False
     # Minute bars can be huge, and a daily run opens only their metadata.
@@ -60,8 +61,8 @@ def _affects_daily_runs(bundle_file: Path) -> bool:
     return True
 
 
-def software() -> dict[str, str | None]:
-    """Return the part of the `environment` that can change under a running sweep."""
+def describe_software() -> dict[str, str | None]:
+    """Return fingerprints of `extension.py`, Python and the packages, which can change during a sweep."""
     fingerprints = {
         "extension.py": file_digest(extension_path()),
         "Python's version": "{}.{}".format(*sys.version_info),

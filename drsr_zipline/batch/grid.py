@@ -71,6 +71,7 @@ def _check_distinct(name: str, values: Iterable[str]) -> None:
 
 
 def _number_or_text(value: str) -> float | str:
+    """Return a value as a number if it is one, so that two spellings of it compare equal."""
     try:
         return float(value)
     except ValueError:
@@ -78,16 +79,19 @@ def _number_or_text(value: str) -> float | str:
 
 
 def combinations(grid: Mapping[str, Sequence[str]]) -> dict[str, dict[str, str]]:
-    """Return every combination of the grid's values, by its `label`. The last name varies fastest."""
+    """Return every combination of the grid's values, by its label. The last name varies fastest."""
     by_label = {}
     for values in itertools.product(*grid.values()):
         combination = dict(zip(grid, values, strict=True))
-        by_label[label(combination)] = combination
+        by_label[format_label(combination)] = combination
     return by_label
 
 
 def covering_combinations(grid: Mapping[str, Sequence[str]]) -> tuple[dict[str, str], ...]:
-    """Return a few combinations that use every value: the first, and each that differs from it in one."""
+    """Return a few combinations that together use every value.
+
+    One has the first value of each parameter. Each of the others differs from that in one parameter.
+    """
     first = {name: values[0] for name, values in grid.items()}
     covering = [first]
     for name, values in grid.items():
@@ -96,7 +100,7 @@ def covering_combinations(grid: Mapping[str, Sequence[str]]) -> tuple[dict[str, 
     return tuple(covering)
 
 
-def label(values: Mapping[str, str]) -> str:
+def format_label(values: Mapping[str, str]) -> str:
     """Return a text such as `radius=0.001 lookback=250`. A value with a space in it is quoted."""
     pairs = []
     for name, value in values.items():

@@ -23,7 +23,7 @@ from drsr_zipline.typing import Record
 # The time between looks at the running jobs. It is small beside a backtest, and keeps the waiting cheap.
 POLL_SECONDS = 0.1
 
-# There is a process for each core already, so each keeps to one thread unless the user's environment says so.
+# There is a process for each core already, so each keeps to one thread unless the user has set otherwise.
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 
 # The most of a dead process's last line that is quoted: enough for a message, and short enough for a table.
@@ -107,14 +107,14 @@ class Process:
         """End the process and whatever it started, and remove its folder. Safe to repeat."""
         self._cleanup.close()
 
-    def progress(self) -> str:
+    def read_progress(self) -> str:
         """Return how far the run is, such as `40%`, or `SAA 40%` in a baseline."""
         try:
             return self._folder.progress.read_text("utf-8")
         except OSError:
             return "starting"
 
-    def outcome(self) -> JobResult | None:
+    def poll_outcome(self) -> JobResult | None:
         """Return how the job ended, or None while it runs."""
         exit_status = self._child.poll()
         if exit_status is None:
@@ -150,6 +150,7 @@ class Process:
         return description
 
     def _last_output_line(self) -> str:
+        """Return the last line that the process printed, or an empty text."""
         try:
             tail = self._folder.log.read_bytes()[-_MOST_QUOTED_BYTES:]
         except OSError:
@@ -158,6 +159,7 @@ class Process:
         return lines[-1].strip() if lines else ""
 
     def _kill(self) -> None:
+        """End the process at once, with any that it has started."""
         if hasattr(os, "killpg"):  # Windows has no process groups
             with suppress(ProcessLookupError, PermissionError):  # the group may have ended already
                 os.killpg(self._child.pid, signal.SIGKILL)
@@ -184,8 +186,8 @@ def _start_child(folder: JobFolder) -> subprocess.Popen[bytes]:
 def run_all(
     jobs: Mapping[str, Job],
     at_once: int | None,
-    finished: Callable[[str, JobResult], None],
-    waiting: Callable[[str], None],
+    on_finish: Callable[[str, JobResult], None],
+    on_poll: Callable[[str], None],
 ) -> None:
     """Run jobs on this machine, several at a time.
 
@@ -195,9 +197,9 @@ def run_all(
         The jobs, by label.
     at_once
         How many may run at a time. None means one for each core.
-    finished
+    on_finish
         Called with each label and its outcome, as the job ends.
-    waiting
+    on_poll
         Called often, with a line on the jobs that are still running.
     """
     most_running = at_once or _usable_cores()
@@ -213,12 +215,13 @@ def run_all(
 
             time.sleep(POLL_SECONDS)
             for label, process in list(running.items()):
-                outcome = process.outcome()
+                outcome = process.poll_outcome()
                 if outcome is not None:
                     del running[label]
                     process.close()
-                    finished(label, outcome)
-            waiting("; ".join(f"{label} {process.progress()}" for label, process in running.items()))
+                    on_finish(label, outcome)
+            states = [f"{label} {process.read_progress()}" for label, process in running.items()]
+            on_poll("; ".join(states))
 
 
 def _usable_cores() -> int:
@@ -231,7 +234,7 @@ def _usable_cores() -> int:
 def run_one(job: Job, is_abandoned: Callable[[], bool] = lambda: False) -> JobResult:
     """Run a job to its end, or until `is_abandoned` returns true, and return its outcome."""
     with Process(job) as process:
-        while (outcome := process.outcome()) is None:
+        while (outcome := process.poll_outcome()) is None:
             if is_abandoned():
                 return JobResult(reason="It was cancelled.")
             time.sleep(POLL_SECONDS)

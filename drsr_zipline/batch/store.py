@@ -1,8 +1,8 @@
 """The finished runs of sweeps, a JSON file each.
 
 A file is named by its key, a digest of all that was known before the run: the algorithm, its parameters, the
-dates, the capital and `fingerprints.environment`. What only the run could tell, the other files and packages
-that it read, is inside, and is checked before the run is used again.
+dates, the capital and the `fingerprints` of the data and software. The other files and packages that it read
+are known only after the run. They are listed inside the file, and checked before the run is used again.
 
 A file holds `format`, `run` and the `checksum` of the run. The run has `key`, `inputs` and `trial`.
 """
@@ -22,7 +22,7 @@ FORMAT = 1
 _DIGEST_CHARACTERS = 32
 
 
-def key(job: Job, environment: Record) -> str:
+def compute_key(job: Job, environment: Record) -> str:
     """Return the name under which a job's results are saved.
 
     Any change to these lists, even of their order, hides every run that users have saved.
@@ -64,6 +64,7 @@ def load(folder: Path, key: str) -> Record | None:
 
 
 def _is_intact(content: Record, key: str) -> bool:
+    """Tell whether a file's content matches its checksum, and was saved under this key."""
     run = content["run"]
     return content["checksum"] == _digest(run) and run["key"] == key
 

@@ -1,7 +1,7 @@
-"""A strategy's backtests over a grid, which uses the runs already saved and saves each new one.
+"""Backtesting a strategy over a grid of parameters. Saved runs are used again, and each new one is saved.
 
 A *run* here is a finished job in plain values, as a worker sends it and the store saves it. It has either the
-`reason` for its failure, or its `to_trial`, which is what the sweep's report needs, and the `inputs` it read.
+`reason` for its failure, or its `trial`, which is what the sweep's report needs, and the `inputs` it read.
 """
 
 import tempfile
@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from drsr_zipline.batch import cluster, fingerprints, runner, store
 from drsr_zipline.batch.grid import combinations, covering_combinations
 from drsr_zipline.batch.runner import Job, JobResult
-from drsr_zipline.batch.tally import Tally, note
+from drsr_zipline.batch.tally import Tally, print_note
 from drsr_zipline.errors import InputError
 from drsr_zipline.report.sweep import to_trial
 from drsr_zipline.typing import Record
@@ -57,7 +57,7 @@ def run_grid(
         label: replace(base_job, parameters=base_job.parameters | values)
         for label, values in combinations(grid).items()
     }
-    sweep = _SweepRuns(jobs, folder, fingerprints.environment(job.settings.ingestion))
+    sweep = _SweepRuns(jobs, folder, fingerprints.describe_environment(job.settings.ingestion))
     sweep.load_saved()
 
     if sweep.missing_jobs():
@@ -77,7 +77,7 @@ class _SweepRuns:
         self._jobs = jobs
         self._folder = folder
         self._environment = environment
-        self._keys = {label: store.key(job, environment) for label, job in jobs.items()}
+        self._keys = {label: store.compute_key(job, environment) for label, job in jobs.items()}
         self._runs: dict[str, Record] = {}
         self._failures: dict[str, str] = {}
 
@@ -88,7 +88,7 @@ class _SweepRuns:
             try:
                 run = store.load(self._folder, key)
             except InputError as error:
-                note(f"{error.message}, so {label} is run again.")
+                print_note(f"{error.message}, so {label} is run again.")
                 continue
             if run is None:
                 continue
@@ -99,8 +99,12 @@ class _SweepRuns:
                 self._runs[label] = run
 
         if all_changed:
-            note(f"Changed since runs were saved, so those are run again: {', '.join(sorted(all_changed))}.")
-        note(f"Runs: {len(self._jobs):,}, of which {len(self._runs):,} are already saved in {self._folder}.")
+            print_note(
+                f"Changed since runs were saved, so those are run again: {', '.join(sorted(all_changed))}."
+            )
+        print_note(
+            f"Runs: {len(self._jobs):,}, of which {len(self._runs):,} are already saved in {self._folder}."
+        )
 
     def missing_jobs(self) -> dict[str, Job]:
         """Return the jobs that have no run yet."""
@@ -113,25 +117,28 @@ class _SweepRuns:
 
             def on_run(label: str, run: Record) -> None:
                 self._add(label, run)
-                tally.finished(label, self._failures.get(label, ""))
+                tally.count_run(label, self._failures.get(label, ""))
 
             def on_outcome(label: str, outcome: JobResult) -> None:
                 on_run(label, _condense(outcome))
 
             if client is None:
-                runner.run_all(jobs, at_once, finished=on_outcome, waiting=tally.waiting)
+                runner.run_all(jobs, at_once, on_finish=on_outcome, on_poll=tally.show_state)
             else:
                 cluster.run_all(
                     client,
                     jobs,
                     self._environment,
                     condense=_condense,
-                    finished=on_run,
-                    waiting=tally.waiting,
+                    on_finish=on_run,
+                    on_poll=tally.show_state,
                 )
 
     def fail_stale_runs(self) -> None:
-        """Fail each run whose inputs have changed since, lest an edit put two strategies into one table."""
+        """Fail each run whose inputs have changed since it ran.
+
+        Otherwise an edit during the sweep could put two versions of a strategy into one table.
+        """
         for label, run in self._runs.items():
             reason = _why_stale(run)
             if reason:
@@ -154,7 +161,7 @@ class _SweepRuns:
         try:
             store.save(self._folder, self._keys[label], run)
         except (OSError, ValueError) as error:
-            note(f"The run is in the table, but could not be saved in {self._folder}: {error}")
+            print_note(f"The run is in the table, but could not be saved in {self._folder}: {error}")
 
 
 def _condense(outcome: JobResult) -> Record:
@@ -188,7 +195,7 @@ def _check_parameters(job: Job, grid: Mapping[str, Sequence[str]]) -> None:
 
 def _check_software_unchanged(environment: Record) -> None:
     """Raise if the software has changed since the keys were made: new runs would be saved under old keys."""
-    changed = [name for name, value in fingerprints.software().items() if value != environment[name]]
+    changed = [name for name, value in fingerprints.describe_software().items() if value != environment[name]]
     if changed:
         raise InputError(f"Changed during the sweep: {', '.join(changed)}. Run the command again.")
 

@@ -9,7 +9,7 @@ from drsr_zipline.console import printable
 _BAR_FORMAT = "{n}/{total} |{bar:12}| {elapsed} {desc}"
 
 
-def note(text: str) -> None:
+def print_note(text: str) -> None:
     """Print a line without breaking the bar."""
     tqdm.write(printable(text), file=sys.stderr)
 
@@ -34,13 +34,13 @@ class Tally:
     def __exit__(self, *error: object) -> None:
         self._bar.close()
 
-    def waiting(self, state: str) -> None:
+    def show_state(self, state: str) -> None:
         """Show, beside the bar, the state of the runs that have not finished."""
         self._bar.set_description_str(printable(state))
 
-    def finished(self, label: str, reason: str) -> None:
+    def count_run(self, label: str, reason: str) -> None:
         """Count a run, and print how it ended. `reason` is why it failed, or empty if it succeeded."""
         self._done += 1
         self._bar.update()
         ending = f"failed. {reason}" if reason else "done"
-        note(f"[{self._done}/{self._total}] {label} {ending}")
+        print_note(f"[{self._done}/{self._total}] {label} {ending}")

@@ -1,7 +1,7 @@
 """The `drsr` command.
 
 Most files here hold one subcommand. The others hold flags that several share: `reading` (how price files are
-read), `solving` (which portfolio is wanted), `running` (which backtest is run) and `outputs` (where a report
+read), `request` (which portfolio is wanted), `running` (which backtest is run) and `outputs` (where a report
 goes). Each of those has a decorator that adds its flags, and hands them to the command as one argument.
 
 A command's docstring is its `--help`. To keep that instant, whatever needs numpy, pandas, cvxpy or zipline
@@ -28,6 +28,7 @@ class _CommandGroup(click.Group):
     """A group whose commands end with a plain message, and no traceback, if memory runs out."""
 
     def invoke(self, ctx: click.Context) -> object:
+        """Run the command, and turn a lack of memory into an `InputError`."""
         # An `except` block would keep the traceback alive, and with it the data that filled the memory.
         with suppress(MemoryError):
             return super().invoke(ctx)

@@ -17,7 +17,7 @@ _HEADINGS = ["name", *_MANIFEST_FIELDS, "ingested (UTC)"]
 @click.command()
 def bundles() -> None:
     """List the bundles that drsr made."""
-    names = registry.names()
+    names = registry.list_names()
     if not names:
         echo("There are no bundles yet. `drsr ingest NAME PATH` makes one.")
         return
@@ -62,10 +62,10 @@ def _describe_bundle(name: str) -> list[str]:
     newest = ingestions[-1]
     manifest = registry.read_manifest(newest)
     manifest_cells = [str(manifest[field]) for field in _MANIFEST_FIELDS]
-    return [name, *manifest_cells, _ingestion_time(newest)]
+    return [name, *manifest_cells, _format_ingestion_time(newest)]
 
 
-def _ingestion_time(ingestion: Path) -> str:
+def _format_ingestion_time(ingestion: Path) -> str:
     """Return "2024-06-28 17:05" for the folder that zipline names 2024-06-28T17;05;09.123456."""
     to_the_minute = ingestion_time(ingestion)[: len("2024-06-28T17:05")]
     return to_the_minute.replace("T", " ")

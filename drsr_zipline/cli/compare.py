@@ -54,16 +54,18 @@ def compare_strategies(
 def _run_with_progress(jobs: Mapping[str, "Job"], at_once: int | None) -> dict[str, "JobResult"]:
     """Run the jobs, print a line as each one ends, and return their outcomes by label."""
     from drsr_zipline.batch.runner import run_all
-    from drsr_zipline.batch.tally import Tally, note
+    from drsr_zipline.batch.tally import Tally, print_note
 
     outcomes = {}
     with Tally(len(jobs)) as tally:
 
         def record_outcome(label: str, outcome: "JobResult") -> None:
             outcomes[label] = outcome
-            tally.finished(label, outcome.reason)
+            tally.count_run(label, outcome.reason)
             if outcome.unread:
-                note(f"{label} never read -x {', '.join(outcome.unread)}, which therefore changed nothing.")
+                print_note(
+                    f"{label} never read -x {', '.join(outcome.unread)}, which therefore changed nothing."
+                )
 
-        run_all(jobs, at_once, record_outcome, tally.waiting)
+        run_all(jobs, at_once, on_finish=record_outcome, on_poll=tally.show_state)
     return outcomes

@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from drsr_zipline.report.report import Report
 
 _JSON_FORMAT = 1  # the version of the layout that --json writes
-# Saved backtests and strategies end like this. To `zipline run`, -o is the pickle, so the slip is easy.
+# Saved backtests and strategies end like this, and a report must not overwrite one. The slip is easy to make,
+# since the -o of `zipline run` does name a pickle.
 _INPUT_SUFFIXES = (".pickle", ".pkl", ".py")
 _OUTPUT_FILE = click.Path(dir_okay=False, readable=False, path_type=Path)
 

@@ -53,10 +53,10 @@ def _uninstall() -> None:
     else:
         echo(f"No block in {path}.")
 
-    if EXAMPLE_BUNDLE in registry.names():
+    if EXAMPLE_BUNDLE in registry.list_names():
         registry.remove(EXAMPLE_BUNDLE)
         echo(f"Removed the bundle {EXAMPLE_BUNDLE}.")
 
-    kept_bundles = ", ".join(registry.names())
+    kept_bundles = ", ".join(registry.list_names())
     if kept_bundles:
         echo(f"Kept your bundles ({kept_bundles}). zipline will see them again after `drsr setup`.")

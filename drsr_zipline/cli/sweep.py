@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from drsr_zipline.batch.grid import combinations, label, read_grid
+from drsr_zipline.batch.grid import combinations, format_label, read_grid
 from drsr_zipline.cli.outputs import Outputs, output_options
 from drsr_zipline.cli.running import STRATEGY_FILE, Backtest, backtest_options, jobs_option
 from drsr_zipline.console import echo
@@ -85,7 +85,7 @@ def _describe_shared_settings(job: "Job") -> dict[str, str]:
         "Data": f"bundle {settings.bundle}, ingested {ingested_at}",
         "Backtests": f"{settings.start:%Y-%m-%d} to {settings.end:%Y-%m-%d}",
         "Capital": f"{job.capital:,.0f}",
-        "Fixed": label(job.parameters) or "the file's defaults",
+        "Fixed": format_label(job.parameters) or "the file's defaults",
     }
 
 
@@ -96,9 +96,9 @@ def _deliver_sweep(results: "Sweep", outputs: Outputs) -> None:
     from drsr_zipline.report.render.terminal import wrap_paragraphs
 
     remarks = wrap_paragraphs([results.verdict, *results.notes, *describe_failures(results.failures)])
-    table = results.cells().to_string(index=False)
+    table = results.format_cells().to_string(index=False)
     echo(f"{results.heading}\n\n{table}\n\n{remarks}\n")
 
-    outputs.write(render_page=lambda: render(results), render_csv=results.csv, render_json=results.json)
+    outputs.write(render_page=lambda: render(results), render_csv=results.to_csv, render_json=results.to_json)
     if results.failures:
         raise click.exceptions.Exit(1)

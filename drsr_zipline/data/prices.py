@@ -19,10 +19,12 @@ _BAR_COLUMNS = ["open", "high", "low", "close", "volume"]
 _CLOSE_COLUMN = _BAR_COLUMNS.index("close")
 
 
-def action_table(value: str, rows: list[tuple[str, np.datetime64, float]] | None = None) -> pd.DataFrame:
-    """Return a table of splits or dividends, with the columns ticker, date and one named by `value`."""
-    frame = pd.DataFrame(rows or [], columns=["ticker", "date", value])
-    return frame.astype({"ticker": object, "date": "datetime64[ns]", value: float})
+def action_table(
+    size_column: str, rows: list[tuple[str, np.datetime64, float]] | None = None
+) -> pd.DataFrame:
+    """Return a table of splits or dividends, with the columns ticker, date and `size_column`."""
+    frame = pd.DataFrame(rows or [], columns=["ticker", "date", size_column])
+    return frame.astype({"ticker": object, "date": "datetime64[ns]", size_column: float})
 
 
 class Bars(UserDict[str, pd.DataFrame]):
@@ -74,7 +76,7 @@ class Prices:
 
     @cached_property
     def adjusted_close(self) -> pd.DataFrame:
-        """Total-return closes, dates by tickers, NaN where absent. Each ends at its last close.
+        """Total-return closes, dates by tickers, NaN where absent. Each is scaled to end at its last close.
 
         A dividend is reinvested at the close of its ex-date.
         """

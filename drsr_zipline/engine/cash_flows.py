@@ -60,6 +60,7 @@ class CashFlows:
         self._credit(asset, amount)
 
     def _credit(self, asset: Asset, amount: float) -> None:
+        """Add an amount to each purse that owns the asset."""
         for purse in self._purses:
             if purse.owns(asset):
                 purse.cash += amount
@@ -82,6 +83,7 @@ class CashFlows:
                     purse.dividends_due[dividend.pay_date] += dividend.amount * shares
 
     def _record_paid_dividends(self, session: pd.Timestamp) -> None:
+        """Add to each purse the dividends that are due to it on this session."""
         for purse in self._purses:
             purse.cash += purse.dividends_due.pop(session, 0.0)
 

@@ -10,7 +10,7 @@ from drsr_zipline.engine.internals import AlgorithmWithOwnClock, ClockEvent, Pri
 
 
 class IdleDaySkipper(AlgorithmWithOwnClock):
-    """An algorithm that only values its positions on a day when nothing else can happen.
+    """An algorithm that, on a day when nothing can happen, does no more than value its positions.
 
     It runs zipline's whole day if it has open orders, a split, a delisting or a change of capital, or is
     `needed`. zipline's results have rows for those days alone.
@@ -26,7 +26,7 @@ class IdleDaySkipper(AlgorithmWithOwnClock):
     needed: Callable[[pd.Timestamp], bool]
     skipped: dict[pd.Timestamp, float]
 
-    def own_clock(self) -> Iterable[ClockEvent] | None:
+    def choose_clock_events(self) -> Iterable[ClockEvent] | None:
         """Return the events of the busy days, or None if no day can be skipped."""
         self.skipped = {}
         if self.data_frequency != "daily":

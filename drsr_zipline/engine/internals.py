@@ -210,12 +210,13 @@ ClockEvent = tuple[pd.Timestamp, int]
 class AlgorithmWithOwnClock(TradingAlgorithm):
     """An algorithm whose subclass may choose the events that zipline simulates."""
 
-    def own_clock(self) -> Iterable[ClockEvent] | None:
+    def choose_clock_events(self) -> Iterable[ClockEvent] | None:
         """Return the events to simulate, or None for zipline's own. It is called after `initialize`."""
         raise NotImplementedError
 
     def _create_clock(self) -> Iterable[ClockEvent]:
-        clock = self.own_clock()
+        """Return the events that zipline simulates. This overrides a private method of zipline's."""
+        clock = self.choose_clock_events()
         if clock is None:
             return super()._create_clock()
         return clock

@@ -160,6 +160,7 @@ def _by_iso_date(values: Mapping[Hashable, float]) -> dict[str, float]:
 
 
 def _constructor_arguments(loss: object) -> Record:
+    """Return by name the arguments that built a loss, or none if it is not a dataclass."""
     if not dataclasses.is_dataclass(loss):
         return {}
     return {field.name: getattr(loss, field.name) for field in dataclasses.fields(loss) if field.init}

@@ -35,6 +35,7 @@ def write_text(path: Path, text: str) -> None:
 
 
 def _escape_formula(value: object) -> object:
+    """Return a cell's value, with an apostrophe before any text that a spreadsheet might run."""
     if not isinstance(value, str):
         return value
     if value.lstrip().startswith(_FORMULA_SIGNS) or value.startswith(_CONTROL_CHARACTERS):

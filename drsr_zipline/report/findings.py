@@ -116,6 +116,7 @@ class Findings:
 
 
 def _explain_no_results(failures: Mapping[str, str]) -> str:
+    """Return the message for a report with no runs, with the reason for each failure."""
     lines = ["There are no results to report."]
     if failures:
         lines += [printable(f"{label}: {reason}") for label, reason in failures.items()]

@@ -99,6 +99,7 @@ def columns(
 
 
 def _solution_fields(solution: SolutionLike) -> Record:
+    """Return the fields that any optimizer's solution gives: its numbers, weights, path and limits."""
     fields: Record = {}
     for field in _NUMBER_FIELDS:
         number = getattr(solution, field)
@@ -110,6 +111,7 @@ def _solution_fields(solution: SolutionLike) -> Record:
 
 
 def _worst_case_fields(solution: Solution) -> Record:
+    """Return the fields that need the solution's scenarios: its distribution and its worst days."""
     return {
         "distribution": solution.distribution,
         "worst_days": encoding.encode_worst_days(solution.scenario_weights, solution.probabilities),

@@ -60,6 +60,7 @@ class Report(Findings):
         write_text(Path(path), self.html())
 
     def _repr_html_(self) -> str:
+        """Return the card that a notebook shows: the main statistics, the verdict and the notes."""
         remarks = []
         if not self.differences.empty:
             remarks.append(f"Did robustness pay? {self.verdict}")

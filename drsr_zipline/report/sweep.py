@@ -168,7 +168,7 @@ class Sweep:
             "beats the other runs or the market, and sweeps tried before are not counted."
         )
 
-    def cells(self) -> pd.DataFrame:
+    def format_cells(self) -> pd.DataFrame:
         """Return the parameters and the `SHOWN` statistics, as text."""
         columns = {}
         for statistic, (heading, number_format) in SHOWN.items():
@@ -183,14 +183,14 @@ class Sweep:
         statistics.loc[failed_runs, statistics.columns[0]] = "failed"
         return pd.concat([self.parameters.map(printable), statistics], axis=1)
 
-    def csv(self) -> str:
+    def to_csv(self) -> str:
         """Return a row of CSV for each combination, with its parameters, statistics and any failure."""
         parameters = self.parameters.map(_parse_if_negative)
         statistics = self.table.assign(Failure=pd.Series(self.failures, dtype=object))
         rows = pd.concat([parameters, statistics], axis=1)
         return csv_text(rows.rename_axis("Run"))
 
-    def json(self) -> str:
+    def to_json(self) -> str:
         """Return the verdict, the notes and every combination's results as JSON."""
         runs = [
             {
@@ -255,12 +255,13 @@ class Sweep:
 
 
 def _daily_frame(record: Record) -> pd.DataFrame:
+    """Return a trial's daily returns, turnover and costs as a frame by date."""
     columns = {field: record[field] for field in records.DAILY_FIELDS}
     return pd.DataFrame(columns, index=pd.to_datetime(record["dates"]), dtype=float)
 
 
 def _count_rows_per_year(trials: Mapping[str, Record], days: pd.DatetimeIndex) -> int:
-    """Return the number that some trial recorded from its calendar, or else the one that the days show."""
+    """Return the rows in a year, as some trial recorded them from its calendar, or else as the days show."""
     for record in trials.values():
         if record.get("periods_per_year"):
             return record["periods_per_year"]

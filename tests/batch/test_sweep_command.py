@@ -71,10 +71,10 @@ def started(monkeypatch):
     """The labels that the sweep sets out to run. Each fails at once."""
     labels = []
 
-    def run_all(jobs, at_once, finished, waiting):
+    def run_all(jobs, at_once, on_finish, on_poll):
         for label in jobs:
             labels.append(label)
-            finished(label, runner.JobResult(reason="Not now."))
+            on_finish(label, runner.JobResult(reason="Not now."))
 
     monkeypatch.setattr(runner, "run_one", lambda job: runner.JobResult())
     monkeypatch.setattr(runner, "run_all", run_all)
@@ -226,7 +226,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(again, zipline_ro
 
 
 def test_a_worker_without_the_bundle_says_so(zipline_root, tmp_path, monkeypatch):
-    environment = fingerprints.environment(next((zipline_root / "data" / "drsr-example").iterdir()))
+    environment = fingerprints.describe_environment(next((zipline_root / "data" / "drsr-example").iterdir()))
     monkeypatch.setenv("ZIPLINE_ROOT", str(tmp_path))
     assert cluster._mismatch("drsr-example", environment) == f"it has no bundle 'drsr-example' in {tmp_path}"
 

@@ -54,13 +54,13 @@ def test_the_key_changes_with_everything_that_a_run_is_given():
         {"path": Path("/b/s.py")},
     ]
     changes += [{}, *({"settings": dataclasses.replace(run, **change)} for change in runs)]
-    keys = {store.key(dataclasses.replace(job, **change), {"v": "1"}) for change in changes}
-    assert len(keys | {store.key(job, {"v": "2"})}) == len(changes) + 1
+    keys = {store.compute_key(dataclasses.replace(job, **change), {"v": "1"}) for change in changes}
+    assert len(keys | {store.compute_key(job, {"v": "2"})}) == len(changes) + 1
 
 
 def test_the_environment_follows_the_prices_and_the_versions(zipline_root, tmp_path, monkeypatch):
     def now():
-        return fingerprints.environment(find_ingestion("drsr-example"))
+        return fingerprints.describe_environment(find_ingestion("drsr-example"))
 
     before = now()
     monkeypatch.setenv("ZIPLINE_ROOT", str(shutil.copytree(zipline_root, tmp_path / "copy")))
@@ -96,7 +96,7 @@ def test_the_environment_follows_the_prices_and_the_versions(zipline_root, tmp_p
 )
 def test_the_software_follows_the_code_that_a_backtest_runs(tmp_path, monkeypatch, file, is_covered):
     monkeypatch.setattr(fingerprints, "PACKAGE_FOLDER", tmp_path)
-    before = fingerprints.software()
+    before = fingerprints.describe_software()
     (tmp_path / file).parent.mkdir()
     (tmp_path / file).write_text("edited = True")
-    assert (fingerprints.software() != before) == is_covered
+    assert (fingerprints.describe_software() != before) == is_covered

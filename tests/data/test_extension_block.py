@@ -93,7 +93,7 @@ def test_setup_repeats_repairs_and_undoes(extension):
     assert "Ingested" in drsr("setup")
     registry.add("mine")
     assert "Kept your bundles (mine)" in drsr("setup", "--undo")
-    assert (extension.read_bytes(), home.exists(), registry.names()) == (b"", False, ["mine"])
+    assert (extension.read_bytes(), home.exists(), registry.list_names()) == (b"", False, ["mine"])
 
 
 def test_an_unusable_root_gets_a_plain_message(extension, monkeypatch):

@@ -45,7 +45,11 @@ def test_values_stay_text():
     sweep = Sweep("<i>.py", runs, trials, failures={"name=<b>x</b>": "<script>"}, facts={})
     page = render(sweep)
     assert html.escape("<b>x</b>") in page and not re.search("<b>x|<i>.py|<script>", page)
-    assert [row["name"] for row in csv.DictReader(io.StringIO(sweep.csv()))] == ["<b>x</b>", "'=1+1", "-0.5"]
+    assert [row["name"] for row in csv.DictReader(io.StringIO(sweep.to_csv()))] == [
+        "<b>x</b>",
+        "'=1+1",
+        "-0.5",
+    ]
 
 
 @pytest.mark.parametrize("settings", [{"days": 1}, {"scale": 0.0}])
@@ -54,7 +58,7 @@ def test_a_single_day_or_no_trades(settings):
     trials = {label: made_up(0, **settings) for label in runs}
     sweep = Sweep("s.py", runs, trials, failures={}, facts={})
     assert "No run has a Sharpe ratio" in render(sweep)
-    assert json.loads(sweep.json())["runs"][0]["statistics"]["Deflated Sharpe ratio"] is None
+    assert json.loads(sweep.to_json())["runs"][0]["statistics"]["Deflated Sharpe ratio"] is None
 
 
 def test_no_finished_run_gives_the_reasons():

@@ -23,6 +23,7 @@ def unread_parameters(names: Iterable[str]) -> list[str]:
 
 
 def _must_be_read(name: str) -> bool:
+    """Tell whether it is a mistake if an algorithm never reads the parameter of this name."""
     # Dotted names belong to other extensions. `baselines` is only for an algorithm that has baselines, and a
     # sweep gives it to every algorithm.
     return "." not in name and name != "baselines"

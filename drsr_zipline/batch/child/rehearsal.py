@@ -25,7 +25,7 @@ def rehearse(job: Job, folder: JobFolder) -> str:
         except _AllParametersRead:
             continue
         except InputError as error:
-            return f"With {grid.label(values)}: {describe_error(error, job, folder)}"
+            return f"With {grid.format_label(values)}: {describe_error(error, job, folder)}"
         except (Exception, SystemExit) as error:
             crashes.append(describe_error(error, job, folder))
             continue

@@ -110,6 +110,7 @@ class Watcher:
             self._note_input(path)
 
     def _is_users_file(self, path: Path) -> bool:
+        """Tell whether an opened file is the user's own, and so is an input of the run."""
         if path.name == ":memory:":  # SQLite's name for a database with no file
             return False
         real_path = path.resolve()
@@ -118,6 +119,7 @@ class Watcher:
         return not any(part.endswith(_PACKAGE_METADATA_SUFFIXES) for part in path.parts)
 
     def _note_input(self, path: Path) -> None:
+        """Record a file's digest, and keep its source if it is a module, to find what that imports."""
         # Taking the digest opens the file, which calls the hook again. This entry ends that recursion.
         self._digests[path] = None
         self._digests[path] = file_digest(path)

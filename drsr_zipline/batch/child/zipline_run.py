@@ -25,6 +25,7 @@ class _SessionHook:
         self._on_session = on_session
 
     def start_of_session(self, *arguments: object) -> None:
+        """Call the hook. zipline calls this method of each metric as a session starts."""
         self._on_session()
 
 

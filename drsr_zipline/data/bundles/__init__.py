@@ -4,6 +4,6 @@ To make one, `ingest` reads the prices, `exchange_detection` and `calendars` cho
 `writing` stores it. The `registry` records that it exists. Each call of `ingest` adds an *ingestion*, which
 is zipline's word for one dated version of a bundle's data.
 
-To run on one, zipline executes the `block` in its `extension.py`. That calls `registration`, which tells
-zipline of every bundle in the registry, and installs the `run_checks`.
+To run on one, zipline executes the `extension_block` in its `extension.py`. That calls `registration`, which
+tells zipline of every bundle in the registry, and installs the `run_checks`.
 """

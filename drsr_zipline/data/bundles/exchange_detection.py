@@ -38,6 +38,7 @@ class _CalendarFit(NamedTuple):
 
     @property
     def mismatch(self) -> int:
+        """The two counts as one number, in which a stray date weighs more than a session with no price."""
         return _STRAY_DATE_WEIGHT * self.stray_dates + self.unpriced_sessions
 
 
@@ -60,7 +61,7 @@ def detect_exchange(dates: pd.DatetimeIndex) -> str:
         return best.code
 
     listed_count = min(max(len(tied), _FEWEST_LISTED), _MOST_LISTED)
-    nearest = "".join(f"\n  {_describe(fit)}" for fit in fits[:listed_count])
+    nearest = "".join(f"\n  {_describe_fit(fit)}" for fit in fits[:listed_count])
     raise InputError(
         f"No one exchange clearly fits the {len(dates):,} dates. Name it, as in --calendar {best.code} "
         f"(calendar= in Python); 24/5 has every weekday and 24/7 every day. The nearest:{nearest}"
@@ -90,7 +91,7 @@ def _is_close_enough(fit: _CalendarFit, date_count: int) -> bool:
     return fit.stray_dates <= most_stray and fit.unpriced_sessions <= most_unpriced
 
 
-def _describe(fit: _CalendarFit) -> str:
+def _describe_fit(fit: _CalendarFit) -> str:
     return (
         f"{fit.code}: {fit.stray_dates:,} dates are no session, "
         f"and {fit.unpriced_sessions:,} sessions have no price"

@@ -184,8 +184,8 @@ def _headline(name: str, manifest: Record, code: str, *, was_detected: bool) -> 
 
 def _repair_lines(repairs: Repairs, folder: Path) -> list[str]:
     """Return the repairs as they are printed, and where to find the rest if any list is cut short."""
-    shortened = repairs.lines()
+    shortened = repairs.describe()
     lines = [f"  {line}" for line in shortened]
-    if shortened != repairs.lines(most=None):
+    if shortened != repairs.describe(most=None):
         lines.append(f"  The full lists are in {folder / registry.MANIFEST}")
     return lines

@@ -18,7 +18,7 @@ from drsr_zipline.errors import InputError
 def register_all() -> None:
     """Register this package's bundles with zipline, warning of any that cannot be. Safe to repeat."""
     run_checks.install()
-    for name in registry.names():
+    for name in registry.list_names():
         if is_registered_by_another(name):
             warnings.warn(f"drsr's bundle {name!r} is left out: another bundle has that name.", stacklevel=2)
             continue

@@ -26,7 +26,7 @@ NOT_HIDDEN = "[!.]*"  # a glob for the folders that zipline takes for ingestions
 _VALID_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}")
 
 
-def names() -> list[str]:
+def list_names() -> list[str]:
     """Return the names of the registered bundles."""
     return sorted(path.stem for path in _entries_folder().glob("*.json") if _VALID_NAME.fullmatch(path.stem))
 
@@ -60,7 +60,7 @@ def add(name: str) -> None:
 
 def remove(name: str, *, shared: bool = False) -> None:
     """Delete a registered bundle. If its name is `shared` with another bundle, spare that one's data."""
-    registered = names()
+    registered = list_names()
     if name not in registered:
         listed = ", ".join(registered) or "none"
         raise InputError(f"drsr made no bundle named {name!r}. Its bundles: {listed}.")
@@ -108,11 +108,13 @@ def _entries_folder() -> Path:
 
 
 def _entry_path(name: str) -> Path:
+    """Return the file that records a bundle. Raise if the name is not a valid one."""
     _check_name(name)
     return _entries_folder() / f"{name}.json"
 
 
 def _check_name(name: str) -> None:
+    """Raise unless a name is valid for a bundle, and so is safe to use as the name of a file."""
     if not _VALID_NAME.fullmatch(name):
         raise InputError(
             f"{name!r} cannot name a bundle. Use up to 64 letters, digits, '-' and '_', "

@@ -19,17 +19,18 @@ _warnings_of_prepared: WeakKeyDictionary[TradingAlgorithm, dict[str, str]] = Wea
 
 
 def install() -> None:
-    """Have zipline `prepare_algorithm` every algorithm that starts on a bundle made here. Safe to repeat."""
+    """Make zipline call `prepare_algorithm` for each run on a bundle made here. Safe to repeat."""
     before_every_initialize(_prepare_if_made_here)
 
 
 def _prepare_if_made_here(algorithm: TradingAlgorithm) -> None:
+    """Call `prepare_algorithm` if the algorithm's data has this package's manifest."""
     if algorithm.data_portal is not None and _read_manifest(algorithm):
         prepare_algorithm(algorithm)
 
 
 def prepare_algorithm(algorithm: TradingAlgorithm) -> dict[str, str]:
-    """Correct an algorithm's accounts and warn of its bundle, once. Return the warnings by kind."""
+    """Apply the engine's corrections and warn of faults in the bundle, once. Return the warnings by kind."""
     if algorithm in _warnings_of_prepared:
         return _warnings_of_prepared[algorithm]
 

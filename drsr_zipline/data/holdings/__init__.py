@@ -104,11 +104,11 @@ def read_holdings(
     cash = _cash_by_name(account_lines)
 
     all_notes = [
-        *notes.on_shares(shares, accounts, path),
-        *notes.on_ignored(ignored, ignore_patterns),
-        *notes.on_lots(lots_by_ticker),
+        *notes.describe_shares(shares, accounts, path),
+        *notes.describe_ignored(ignored, ignore_patterns),
+        *notes.describe_lots(lots_by_ticker),
         *notes.note_if_any("Checked against the file's own figures", checks_made),
-        *notes.on_cash(cash),
+        *notes.describe_cash(cash),
         *reading_notes,
     ]
     if not quiet:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from drsr_zipline.data.holdings.words import find_columns, has_holdings
+from drsr_zipline.data.holdings.words import find_columns, is_header_of_holdings
 from drsr_zipline.data.reading.context import ReadContext
 from drsr_zipline.data.reading.sources.decoding import to_utf8
 from drsr_zipline.data.reading.sources.workbooks import read_sheets
@@ -43,7 +43,7 @@ def read_grid(path: Path) -> CellGrid:
 def _read_workbook(data: bytes, path: Path) -> CellGrid:
     """Return the rows of the one sheet that lists positions."""
     raw_sheets, _ = read_sheets(data, str(path), ReadContext())
-    sheets = {name: _tidy(rows) for name, rows in raw_sheets.items() if rows}
+    sheets = {name: _tidy_rows(rows) for name, rows in raw_sheets.items() if rows}
     with_table = {name: rows for name, rows in sheets.items() if _has_table(rows)}
     with_positions = {name: rows for name, rows in with_table.items() if _has_table_of_positions(rows)}
     if len(with_positions) > 1:
@@ -51,10 +51,10 @@ def _read_workbook(data: bytes, path: Path) -> CellGrid:
             f"{path} has positions on the sheets {first_few(with_positions)}. Save one of them as a file."
         )
 
-    # With no such sheet, the likeliest other goes on, and later steps say what is wrong with it.
+    # If no sheet lists positions, the likeliest one is returned, and later steps say what is wrong with it.
     candidates = with_positions or with_table or sheets
     rows = next(iter(candidates.values()), [])
-    return _unwrap(CellGrid(rows, separator=""))
+    return _split_again_if_wrapped(CellGrid(rows, separator=""))
 
 
 def _read_text(text: str) -> CellGrid:
@@ -64,47 +64,48 @@ def _read_text(text: str) -> CellGrid:
         has_columns = any(len(row) > 1 for row in grid.rows)
         return _has_table(grid.rows), has_columns
 
-    at_semicolons = _split(text, ";")
+    at_semicolons = _split_rows(text, ";")
     # Of those that rank alike the first wins. Commas and spaces come late, as they also occur within cells.
     candidates = [
-        _split(text, "\t"),
+        _split_rows(text, "\t"),
         at_semicolons,
-        _split(text, "|"),
+        _split_rows(text, "|"),
         _split_at_commas(text),
-        _unwrap(at_semicolons),
-        _split(text, " "),
+        _split_again_if_wrapped(at_semicolons),
+        _split_rows(text, " "),
     ]
     return max(candidates, key=rank)
 
 
 def _has_table(rows: list[list[str]]) -> bool:
     """Tell whether some row is a header of tickers and quantities."""
-    return any(has_holdings(find_columns(row)) for row in rows)
+    return any(is_header_of_holdings(find_columns(row)) for row in rows)
 
 
 def _has_table_of_positions(rows: list[list[str]]) -> bool:
     """Tell whether some row is a header of tickers and quantities, with no column that marks trades."""
-    return any(has_holdings(columns) and "history" not in columns for columns in map(find_columns, rows))
+    headers = filter(is_header_of_holdings, map(find_columns, rows))
+    return any("history" not in columns for columns in headers)
 
 
-def _split(text: str, separator: str) -> CellGrid:
+def _split_rows(text: str, separator: str) -> CellGrid:
     """Split a text into rows, and those into cells at the separator."""
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
-    return CellGrid(_tidy(reader), separator)
+    return CellGrid(_tidy_rows(reader), separator)
 
 
 def _split_at_commas(text: str) -> CellGrid:
     """Split at commas. A line that a spreadsheet has quoted whole, with its own quotes, is split again."""
     rows = []
-    for row in _split(text, ",").rows:
+    for row in _split_rows(text, ",").rows:
         is_quoted_whole = len(row) == 1 and _OPENING_QUOTE.search(row[0])
         if is_quoted_whole:
-            row = _split(row[0], ",").rows[0]
+            row = _split_rows(row[0], ",").rows[0]
         rows.append(row)
     return CellGrid(rows, ",")
 
 
-def _unwrap(grid: CellGrid) -> CellGrid:
+def _split_again_if_wrapped(grid: CellGrid) -> CellGrid:
     """Split at commas too, if a spreadsheet that expected semicolons has put each line in one cell."""
     if _has_table(grid.rows):
         return grid
@@ -113,7 +114,7 @@ def _unwrap(grid: CellGrid) -> CellGrid:
     return unwrapped if _has_table(unwrapped.rows) else grid
 
 
-def _tidy(rows: Iterable[list[str]]) -> list[list[str]]:
+def _tidy_rows(rows: Iterable[list[str]]) -> list[list[str]]:
     """Return the rows with their cells cleaned, and without the empty ones that pad them to one width."""
     tidy_rows = []
     for row in rows:

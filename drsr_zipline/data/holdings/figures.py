@@ -67,7 +67,7 @@ def read_figure(cell: str, decimal_mark: str) -> float | None:
 def choose_decimal_mark(
     *, quantities: Sequence[str], amounts: Sequence[str], all_cells: Sequence[str], separator: str, path: Path
 ) -> tuple[str, str]:
-    """Return a file's decimal mark, and a text such as "1,200 as 1200" if a quantity rests on assuming it.
+    """Return a file's decimal mark, and any assumption made about a quantity, such as "1,200 as 1200".
 
     The `quantities` and the `amounts`, which are prices and values, are the best evidence. The other cells
     count only if those leave the mark open. `separator` is the character between the file's cells.

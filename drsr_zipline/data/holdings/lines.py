@@ -145,10 +145,9 @@ class SectionReader:
         if has_quantity and has_real_price:
             return False
 
-        is_named_as_cash = CELLS["cash"].fullmatch(line.name) or CELLS["money_fund_ticker"].fullmatch(
-            line.name
-        )
-        if is_currency or is_named_as_cash:
+        is_named_as_cash = CELLS["cash"].fullmatch(line.name)
+        is_named_as_money_fund = CELLS["money_fund_ticker"].fullmatch(line.name)
+        if is_currency or is_named_as_cash or is_named_as_money_fund:
             return True
         if has_quantity and line.price is None and row.ticker:  # a fund of bills may be classed as cash too
             return False

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from drsr_zipline.data.holdings.lines import StatementLine
-from drsr_zipline.data.holdings.unpriced import is_ignored_by
+from drsr_zipline.data.holdings.unpriced import pattern_fits_line
 from drsr_zipline.wording import first_few
 
 
@@ -17,7 +17,7 @@ def note_if_any(heading: str, items: str) -> list[str]:
     return [f"{heading}: {items}."] if items else []
 
 
-def on_shares(shares: Mapping[str, float], accounts: Sequence[str], path: Path) -> list[str]:
+def describe_shares(shares: Mapping[str, float], accounts: Sequence[str], path: Path) -> list[str]:
     """Return the note on the shares that are held, and where they were read from."""
     account_names = " and ".join(account for account in accounts if account)
     source = f"{path}, account {account_names}" if account_names else str(path)
@@ -25,7 +25,7 @@ def on_shares(shares: Mapping[str, float], accounts: Sequence[str], path: Path) 
     return [f"Taken to be held, from {source}: {held or 'nothing'}."]
 
 
-def on_lots(lots_by_ticker: Mapping[str, Sequence[StatementLine]]) -> list[str]:
+def describe_lots(lots_by_ticker: Mapping[str, Sequence[StatementLine]]) -> list[str]:
     """Return the notes on rows that were added up or spelt anew, and on several currencies."""
     added_up = [str(ticker) for ticker, lots in lots_by_ticker.items() if len(lots) > 1]
     notes = note_if_any("Several rows were added up for", ", ".join(added_up))
@@ -45,22 +45,25 @@ def on_lots(lots_by_ticker: Mapping[str, Sequence[StatementLine]]) -> list[str]:
     return notes
 
 
-def on_ignored(ignored: Sequence[StatementLine], patterns: Iterable[str]) -> list[str]:
+def describe_ignored(ignored: Sequence[StatementLine], patterns: Iterable[str]) -> list[str]:
     """Return the notes on the lines that the user left out, and on any pattern that left out none."""
     left_out = "; ".join(_describe_holding(line) for line in ignored)
-    unused = [pattern for pattern in patterns if not any(is_ignored_by(pattern, line) for line in ignored)]
+    unused = [
+        pattern for pattern in patterns if not any(pattern_fits_line(pattern, line) for line in ignored)
+    ]
     return [
         *note_if_any("Left out as you asked, and not counted in the account", left_out),
         *note_if_any("Nothing to ignore under", ", ".join(unused)),
     ]
 
 
-def on_cash(cash: Mapping[str, float]) -> list[str]:
+def describe_cash(cash: Mapping[str, float]) -> list[str]:
     """Return the note on cash. Its amounts have no thousands marks, so that `--cash` takes them."""
     amounts = [name if math.isnan(amount) else f"{name} {amount:.2f}" for name, amount in cash.items()]
     return note_if_any("Left out as cash, for you to count in --cash", "; ".join(amounts))
 
 
 def _describe_holding(line: StatementLine) -> str:
+    """Return a text such as "10 of AAPL, worth 1,850.00"."""
     worth = "" if line.value is None else f", worth {line.value:,.2f}"
     return f"{line.quantity:,.10g} of {line.name}{worth}"

@@ -6,7 +6,12 @@ from pathlib import Path
 
 from drsr_zipline.data.holdings.figures import is_figure, is_null
 from drsr_zipline.data.holdings.sections import Row, Section, find_account_name
-from drsr_zipline.data.holdings.words import CELLS, UNREAD_HEADERS, has_holdings, names_group_of_holdings
+from drsr_zipline.data.holdings.words import (
+    CELLS,
+    UNREAD_HEADERS,
+    is_header_of_holdings,
+    names_group_of_holdings,
+)
 from drsr_zipline.errors import InputError
 
 
@@ -21,7 +26,7 @@ def choose_position_sections(sections: list[Section], path: Path) -> tuple[list[
     for section in left_out:
         # Such a title says that these are held, so leaving them out would lose positions.
         is_titled_as_held = section.is_titled("long") or section.is_titled("short")
-        if is_titled_as_held and not has_holdings(section.columns):
+        if is_titled_as_held and not is_header_of_holdings(section.columns):
             raise InputError(
                 f"{path}, line {section.line_number}: {section.name} has no column headed quantity."
             )
@@ -32,7 +37,7 @@ def choose_position_sections(sections: list[Section], path: Path) -> tuple[list[
 
 def _find_positions(sections: list[Section], path: Path) -> list[Section]:
     """Return the tables that list positions. Raise if there is none."""
-    with_quantities = [section for section in sections if has_holdings(section.columns)]
+    with_quantities = [section for section in sections if is_header_of_holdings(section.columns)]
     histories = _find_histories(with_quantities)
     candidates = [
         section

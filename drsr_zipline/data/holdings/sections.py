@@ -17,7 +17,7 @@ from drsr_zipline.data.holdings.words import (
     TICKER,
     TITLES,
     find_columns,
-    has_holdings,
+    is_header_of_holdings,
     names_group_of_holdings,
 )
 
@@ -156,6 +156,7 @@ class _SectionSplitter:
         self._after_gap = is_title or is_blank
 
     def _start_labelled_section(self, row: Row) -> None:
+        """Start a table at a header whose first cells are labels: the table's name, and the row's type."""
         # The labels are blanked, or a table's name could be taken for the header of a role.
         columns = find_columns(["", "", *row.cells[_LABEL_CELLS:]])
         section = Section(
@@ -219,7 +220,7 @@ def _is_title(row: Row, cells_below: list[str]) -> bool:
     if not TICKER.fullmatch(text):
         return True
     # A short word in capitals is a ticker, unless it is one such as SHORT or it stands over a header.
-    return names_group_of_holdings(text) or has_holdings(find_columns(cells_below))
+    return names_group_of_holdings(text) or is_header_of_holdings(find_columns(cells_below))
 
 
 def _is_header(cells: list[str], after_gap: bool) -> bool:
@@ -228,7 +229,7 @@ def _is_header(cells: list[str], after_gap: bool) -> bool:
     if len(filled_cells) < 2 or any(is_figure(cell) for cell in filled_cells):
         return False
     columns = find_columns(cells)
-    if has_holdings(columns) or len(columns) >= _ROLES_THAT_PROVE_A_HEADER:
+    if is_header_of_holdings(columns) or len(columns) >= _ROLES_THAT_PROVE_A_HEADER:
         return True
     return after_gap and ("ticker" in columns or "quantity" in columns)
 

@@ -21,7 +21,10 @@ class Side(Enum):
 
 
 def sides_from_titles(sections: Sequence[Section], decimal_mark: str) -> list[Side]:
-    """Return each table's side. After one of shorts, "Funds" may be more of those, or long again."""
+    """Return the side that each table's titles give it.
+
+    After a table of shorts, one with a title such as "Funds" is uncertain: it may list more shorts, or longs.
+    """
     sides = []
     may_continue_shorts = False
     for section in sections:
@@ -58,7 +61,7 @@ def apply_side(quantity: float, row: Row, header: Sequence[str], titled_side: Si
     """Return the quantity, negative for a short position.
 
     A column of sides counts first, then the quantity's own minus, and then the row's type or the table's
-    title. An error's text is to follow the row's number.
+    title. An error's text starts in lower case, since the caller puts the row's number before it.
     """
     if not is_null(row["side"]):
         return _apply_stated_side(quantity, row["side"])

@@ -23,7 +23,7 @@ _ROLES_THAT_MAY_DIFFER = (*_LOT_LABEL_ROLES, *ACCOUNT_ROLES, "ticker", "term", "
 
 
 def resolve_subtotals(lines: Sequence[StatementLine], path: Path) -> list[StatementLine]:
-    """Return the lines with each ticker's own total made a remark, or the position if it has no lots."""
+    """Return the lines with each ticker's own total resolved: a remark if it has lots, else the position."""
     return [
         _resolve_subtotal(line, lines, path) if line.category is Category.SUBTOTAL else line for line in lines
     ]
@@ -85,7 +85,7 @@ def _suspicious_header(lots: Sequence[StatementLine]) -> str:
         if len(cells) == 1:
             continue
         is_date_column = column == section.columns.get("date")  # a date may look like a number
-        if is_date_column or any(_is_words(cell) for cell in cells):
+        if is_date_column or any(_is_text(cell) for cell in cells):
             return section.header[column]
     return ""
 
@@ -102,7 +102,8 @@ def _columns_that_must_agree(lots: Sequence[StatementLine]) -> list[int]:
     return [column for column in range(len(section.header)) if column not in may_differ]
 
 
-def _is_words(cell: str) -> bool:
+def _is_text(cell: str) -> bool:
+    """Tell whether a cell is filled, but not with a number or a percentage."""
     return not is_null(cell) and not is_figure(cell.rstrip("%"))
 
 
@@ -110,7 +111,8 @@ def _may_include_their_total(lots: Sequence[StatementLine]) -> bool:
     """Tell whether the first or last row is the sum of the others, and nothing shows that it is a lot too."""
     for role in _LOT_LABEL_ROLES:
         labels = [lot.row[role] for lot in lots]
-        if len(set(labels)) > 1 and all(re.search(r"\d", label) for label in labels):
+        labels_differ = len(set(labels)) > 1
+        if labels_differ and all(re.search(r"\d", label) for label in labels):
             return False  # each has a date or a number, where a total would have a blank or "Various"
     if len({(lot.account, lot.row["type"]) for lot in lots}) == len(lots):
         return False  # each is in an account of its own, or in its own part of one, such as cash or margin

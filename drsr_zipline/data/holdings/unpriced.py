@@ -36,7 +36,7 @@ def split_held_and_ignored(
         # Only its full name leaves out a tradable line, so that "*" cannot drop shares unnoticed.
         if is_tradable and not is_ignored_by_name:
             held.append(line)
-        elif any(is_ignored_by(pattern, line) for pattern in ignore):
+        elif any(pattern_fits_line(pattern, line) for pattern in ignore):
             ignored.append(line)
         else:
             unpriced.append(line)
@@ -45,7 +45,7 @@ def split_held_and_ignored(
     return held, ignored
 
 
-def is_ignored_by(pattern: str, line: StatementLine) -> bool:
+def pattern_fits_line(pattern: str, line: StatementLine) -> bool:
     """Tell whether a pattern of `ignore` fits a line's name or its kind."""
     # Fidelity starts an option with a dash, which a command line would take for a flag.
     pattern = pattern.strip(" -").casefold()
@@ -68,5 +68,6 @@ def _explain_unpriced(unpriced: Sequence[StatementLine], path: Path) -> str:
 
 
 def _identify_line(line: StatementLine) -> str:
+    """Return a text such as "'XYZ' (line 7, option)", by which the user can find the line."""
     kind = f", {line.kind}" if line.kind else ""
     return f"{line.name!r} (line {line.row.number}{kind})"

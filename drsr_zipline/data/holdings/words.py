@@ -48,7 +48,7 @@ def find_columns(header: list[str]) -> dict[str, int]:
     return columns
 
 
-def has_holdings(columns: dict[str, int]) -> bool:
+def is_header_of_holdings(columns: dict[str, int]) -> bool:
     """Tell whether a header has a column of quantities, and one that says what they are of."""
     return "quantity" in columns and ("ticker" in columns or "description" in columns)
 

@@ -16,6 +16,10 @@ The files beside those folders serve every stage:
 - `remedies` words the advice with which a refusal ends.
 - `capacity` limits the size of the input.
 
+A *field* is what a column holds, such as the close. A *wide* table has a column of closes for each ticker,
+and a *long* one has a column that gives each row's ticker. A *place* is the text by which a message points
+into the data, such as "prices.csv, line 7".
+
 A misreading must never be silent. So each repair or assumption gets a note, what may be wrong gets a warning,
 and what is ambiguous is refused, with its place and the option that settles it.
 """
@@ -165,14 +169,14 @@ def _assemble_prices(parts_by_ticker: dict[str, list[TickerRows]], context: Read
 
     if not bars:
         problem = "No prices were found. Give CSV, TSV, Parquet or xlsx files."
-        raise InputError(" ".join([problem, *context.warnings(), *context.notes()]))
+        raise InputError(" ".join([problem, *context.warning_lines(), *context.note_lines()]))
     warn_of_similar_tickers(bars, context)
     return Prices(
         bars=bars,
         splits=action_table("ratio", splits),
         dividends=action_table("amount", dividends),
-        notes=context.notes(),
-        warnings=context.warnings(),
+        notes=context.note_lines(),
+        warnings=context.warning_lines(),
         _traded=traded_closes,
     )
 

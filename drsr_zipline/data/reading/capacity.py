@@ -23,7 +23,7 @@ _CHUNK_BYTES = 1 << 22  # how far decompression may run past a limit before that
 
 
 def check_total_bytes(size: int, name: str) -> None:
-    """Raise if `size`, which counts the file `name` and all before it, is over the limit."""
+    """Raise if `size`, the bytes of the file `name` and of all files before it, is over the limit."""
     if size > TOTAL_BYTES:
         raise InputError(
             f"{name} takes the prices past the limit of {TOTAL_BYTES / 1e9:g} GB, decompressed. "

@@ -66,7 +66,10 @@ class Table:
         return self.place_of_line(self.header_line) if self.header_line else self.name
 
     def keep_rows(self, is_kept: np.ndarray) -> None:
-        """Drop all other rows. One column is replaced at a time, so that the table is never held twice."""
+        """Keep only the rows that `is_kept` marks.
+
+        One column is replaced at a time, so that the table is never held twice.
+        """
         if is_kept.all():
             return
         mask = pa.array(is_kept)

@@ -70,11 +70,11 @@ class ReadContext:
             raise InputError(f"{place}: {problem}. Correct it, or leave it out with {flag('skip_bad_rows')}.")
         self.note("Left out as unreadable", place)
 
-    def notes(self) -> tuple[str, ...]:
+    def note_lines(self) -> tuple[str, ...]:
         """Return a line for each kind of note, with its first few places."""
         return tuple(f"{message}: {first_few(places)}." for message, places in self._notes.items())
 
-    def warnings(self) -> tuple[str, ...]:
+    def warning_lines(self) -> tuple[str, ...]:
         """Return a line for each kind of warning, with more places than a note has."""
         return tuple(
             f"{message}: {first_few(places, most=10)}." for message, places in self._warnings.items()
@@ -82,11 +82,13 @@ class ReadContext:
 
 
 def _check_columns(columns: object) -> None:
+    """Raise unless `columns` is a mapping whose keys are known fields."""
     if not isinstance(columns, Mapping) or set(columns) - set(FIELDS):
         raise InputError(f"Name columns as {column_flag('close')}. The fields are {', '.join(FIELDS)}.")
 
 
 def _check_separator(separator: str | None) -> None:
+    """Raise if a separator is given, and is not one character that can separate cells."""
     if not separator:
         return
     if len(separator) != 1 or not separator.isascii() or separator in '"\r\n':
@@ -94,6 +96,7 @@ def _check_separator(separator: str | None) -> None:
 
 
 def _check_encoding(encoding: str | None) -> None:
+    """Raise if an encoding is given, and Python has no text encoding of that name."""
     if not encoding:
         return
     try:
@@ -103,6 +106,7 @@ def _check_encoding(encoding: str | None) -> None:
 
 
 def _check_timezone(timezone: str | None) -> None:
+    """Raise if a time zone is given, and is not a known one."""
     if not timezone:
         return
     try:

@@ -14,6 +14,8 @@ FIRST_YEAR = 1800
 LAST_YEAR = 2100
 
 _LONGEST_DATE = 60  # in characters: room for a weekday, a month's name, a time and a zone
+_FIRST_YYYYMMDD = int(f"{FIRST_YEAR}0101")
+_LAST_YYYYMMDD = int(f"{LAST_YEAR}1231")
 _SERIAL_ORIGIN = datetime(1899, 12, 30)  # day 0 of a spreadsheet
 _SERIAL_DAYS = (9000, 73000)  # 1924 to 2099
 _UNIX_SECONDS = (1e8, 4e9)  # 1973 to 2096. The span is under a factor of 1,000, so only one unit can fit
@@ -87,7 +89,7 @@ def could_be_date(cell: str) -> bool:
 
 
 def latest_short_year() -> int:
-    """Return the last two-digit year that is of this century. It is next year, by which all prices end."""
+    """Return the largest two-digit year that is read as 20xx. That is next year: no price is later."""
     return date.today().year % 100 + 1
 
 
@@ -111,7 +113,9 @@ def parse_date(cell: str) -> DateSpelling | None:
         hour += 12
     if hour > 23:
         return None
-    seconds = 3600 * hour + 60 * int(time["minute"]) + int(time["second"] or 0)
+    minute = int(time["minute"])
+    second = int(time["second"] or 0)
+    seconds = 3600 * hour + 60 * minute + second
     return _parse_text(text[: time.start()], seconds, _utc_offset(time))
 
 
@@ -142,14 +146,15 @@ def _parse_text(text: str, seconds: int, utc_offset: int | None) -> DateSpelling
 
     words = _DIGITS_OR_LETTERS.findall(text)
     numbers = [word for word in words if word.isascii() and word.isdigit()]
-    if len(words) == 2 and len(numbers) == 1 and len(numbers[0]) == 2:
+    digit_counts = [len(number) for number in numbers]
+    if len(words) == 2 and digit_counts == [2]:  # as in Jan-20
         return _month_of_short_year(int(numbers[0]), _named_month(words, numbers))
-    if len(words) != 3 or any(len(number) not in (1, 2, 4) for number in numbers):
+    if len(words) != 3 or any(count not in (1, 2, 4) for count in digit_counts):
         return None
 
     if len(numbers) == 3:
         first, second, third = map(int, numbers)
-        kind: SpellingKind = "ordered" if len(numbers[0]) == 4 else "unordered"
+        kind: SpellingKind = "ordered" if digit_counts[0] == 4 else "unordered"
         return DateSpelling(kind, (first, second, third), seconds, utc_offset)
 
     if len(numbers) != 2:
@@ -158,7 +163,7 @@ def _parse_text(text: str, seconds: int, utc_offset: int | None) -> DateSpelling
     if not month:
         return None
     # Beside a month's name, the day comes before the year, unless a year of four digits is first.
-    year, day = numbers if len(numbers[0]) == 4 else numbers[::-1]
+    year, day = numbers if digit_counts[0] == 4 else numbers[::-1]
     return DateSpelling("ordered", (int(year), month, int(day)), seconds, utc_offset)
 
 
@@ -192,7 +197,7 @@ def _month_end(kind: SpellingKind, year: int, month: int) -> DateSpelling | None
 
 def _parse_number(value: float) -> DateSpelling | None:
     """Return the date that a number stands for. Its size tells which form it has."""
-    if value.is_integer() and FIRST_YEAR * 10000 + 101 <= value <= LAST_YEAR * 10000 + 1231:  # 20240131
+    if value.is_integer() and _FIRST_YYYYMMDD <= value <= _LAST_YYYYMMDD:  # 20240131
         year, month_and_day = divmod(int(value), 10000)
         month, day = divmod(month_and_day, 100)
         return DateSpelling("number", (year, month, day))
@@ -201,9 +206,12 @@ def _parse_number(value: float) -> DateSpelling | None:
         year, month = divmod(int(value), 100)
         return _month_end("number", year, month)
 
-    if FIRST_YEAR < value < LAST_YEAR + 1 and abs(100 * value - round(100 * value)) < 1e-6:  # 2024.01
-        year, month = divmod(round(100 * value), 100)
-        return _month_end("number", year, month)
+    if FIRST_YEAR < value < LAST_YEAR + 1:  # 2024.01
+        hundredths = round(100 * value)
+        has_two_decimals = abs(100 * value - hundredths) < 1e-6  # a float cannot hold them exactly
+        if has_two_decimals:
+            year, month = divmod(hundredths, 100)
+            return _month_end("number", year, month)
 
     if _SERIAL_DAYS[0] <= value < _SERIAL_DAYS[1]:
         stamp = _SERIAL_ORIGIN + timedelta(seconds=round(value * SECONDS_PER_DAY))
@@ -219,5 +227,6 @@ def _parse_number(value: float) -> DateSpelling | None:
 
 
 def _from_datetime(kind: SpellingKind, stamp: datetime, utc_offset: int | None) -> DateSpelling:
+    """Return the spelling that has the date and the time of day of `stamp`."""
     seconds = 3600 * stamp.hour + 60 * stamp.minute + stamp.second
     return DateSpelling(kind, (stamp.year, stamp.month, stamp.day), seconds, utc_offset)

@@ -80,11 +80,10 @@ def meanings_in(entry: Record) -> dict[str, Meaning]:
     return meanings
 
 
-# A vendor's names for the date count in any table, since the data is found by them before the vendor is
-# known. They rank below all the usual names.
-_VENDOR_DATES = {
-    name: Meaning("date", rank=99) for vendor in VENDORS for name in vendor.get("date", "").split()
-}
+# A vendor's names for the date count in any table, since they are needed to find the header before the vendor
+# is known. They rank below all the usual names.
+_VENDOR_DATE = Meaning("date", rank=99)
+_VENDOR_DATES = {name: _VENDOR_DATE for vendor in VENDORS for name in vendor.get("date", "").split()}
 _MEANINGS = _VENDOR_DATES | meanings_in(_VOCABULARY["fields"])
 
 
@@ -100,7 +99,10 @@ def field_of(header: str) -> str:
 
 
 def vendor_of(headers: list[str]) -> Record:
-    """Return the entry of the first vendor that has one of its marks among the headers, or an empty one."""
+    """Return the vocabulary's entry for the vendor of a table with these headers, or an empty one.
+
+    An entry's `marks` are the headers by which its vendor is recognised. The first entry that fits is taken.
+    """
     keys = set(map(lookup_key, headers))
     for vendor in VENDORS:
         if not keys.isdisjoint(vendor.get("marks", "").split()):

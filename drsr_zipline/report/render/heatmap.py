@@ -64,7 +64,7 @@ def render(sweep: Sweep) -> str:
         "failures": sweep.failures,
         "notes": sweep.notes,
         "heat_maps": heat_maps,
-        "cells": sweep.cells(),
+        "cells": sweep.format_cells(),
     }
     return fill_template("sweep.html", names)
 
@@ -126,5 +126,6 @@ def _colour_cells(sweep: Sweep, statistic: str, colour_map: str) -> dict[str, _H
 
 
 def _is_dark(rgba: tuple[float, ...]) -> bool:
+    """Tell whether a background is dark enough to need light text."""
     luminance = np.dot(np.power(rgba[:3], _GAMMA), _LUMINANCE_WEIGHTS)
     return luminance < _DARK_LUMINANCE

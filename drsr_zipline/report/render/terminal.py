@@ -71,6 +71,7 @@ def _terminal_width() -> int:
 
 
 def _performance_in_lines(performance: pd.DataFrame) -> str:
+    """Return the main statistics with a line for each run, and a note on their units."""
     note = (
         "Return, volatility and one-way turnover are annual; risk is a day's shortfall risk over cash. "
         "The page and the CSV have every statistic."
@@ -107,6 +108,7 @@ def _comparisons_in_lines(differences: pd.DataFrame) -> str:
 
 
 def _limits_table(limits: pd.DataFrame) -> str:
+    """Return the limits, as promised and as realised, or an empty text if there are none."""
     if limits["strategy"].nunique() > 1:
         # Leave out the baselines, whose names would repeat with nothing to say whose they are.
         limits = limits[limits["run"] == limits["strategy"]]

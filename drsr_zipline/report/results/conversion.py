@@ -21,18 +21,19 @@ _RULE_NAME = "drsr"  # a walk-forward is recorded as a Rebalancer with the defau
 
 def convert_returns(returns: pd.Series) -> pd.DataFrame:
     """Return a frame with the `returns` column alone. Raise if they look like prices or percentages."""
-    read_sample(returns.dropna(), payoffs=False)
+    read_sample(returns.dropna(), payoffs=False)  # called only for its checks
     return _returns_frame(returns)
 
 
 def convert_walk_forward(result: WalkForward) -> pd.DataFrame:
     """Return a frame with the columns of a rule. A decision before the first return has a return of NaN."""
-    # These returns were computed, so their size is no sign of a mistaken unit, and they pass as payoffs.
+    # This is called only for its checks. These returns were computed, so their size is no sign of a mistaken
+    # unit, and `payoffs` leaves out the check of that.
     read_sample(result.returns.dropna(), payoffs=True)
     returns = _returns_frame(result.returns)
-    info = _describe(result)
+    info = _build_info(result)
 
-    decision_days = _check_dates(result.rebalances.index)
+    decision_days = _require_dates(result.rebalances.index)
     decisions = pd.DataFrame(_decision_rows(result), index=decision_days)
     perf = returns.join(decisions, how="outer")
     perf[f"{_RULE_NAME}_info"] = [info] * len(perf)
@@ -47,11 +48,12 @@ def convert_walk_forward(result: WalkForward) -> pd.DataFrame:
 
 
 def _returns_frame(returns: pd.Series) -> pd.DataFrame:
-    days = _check_dates(returns.index)
+    """Return a frame by date with the one column `returns`."""
+    days = _require_dates(returns.index)
     return pd.DataFrame({"returns": returns.astype(float).set_axis(days)})
 
 
-def _describe(result: WalkForward) -> Record:
+def _build_info(result: WalkForward) -> Record:
     """Return the run's `info`. The result keeps the optimizer's risk, but not the optimizer."""
     optimizer_stand_in = SimpleNamespace(risk=result._risk)
     info = records.info(_RULE_NAME, optimizer_stand_in)[f"{_RULE_NAME}_info"]
@@ -86,7 +88,8 @@ def _traded_by_day(
     return turnover.set_axis(decision_days).groupby(return_days[rows]).sum()
 
 
-def _check_dates(labels: pd.Index) -> pd.DatetimeIndex:
+def _require_dates(labels: pd.Index) -> pd.DatetimeIndex:
+    """Return the labels as dates. Raise if they are not dates."""
     days = label_days(labels)
     if days is None:
         raise InputError("A report needs dates, and these returns have none. Index them by date.")

@@ -114,7 +114,7 @@ def month_end_weights(perf: pd.DataFrame) -> pd.DataFrame | None:
     return pd.DataFrame(rows, index=perf.index[is_kept], dtype=float).fillna(0.0)
 
 
-def round_the_clock_year(perf: pd.DataFrame) -> int | None:
+def sessions_per_year_if_always_open(perf: pd.DataFrame) -> int | None:
     """Return the sessions in a year if the market never closes at night, and otherwise None.
 
     Such a market has no holidays either, which a few months of dates would not show.
@@ -145,7 +145,10 @@ def _weights_of(positions: list[Record], account_value: float) -> dict[str, floa
 
 
 def _value_traded(fills: list[Record]) -> float:
-    """Return one day's purchases plus sales. A fill with no order closes a delisted position: no trade."""
+    """Return one day's purchases plus sales.
+
+    A fill with no order is left out: it only closes a delisted position, and is not a trade.
+    """
     trades = (fill for fill in fills if fill["order_id"] is not None)
     return sum(abs(_market_value(trade, price_field="price")) for trade in trades)
 

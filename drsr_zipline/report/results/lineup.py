@@ -110,6 +110,7 @@ class Lineup:
         return slice(start, end)
 
     def _list_portfolios(self) -> list[ReportedPortfolio]:
+        """Return each rule of each backtest, and each zipline backtest that has no rule."""
         portfolios = []
         for run in self.runs:
             if run not in self.backtests:
@@ -134,7 +135,7 @@ class Lineup:
         return risk
 
     def _count_rows_per_year(self, run: Run) -> int:
-        """Return the number that the run recorded, or one with the same sessions did, or its dates show."""
+        """Return a run's rows in a year: as it or a run with its sessions recorded, or else by its dates."""
         days = self.daily[run.label].index
         for candidate in [run, *self.runs]:
             if candidate.rows_per_year and self.daily[candidate.label].index.equals(days):
@@ -149,6 +150,7 @@ class Lineup:
         return spacing.per_year
 
     def _note_calendars_and_rates(self) -> None:
+        """Note if the runs differ in their sessions, use a risk-free rate, or have rows longer than a day."""
         frames = [self.daily[run.label] for run in self.backtests]
 
         # Runs that start or end on other dates have their note from `_choose_span`.
@@ -174,6 +176,7 @@ class Lineup:
             )
 
     def _note_benchmarks(self) -> None:
+        """Note the zipline runs that saved no benchmark, and whether the runs' benchmarks differ."""
         benchmarks = {run: self.daily[run.label]["benchmark"] for run in self.backtests}
 
         # Only zipline saves a benchmark, so the lack of one is no news for any other run.
@@ -194,6 +197,7 @@ class Lineup:
 
 
 def _choose_subjects(backtests: list[Run]) -> list[Run]:
+    """Return the runs to judge: the strategies or, if there is none, the baselines that the user gave."""
     candidates = [run for run in backtests if not run.is_sum_of_sleeves]
     strategies = [run for run in candidates if not run.is_baseline]
     return strategies or candidates

@@ -67,6 +67,7 @@ class Pairing:
         self._pair_subjects(own_baselines)
 
     def _note_omissions(self) -> None:
+        """Note each baseline that a subject could not replay, with the reason."""
         for run in self._subjects:
             for key, reason in run.omitted_baselines.items():
                 self.notes.append(f"{run.label} has no {baseline_phrase(key)} baseline of its own: {reason}")
@@ -77,10 +78,10 @@ class Pairing:
         for run in self._subjects:
             for key in _wanted_keys(run):
                 if key in run.stored_baselines:
-                    own_baselines[run, key] = self._find_or_add(run, key)
+                    own_baselines[run, key] = self._find_or_add_baseline(run, key)
         return own_baselines
 
-    def _find_or_add(self, owner: Run, key: str) -> Run:
+    def _find_or_add_baseline(self, owner: Run, key: str) -> Run:
         """Return the run that has the same returns as a stored baseline. Add one if there is none yet."""
         daily = owner.stored_baselines[key]
         returns = daily["returns"].loc[self._span]
@@ -117,10 +118,11 @@ class Pairing:
                 baseline.label = self._unused_label(f"{baseline.label} for {owner.label}")
 
     def _pair_subjects(self, own_baselines: dict[tuple[Run, str], Run]) -> None:
+        """Pair each subject with its own baselines, or else with borrowed ones. Note any that is lacking."""
         unpaired: dict[str, list[Run]] = {key: [] for key in records.BASELINES}
         for run in self._subjects:
             for key in _wanted_keys(run):
-                baseline = own_baselines.get((run, key)) or self._borrow(run, key)
+                baseline = own_baselines.get((run, key)) or self._borrow_baseline(run, key)
                 if baseline is None:
                     unpaired[key].append(run)
                 elif Pair(baseline, run) not in self.pairs:  # two baselines that are subjects meet once
@@ -135,17 +137,17 @@ class Pairing:
                     f"Add a run of strategies/{key}.py on the same dates."
                 )
 
-    def _borrow(self, run: Run, key: str) -> Run | None:
+    def _borrow_baseline(self, run: Run, key: str) -> Run | None:
         """Return the most alike baseline of a key, and note how it differs. None if no baseline will do."""
         candidates = [peer for peer in self._baselines_with_key(key) if _are_comparable(run, peer)]
         if not candidates:
             return None
-        baseline = min(candidates, key=lambda candidate: len(_mismatches(run, candidate)))
+        baseline = min(candidates, key=lambda candidate: len(_list_mismatches(run, candidate)))
 
         origin = baseline.label
         if baseline not in self._backtests:
             origin += f" ({baseline.source})"
-        mismatches = _mismatches(run, baseline)
+        mismatches = _list_mismatches(run, baseline)
         if not run.rules:
             self.notes.append(
                 f"{run.label} is compared with {origin}, whose schedule and universe may differ."
@@ -171,6 +173,7 @@ def _wanted_keys(run: Run) -> list[str]:
 
 
 def _are_same_returns(returns: pd.Series, other: pd.Series) -> bool:
+    """Tell whether two series have the same dates and, but for rounding, the same returns."""
     if not returns.index.equals(other.index):
         return False
     return np.allclose(returns, other, rtol=0, atol=_SAME_RETURN_TOLERANCE)
@@ -184,7 +187,7 @@ def _are_comparable(run: Run, baseline: Run) -> bool:
     return 1 / _MOST_SPACING_RATIO < spacing_ratio < _MOST_SPACING_RATIO
 
 
-def _mismatches(run: Run, baseline: Run) -> list[str]:
+def _list_mismatches(run: Run, baseline: Run) -> list[str]:
     """Return the names of the settings in which a baseline is known to differ from a run."""
     if not run.rules:
         return []
@@ -208,11 +211,12 @@ def _mismatches(run: Run, baseline: Run) -> list[str]:
 
     # Equal weights solve nothing, so the optimizer's settings matter only against SAA.
     if baseline.baseline_key == "saa":
-        mismatches += _optimizer_mismatches(rule, baseline_rule)
+        mismatches += _list_optimizer_mismatches(rule, baseline_rule)
     return mismatches
 
 
-def _optimizer_mismatches(rule: Rule, baseline_rule: Rule) -> list[str]:
+def _list_optimizer_mismatches(rule: Rule, baseline_rule: Rule) -> list[str]:
+    """Return the names of the optimizer's settings in which two rules are known to differ."""
     mismatches = []
     if rule.info["settings"].get("lookback") != baseline_rule.info["settings"].get("lookback"):
         mismatches.append("lookback")

@@ -74,7 +74,7 @@ class Run:
     warmup_days, capital
         The sessions before `daily` starts, and the cash that it started with.
     is_mixed
-        Whether the account holds more than one rule's portfolio.
+        Whether the account holds anything besides the portfolio of one rule.
     is_sum_of_sleeves
         Whether the account holds only sleeves, which are then judged in its place.
     is_from_zipline
@@ -107,7 +107,7 @@ class Run:
 
 
 class ReportedPortfolio(NamedTuple):
-    """What has holdings to show: one rule of a run, or the whole of a zipline run that has no rule."""
+    """A portfolio whose holdings are shown: one rule of a run, or a whole zipline run with no rule."""
 
     label: str
     run: Run

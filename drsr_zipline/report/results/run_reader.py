@@ -18,7 +18,7 @@ def sleeve_names(perf: pd.DataFrame) -> list[str]:
 
 
 def read_run(perf: pd.DataFrame, label: str, only_rule: str | None = None) -> Run:
-    """Return the account with its rules that are not sleeves, or else the run of the rule that is named."""
+    """Return the run of the whole account, with its rules that are not sleeves, or that of `only_rule`."""
     all_names = records.rule_names(perf)
     sleeves = sleeve_names(perf)
     is_sleeve = only_rule in sleeves
@@ -31,12 +31,12 @@ def read_run(perf: pd.DataFrame, label: str, only_rule: str | None = None) -> Ru
     run = _read_account(perf, label, names, is_sleeve=is_sleeve)
     if not rules:
         run.is_sum_of_sleeves = bool(sleeves)
-        run.rows_per_year = ledger.round_the_clock_year(perf)
+        run.rows_per_year = ledger.sessions_per_year_if_always_open(perf)
         run.positions = ledger.month_end_weights(perf.loc[run.daily.index])
         return run
 
     run.rules = rules
-    run.rows_per_year = rules[0].info.get("periods_per_year") or ledger.round_the_clock_year(perf)
+    run.rows_per_year = rules[0].info.get("periods_per_year") or ledger.sessions_per_year_if_always_open(perf)
     run.notes += _warnings_and_caveats(perf, names)
     if not is_sleeve:
         run.is_mixed = len(all_names) > 1 or ledger.has_trades_outside(perf, rules[0].weights.columns)
@@ -137,6 +137,7 @@ def _add_baselines(run: Run, perf: pd.DataFrame, names: list[str]) -> None:
 
 
 def _read_rule(perf: pd.DataFrame, name: str, label: str) -> Rule:
+    """Return what the rule of this name recorded."""
     info = records.read_info(perf, name)
     log = records.rebalances(perf, name)
     try:

@@ -101,6 +101,7 @@ def _is_path(result: object) -> TypeGuard[FilePath]:
 
 
 def _read_pickle(path: FilePath) -> object:
+    """Return what a pickle holds. Raise, with a remedy, if it is missing or cannot be opened."""
     try:
         # Given a string that looks like a URL, pandas would fetch it. A Path is only ever a file.
         return pd.read_pickle(Path(path))

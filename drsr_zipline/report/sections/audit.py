@@ -55,6 +55,7 @@ def list_facts(run: Run, rule: Rule | None) -> dict[str, str]:
 
 
 def _facts_of_rule(rule: Rule) -> dict[str, str]:
+    """Return by heading the data, optimizer, settings and versions that a rule recorded."""
     info = rule.info
     bundle = "unknown bundle"
     if info["bundle"]:

@@ -112,6 +112,7 @@ def why_unchecked(rule: Rule | None) -> str:
 
 
 def _describe_overrun(overrun: float, low: float, high: float) -> str:
+    """Return a sentence on the realised risk minus the promise, given with its interval in basis points."""
     finding = comparison.judge_interval(low, high, higher_is_better=False)
     if finding == comparison.WORSE:
         return f"Over all days risk overran it, by {overrun:.1f} bp ({low:.1f} to {high:.1f})."

@@ -130,6 +130,7 @@ def _compare(lineup: Lineup, run: Run, returns: pd.Series, baseline: pd.Series) 
 
 
 def _to_difference(measure: str, days: int, interval: pd.Series) -> Difference:
+    """Return a difference and the ends of its interval as a `Difference`, with their finding."""
     difference, low, high = interval
     finding = judge_interval(low, high, higher_is_better=measure == SHARPE)
     return Difference(measure=measure, days=days, difference=difference, low=low, high=high, finding=finding)

@@ -1,7 +1,8 @@
 """Which part of a strategy earned its difference from SAA, and so whether robustness paid.
 
 Robustness means the ambiguity set. A strategy that beat SAA by its scenario models, its trading penalty or
-its calibration says nothing for robustness.
+its calibration says nothing for robustness. The *attribution*, from `comparison`, splits the difference into
+two *steps*: from SAA to the strategy without its ambiguity set, and from there to the whole strategy.
 """
 
 from typing import NamedTuple

@@ -138,6 +138,7 @@ def _is_on_shortfall_risk(limit_name: str) -> bool:
 
 
 def _format_amount(amount: float, limit_name: str) -> str:
+    """Return an amount as text: in basis points for shortfall risk, and in percent for a volatility."""
     if _is_on_shortfall_risk(limit_name):
         return f"{amount * BASIS_POINTS:z.1f} bp"
     return f"{amount:.2%}"

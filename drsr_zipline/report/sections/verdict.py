@@ -84,12 +84,12 @@ def _describe_all_against(baseline: str, differences: pd.DataFrame) -> str:
     if not rows_by_strategy:
         return ""
 
-    def rank(label: str) -> int:
+    def rank_by_outcome(label: str) -> int:
         return _ORDER_OF_OUTCOMES.index(outcome_of(rows_by_strategy[label]))
 
     # Strategies that fared alike share a clause.
     labels_by_result: dict[str, list[str]] = {}
-    for label in sorted(rows_by_strategy, key=rank):
+    for label in sorted(rows_by_strategy, key=rank_by_outcome):
         result = _describe_result(baseline, rows_by_strategy[label])
         labels_by_result.setdefault(result, []).append(label)
 
@@ -110,12 +110,12 @@ def _name_strategies(labels: list[str], total: int) -> str:
 
 def _describe_result(baseline: str, differences: pd.DataFrame) -> str:
     """Return what one strategy did, as in "beat SAA on Sharpe ratio"."""
-    won_on = join_with_and(_measures_with(BETTER, differences))
-    lost_on = join_with_and(_measures_with(WORSE, differences))
+    measures_won = join_with_and(_measures_with(BETTER, differences))
+    measures_lost = join_with_and(_measures_with(WORSE, differences))
     results = {
-        WINS: f"beat {baseline} on {won_on}",
-        LOSES: f"lost to {baseline} on {lost_on}",
-        MIXED: f"beat {baseline} on {won_on} but lost on {lost_on}",
+        WINS: f"beat {baseline} on {measures_won}",
+        LOSES: f"lost to {baseline} on {measures_lost}",
+        MIXED: f"beat {baseline} on {measures_won} but lost on {measures_lost}",
         UNCLEAR: f"showed {UNCLEAR} from {baseline}",
         UNTESTED: f"could not be tested against {baseline}",
     }

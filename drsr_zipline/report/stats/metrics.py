@@ -50,7 +50,9 @@ _TAIL = 0.05  # the share of days beyond the 95% of VaR and CVaR
 _COLUMN_WIDTH = 14  # the fewest characters of a run's column in a terminal
 
 
-def table(runs: Mapping[str, pd.DataFrame], risk: ShortfallRisk, year: int = TRADING_DAYS) -> pd.DataFrame:
+def table(
+    runs: Mapping[str, pd.DataFrame], risk: ShortfallRisk, rows_per_year: int = TRADING_DAYS
+) -> pd.DataFrame:
     """Return the main statistics, a column for each run. One that is undefined is NaN.
 
     Parameters
@@ -59,11 +61,11 @@ def table(runs: Mapping[str, pd.DataFrame], risk: ShortfallRisk, year: int = TRA
         By label, a frame of daily ``returns``, ``turnover`` and ``costs``, and perhaps ``risk_free``.
     risk
         The `ShortfallRisk` whose loss and level measure realised risk.
-    year
+    rows_per_year
         The number of rows in a year.
     """
     with _allowing_undefined_statistics():
-        columns = {label: _main_statistics(daily, risk, year) for label, daily in runs.items()}
+        columns = {label: _main_statistics(daily, risk, rows_per_year) for label, daily in runs.items()}
     return _to_frame(columns)
 
 
@@ -122,6 +124,7 @@ def _to_frame(columns: Mapping[str, Mapping[str, float]]) -> pd.DataFrame:
 
 
 def _main_statistics(daily: pd.DataFrame, risk: ShortfallRisk, rows_per_year: int) -> dict[str, float]:
+    """Return by name the statistics of one run that `table` shows."""
     returns = daily["returns"]
     excess_returns = returns - daily.get("risk_free", 0)
     if returns.nunique() == 1:
@@ -142,6 +145,7 @@ def _main_statistics(daily: pd.DataFrame, risk: ShortfallRisk, rows_per_year: in
 
 
 def _further_statistics(daily: pd.DataFrame, rows_per_year: int) -> dict[str, float]:
+    """Return by name the statistics of one run that only `full_table` shows."""
     returns = daily["returns"]
     alpha, beta = _alpha_and_beta(daily, rows_per_year)
     return {

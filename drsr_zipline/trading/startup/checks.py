@@ -1,6 +1,6 @@
 """What a rule checks and records as a backtest starts.
 
-The hook's checks cover only `zipline run`. These also cover `run_algorithm`, which has no hook.
+The checks in `hook` cover only `zipline run`. These also cover `run_algorithm`, which has no hook.
 """
 
 from zipline import TradingAlgorithm
@@ -16,8 +16,8 @@ from drsr_zipline.trading.market.universe import Universe
 from drsr_zipline.trading.startup.parameters import command_line_parameters
 from drsr_zipline.typing import Record
 
-# Sessions in ten years. A short run's own sessions would have too many holidays or too few to measure a year.
-_DECADE = 2520
+# A short run's own sessions would have too many holidays or too few to measure a year.
+_SESSIONS_IN_A_DECADE = 2520
 
 
 def check_run(algorithm: TradingAlgorithm, universe: Universe, name: str) -> None:
@@ -56,6 +56,7 @@ def _measure_calendar_year(algorithm: TradingAlgorithm) -> int:
     sessions = algorithm.trading_calendar.sessions
     run_dates = [algorithm.sim_params.start_session, algorithm.sim_params.end_session]
     run_start, run_end = sessions.searchsorted(run_dates)
-    start = max(run_start - _DECADE, 0)
-    end = max(run_end, _DECADE)  # a run early in the calendar has no decade before it, and takes the first
+    start = max(run_start - _SESSIONS_IN_A_DECADE, 0)
+    # A run early in the calendar has no decade before it, and takes the first one.
+    end = max(run_end, _SESSIONS_IN_A_DECADE)
     return sessions_per_year(sessions[start:end])

@@ -172,7 +172,7 @@ def _how_to_ingest(bundle: str) -> str:
     """Return a sentence that names the command which ingests this bundle."""
     if bundle == EXAMPLE_BUNDLE:
         return "Run `drsr setup`."
-    if bundle in registry.names():
+    if bundle in registry.list_names():
         return f"Run `drsr ingest {bundle} PATH`."
     return f"Run `zipline ingest -b {bundle}`."
 

@@ -59,5 +59,6 @@ class _TerminalBar:
                 handler.removeFilter(self._clear_before_logging)
 
     def _clear_before_logging(self, record: logging.LogRecord) -> bool:
+        """Clear the bar. As a filter of the log, this is called just before each line is printed."""
         self._bar.clear()
         return True  # every record passes

@@ -56,7 +56,7 @@ def test_prices_keep_their_dates_in_a_backtest_and_a_pipeline(bars, backtest, co
 def test_rows_that_cannot_be_stored_are_counted(bars):
     repairs = Repairs()
     write_bundle("mine", {"A": bars(10.0, pd.date_range("1969-12-29", "1970-01-06"))}, repairs=repairs)
-    early, closed, _ = repairs.lines()
+    early, closed, _ = repairs.describe()
     assert early.endswith("before 1970-01-02: A 4 from 1969-12-29.")
     assert closed.endswith("A 2 from 1970-01-03.")
 

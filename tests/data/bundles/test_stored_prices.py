@@ -26,7 +26,7 @@ def write(bars, **options):
     repairs = Repairs()
     write_bundle("mine", bars, repairs=repairs, **options)
     register_all()
-    return "\n".join(repairs.lines())
+    return "\n".join(repairs.describe())
 
 
 @pytest.mark.parametrize("level", [200, 1e-5, 3e7])

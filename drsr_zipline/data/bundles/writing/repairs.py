@@ -30,7 +30,7 @@ class Repairs:
         else:
             self.add(change, f"{ticker} {len(days):,} from {days[0]:%Y-%m-%d}")
 
-    def lines(self, most: int | None = _CASES_SHOWN) -> list[str]:
+    def describe(self, most: int | None = _CASES_SHOWN) -> list[str]:
         """Return a sentence for each kind of change, naming up to `most` of its cases, or all for None."""
         lines = []
         for change, cases in self._cases.items():

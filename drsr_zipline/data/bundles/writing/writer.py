@@ -85,7 +85,7 @@ def write_bundle(
             sessions=sessions_checksum(sessions),
             digest=digest,
             in_lots=[sid for sid, asset in enumerate(assets.values()) if asset.in_lots],
-            repairs=repairs.lines(most=None),
+            repairs=repairs.describe(most=None),
         )
         return _publish(name, draft)
 
@@ -93,7 +93,7 @@ def write_bundle(
 def check_name_is_free(name: str) -> None:
     """Raise if a name is unsafe, or belongs to someone else's bundle."""
     data_folder = registry.data_folder(name)
-    holds_foreign_data = name not in registry.names() and any(data_folder.glob(registry.NOT_HIDDEN))
+    holds_foreign_data = name not in registry.list_names() and any(data_folder.glob(registry.NOT_HIDDEN))
     if is_registered_by_another(name) or holds_foreign_data:
         raise InputError(
             f"The name {name!r} belongs to a bundle that drsr did not make (its data goes in {data_folder}). "
@@ -183,7 +183,7 @@ def _delete_abandoned_drafts(data_root: Path) -> None:
 
 def _publish(name: str, draft: Path) -> Path:
     """Make a finished draft the bundle's newest ingestion, and return its new path."""
-    registry.add(name)  # first, because data with no entry would look like someone else's bundle
+    registry.add(name)  # first, because unregistered data would look like someone else's bundle
     data_folder = registry.data_folder(name)
     data_folder.mkdir(exist_ok=True)
     now = pd.Timestamp.now("UTC").tz_localize(None)

@@ -48,8 +48,8 @@ def build_bars(parts: list[TickerRows], context: ReadContext) -> TickerBars | No
     note_days_with_no_price(daily, closes.close, context)
     listed = listed_actions(daily, has_price, context)
 
-    daily = daily.on_days(has_price)
-    closes = closes.on_days(has_price)
+    daily = daily.select_days(has_price)
+    closes = closes.select_days(has_price)
     bars = _complete_bars(daily, closes.close, context)
     actions = uncounted_actions(listed, closes, daily, context)
     if actions is None:
@@ -84,9 +84,9 @@ def _complete_bars(daily: DailyValues, close: np.ndarray, context: ReadContext) 
     highest = bars[:, _PRICES].max(axis=1)
     lowest = bars[:, _PRICES].min(axis=1)
     if "high" in daily.values and "low" in daily.values:
-        is_too_narrow = (highest > bars[:, _HIGH] * (1 + _ROUNDING)) | (
-            lowest < bars[:, _LOW] * (1 - _ROUNDING)
-        )
+        is_above_high = highest > bars[:, _HIGH] * (1 + _ROUNDING)
+        is_below_low = lowest < bars[:, _LOW] * (1 - _ROUNDING)
+        is_too_narrow = is_above_high | is_below_low
         is_too_narrow &= ~was_filled  # those days have their note
         if is_too_narrow.any():
             context.note("High and low widened to hold the open and close", daily.place_of(is_too_narrow))
@@ -130,5 +130,6 @@ def _warn_of_jumps(close: np.ndarray, actions: BarActions, daily: DailyValues, c
 
 
 def _warn_unless_daily(daily: DailyValues, context: ReadContext) -> None:
+    """Warn if the usual step between an asset's days is too long for daily prices."""
     if len(daily.days) >= _LEAST_DAYS_FOR_STEP and np.median(np.diff(daily.days)) > _LONGEST_DAILY_STEP:
         context.warn("Prices are a week or more apart, not daily", daily.ticker)

@@ -17,7 +17,7 @@ class ClosePair(NamedTuple):
     close: np.ndarray
     adjusted: np.ndarray | None
 
-    def on_days(self, is_kept: np.ndarray) -> "ClosePair":
+    def select_days(self, is_kept: np.ndarray) -> "ClosePair":
         """Return the closes on only some of the days."""
         if is_kept.all():
             return self
@@ -29,10 +29,10 @@ def reconcile_closes(daily: DailyValues, context: ReadContext) -> ClosePair:
     """Return an asset's two closes. If it has only the adjusted one, drop its open, high and low."""
     close = daily.values.get("close")
     adjusted = daily.values.get("adjusted_close")
-    if adjusted is None or (close is not None and not (adjusted > 0).any()):
+    if adjusted is None or (close is not None and not _has_a_price(adjusted)):
         return ClosePair(daily.values["close"], None)
 
-    if close is None or not (close > 0).any():
+    if close is None or not _has_a_price(close):
         unscalable_fields = [field for field in ("open", "high", "low") if field in daily.values]
         for field in unscalable_fields:
             del daily.values[field]
@@ -41,6 +41,11 @@ def reconcile_closes(daily: DailyValues, context: ReadContext) -> ClosePair:
         return ClosePair(adjusted, adjusted)
 
     return _fill_from_each_other(close, adjusted, daily, context)
+
+
+def _has_a_price(closes: np.ndarray) -> bool:
+    """Tell whether any of the closes is positive. A null cell, which is NaN, is not."""
+    return bool((closes > 0).any())
 
 
 def _fill_from_each_other(
@@ -78,9 +83,8 @@ def _fill_from_each_other(
 def note_days_with_no_price(daily: DailyValues, close: np.ndarray, context: ReadContext) -> None:
     """Note the days that are left out because their close is missing, zero or negative."""
     is_missing = np.isnan(close)
-    if (
-        daily.is_from_wide_table
-    ):  # its cells are rightly empty before an asset is listed, and after it is gone
+    # A wide table's cells are rightly empty before an asset is listed, and after it is gone.
+    if daily.is_from_wide_table:
         has_price = close > 0
         has_begun = np.maximum.accumulate(has_price)
         has_not_ended = np.maximum.accumulate(has_price[::-1])[::-1]

@@ -60,6 +60,7 @@ def uncounted_actions(
 
 
 def _examine_splits(split_ratio: np.ndarray, closes: ClosePair) -> _SplitEvidence:
+    """Return, for each listed split, whether the close drops by it, ignores it, or rises by it."""
     close, adjusted = closes
     rows = np.flatnonzero(split_ratio != 1)
     size = np.log(split_ratio[rows])
@@ -72,7 +73,7 @@ def _examine_splits(split_ratio: np.ndarray, closes: ClosePair) -> _SplitEvidenc
         size=size,
         is_clear=is_clear,
         is_included=np.abs(drop) < np.abs(drop - size),
-        is_inverted=is_clear & _cancels(drop, size),
+        is_inverted=is_clear & _is_minus_split_size(drop, size),
     )
 
 
@@ -81,7 +82,7 @@ def _log_moves(prices: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return np.log(prices[rows] / prices[rows - 1])
 
 
-def _cancels(change: np.ndarray, size: np.ndarray) -> np.ndarray:
+def _is_minus_split_size(change: np.ndarray, size: np.ndarray) -> np.ndarray:
     """Tell for each split whether a change is minus its size, give or take a quarter for the day's move."""
     return np.abs(change + size) < np.abs(size) / 4
 
@@ -146,7 +147,7 @@ def _judge_by_adjusted_close(
     if not disagreeing_rows.size:
         return True
 
-    adjusted_drops_too = _cancels(_log_moves(adjusted, splits.rows), splits.size)
+    adjusted_drops_too = _is_minus_split_size(_log_moves(adjusted, splits.rows), splits.size)
     if (adjusted_drops_too & splits.is_clear).any():
         context.warn(
             "The adjusted close misses a listed split, so the splits and dividends are used", daily.ticker

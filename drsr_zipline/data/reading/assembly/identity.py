@@ -21,11 +21,11 @@ class _Security(NamedTuple):
     parts: list[TickerRows]
 
     def latest_ticker(self) -> str:
-        """Return the ticker of the last day. Where rows had none, their id stood in, and counts least."""
+        """Return the ticker of the last day. An id that stood in for a missing ticker is the last resort."""
         latest = max(self.parts, key=lambda part: (part.ticker != part.id.upper(), part.days.max()))
         return latest.ticker
 
-    def claim_to_ticker(self) -> tuple[bool, int]:
+    def sort_key_for_ticker(self) -> tuple[bool, int]:
         """Return a key that sorts the main series first, and among those the one that traded last."""
         last_day = max(part.days.max() for part in self.parts)
         return bool(self.series), -last_day
@@ -49,7 +49,7 @@ def group_by_asset(all_parts: Iterable[TickerRows], context: ReadContext) -> dic
 
     assets: dict[str, list[TickerRows]] = {}
     for ticker, rivals in rivals_by_ticker.items():
-        for security in sorted(rivals, key=_Security.claim_to_ticker):
+        for security in sorted(rivals, key=_Security.sort_key_for_ticker):
             name = ticker
             if ticker in assets and security.conflicts_with(assets[ticker]):
                 name = ".".join(filter(None, [ticker, security.parts[0].id, security.series])).upper()
@@ -61,6 +61,7 @@ def group_by_asset(all_parts: Iterable[TickerRows], context: ReadContext) -> dic
 
 
 def _group_by_security(all_parts: Iterable[TickerRows]) -> list[_Security]:
+    """Return the parts grouped by their series and their id, or their ticker if they have no id."""
     groups: dict[tuple[str, str], list[TickerRows]] = {}
     for part in all_parts:
         # A stock moves among the main series, and is in one at a time, so they all count as one.

@@ -36,7 +36,7 @@ class DailyValues:
             return self.values[field]
         return np.full(len(self.days), np.nan)
 
-    def on_days(self, is_kept: np.ndarray) -> "DailyValues":
+    def select_days(self, is_kept: np.ndarray) -> "DailyValues":
         """Return a copy that has only some of the days."""
         # To save memory, assets go on sharing one array of days if they can.
         days = self.days if is_kept.all() else self.days[is_kept]
@@ -74,6 +74,7 @@ class _StackedRows:
         self.lines = np.concatenate([part.lines for part in parts])
 
     def _values_of(self, part: TickerRows) -> list[np.ndarray]:
+        """Return a part's values for each of the fields, with NaN for a field that it lacks."""
         absent = np.full(len(part.days), np.nan)
         return [part.values.get(field, absent) for field in self.fields]
 

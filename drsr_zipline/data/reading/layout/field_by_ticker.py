@@ -42,7 +42,7 @@ def has_close(row: list[str], context: ReadContext) -> bool:
 
 
 def _field_score(row: list[str], context: ReadContext) -> float:
-    """Return how much a row looks like fields. OPEN and LOW are tickers too: only a close counts fully."""
+    """Return how much a row looks like fields. Only a close counts fully: OPEN and LOW are also tickers."""
     score = 0.0
     for cell in row:
         is_named_by_caller = bool(cell) and cell in context.columns.values()
@@ -113,7 +113,8 @@ def split_suffixed_names(names: list[str], date_column: int) -> ColumnHeaders | 
         fields.append(field)
         tickers.append(ticker)
 
-    if len(suffix_fields) < 2 or not any("close" in field for field in suffix_fields):
+    has_close_suffix = any("close" in field for field in suffix_fields)
+    if len(suffix_fields) < 2 or not has_close_suffix:
         return None
     return ColumnHeaders(fields, tickers)
 

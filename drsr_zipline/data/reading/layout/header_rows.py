@@ -78,7 +78,7 @@ def _remove_remarks(rows: list[list[str]], context: ReadContext) -> None:
         if label not in WORDS["remarks"].split():
             continue
         rows.remove(row)
-        is_currency_row = label.startswith("c")  # of the remarks, only the words for a currency do
+        is_currency_row = label.startswith("c")  # no other remark in the vocabulary starts with "c"
         currencies = {cell for cell in row[1:] if cell}
         if is_currency_row and len(currencies) > 1:
             context.warn("Several currencies, not converted", first_few(sorted(currencies)))
@@ -100,6 +100,7 @@ def _find_main_row(rows: list[list[str]], table: Table, context: ReadContext) ->
     has_index_row = bool(rows_above) and _is_index_row(names, rows_above[-1])
     if has_index_row:
         upper_names = rows_above.pop()
+        # The row above has the names, except for the date's and any that it leaves empty.
         names = [name if name and j != date_column else names[j] for j, name in enumerate(upper_names)]
         below = None
 
@@ -114,11 +115,11 @@ def _find_main_row(rows: list[list[str]], table: Table, context: ReadContext) ->
 
 def _last_row_naming_date(rows: list[list[str]], width: int, context: ReadContext) -> int | None:
     """Return the index of the last row that has a header for the date and spans over half the table."""
-    naming_date = [
-        i
-        for i, row in enumerate(rows)
-        if 2 * len(row) > width and _find_date_header(row, context) is not None
-    ]
+    naming_date = []
+    for i, row in enumerate(rows):
+        spans_over_half = 2 * len(row) > width
+        if spans_over_half and _find_date_header(row, context) is not None:
+            naming_date.append(i)
     # A vendor's own names come before their translation in the row below, as in CSMAR's files.
     from_vendor = [i for i in naming_date if vendor_of(rows[i])]
     return max(from_vendor or naming_date, default=None)
@@ -126,9 +127,11 @@ def _last_row_naming_date(rows: list[list[str]], width: int, context: ReadContex
 
 def _likeliest_ticker_row(rows: list[list[str]], width: int) -> int:
     """Return the index of the last row that is labelled as tickers, or else of the last of the fullest."""
-    labelled = [
-        i for i, row in enumerate(rows) if field_of(row[0]) == "ticker" and all(row[:2]) and len(row) == width
-    ]
+    labelled = []
+    for i, row in enumerate(rows):
+        has_ticker_label = field_of(row[0]) == "ticker"
+        if has_ticker_label and all(row[:2]) and len(row) == width:
+            labelled.append(i)
     if labelled:
         return max(labelled, key=lambda i: (-meaning_of(rows[i][0]).rank, i))  # "Code" comes before "Name"
     return max(range(len(rows)), key=lambda i: (_count_filled(rows[i]), i))
@@ -184,7 +187,8 @@ def _has_only_fields(row: list[str]) -> bool:
 
 def _pair_with_neighbour(main: _MainRow, table: Table, context: ReadContext) -> ColumnHeaders | None:
     """Return the fields and tickers, if the main row has one of those and a row next to it the other."""
-    # The levels of a DataFrame's labels, which are on no line, are never titles, nor in its CSV file.
+    # The row next to the main one may be a mere title. It cannot be in a DataFrame with two levels of labels,
+    # whose header is on no line, or in the CSV file of one, which has an index row.
     both_are_headers = main.has_index_row or not table.header_line
     for neighbour in (main.above, main.below):
         if neighbour is None:

@@ -61,7 +61,7 @@ def _could_be_price(cell: str) -> bool:
 
 
 def _guess_value_fields(samples: list[list[str]], table_name: str) -> list[str]:
-    """Return the fields of the columns of numbers: one is the close, and bars show by their high and low."""
+    """Return the fields of the columns of numbers: the close if there is one column, or else a bar's."""
     if len(samples) == 1:
         return ["close"]
     if _are_bars(samples[:4]):
@@ -82,4 +82,5 @@ def _are_bars(samples: list[list[str]]) -> bool:
         return False
     _, high, low, _ = prices
     is_in_order = (high == prices.max(axis=0)) & (low == prices.min(axis=0))
-    return bool(np.mean(is_in_order) > _LEAST_SHARE_IN_ORDER and np.median(high / low) < _MOST_HIGH_TO_LOW)
+    is_mostly_in_order = np.mean(is_in_order) > _LEAST_SHARE_IN_ORDER
+    return bool(is_mostly_in_order and np.median(high / low) < _MOST_HIGH_TO_LOW)

@@ -1,4 +1,4 @@
-"""A table's columns, each with its header and the field which that names."""
+"""A table's columns, each with its header and the field that the header names."""
 
 import re
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ from drsr_zipline.typing import Record
 _RANK_OF_CALLERS_CHOICE = -1  # ahead of every name in the vocabulary
 _FIELD_LETTERS = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "volume", "t": "date"}
 
-# pandas leaves a column of row numbers with no header, or with one of these.
+# pandas leaves a column of row numbers with no header, which the empty first choice matches, or one of these.
 _ROW_NUMBERS_HEADER = re.compile(r"(?i)|unnamed: ?\d+.*|index|level_\d|#")
 _CURRENCY = r"[A-Z]{3}|[^\w\s]*|\w{1,2}\$|zł|kr"  # a code, any signs or none, the likes of HK$, or a word
 _AMOUNT = rf"^\s*({_CURRENCY})\s*\d[\d.,]*\s*$"
@@ -40,7 +40,7 @@ class NamedColumn:
 
     @property
     def key(self) -> str:
-        """The name as the vocabulary is searched for it."""
+        """The name in the form by which the vocabulary is searched."""
         return lookup_key(self.name)
 
     def is_callers_choice(self) -> bool:

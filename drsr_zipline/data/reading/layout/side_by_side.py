@@ -38,9 +38,8 @@ def split_into_blocks(table: Table) -> list[Table]:
     starts = _find_block_starts(table)
     if not starts:
         return [table]
-    blocks = [
-        _cut_block(table, start, end) for start, end in itertools.pairwise([*starts, len(table.columns)])
-    ]
+    bounds = [*starts, len(table.columns)]
+    blocks = [_cut_block(table, start, end) for start, end in itertools.pairwise(bounds)]
     if not all(map(_names_its_ticker, blocks)):
         return [table]
 
@@ -79,7 +78,10 @@ def _find_block_starts(table: Table) -> list[int]:
 
 
 def _starts_with_dates(column: pa.ChunkedArray) -> bool:
-    """Tell whether a column starts with a date, or with serial days, which no prices are as steady as."""
+    """Tell whether a column starts with a date, or with a spreadsheet's serial days.
+
+    Serial days run one way, and mostly in steps of 1. Prices of the same size are not so steady.
+    """
     cells = [str(cell or "") for cell in column[:_MOST_CELLS_COMPARED].to_pylist()]
     if len(cells) >= _LEAST_CELLS_COMPARED and all(map(_SERIAL_DAY.fullmatch, cells)):
         steps = np.diff([int(cell) for cell in cells])

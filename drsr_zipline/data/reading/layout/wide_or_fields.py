@@ -9,7 +9,7 @@ from drsr_zipline.errors import InputError
 from drsr_zipline.wording import first_few
 
 _MANY_UNKNOWN_HEADERS = 20  # among this many, NAV or LOW is a ticker too
-_LONGEST_TICKER = 5  # of those that are spelled like a field
+_LONGEST_TICKER = 5  # in letters: a field's name that is longer is not taken for a ticker
 _MOST_FIELDS_BY_CHANCE = 2  # a few tickers may happen to include two such as OPEN and LOW, but hardly three
 
 
@@ -47,9 +47,8 @@ def is_wide(
         )
         return field_count <= _MOST_FIELDS_BY_CHANCE and not has_sure_field
 
-    if (
-        "_" in close.name
-    ):  # beside PX_LAST, PX_BID is a field too: only names shaped like tickers could be ones
+    # Beside PX_LAST, an unknown PX_BID is a field too. So only the names that are shaped like tickers count.
+    if "_" in close.name:
         unknown_names = [name for name in unknown_names if looks_like_ticker(name)]
     if _could_be_a_ticker(close, unknown_names, field_count):
         raise InputError(
@@ -68,8 +67,8 @@ def _could_be_a_ticker(close: NamedColumn, unknown_names: list[str], field_count
     """Tell whether the header of the close could be one more ticker among the unknown names."""
     if not close.name.isupper() and field_count != 1:  # it is spelled as a field, and stands among others
         return False
-    tickers = sum(1 for name in unknown_names if name == name.upper())
-    if tickers == 0 or field_count > max(tickers, _MOST_FIELDS_BY_CHANCE):
+    ticker_count = sum(1 for name in unknown_names if name == name.upper())
+    if ticker_count == 0 or field_count > max(ticker_count, _MOST_FIELDS_BY_CHANCE):
         return False
     # One unknown name calls NAV or LAST into question, but not a header that says "close" outright.
-    return tickers > 1 or "close" not in close.key
+    return ticker_count > 1 or "close" not in close.key

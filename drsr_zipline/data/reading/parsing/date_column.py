@@ -1,4 +1,8 @@
-"""A column of dates, with what no single cell can settle, such as the order of day and month."""
+"""A column of dates, with what no single cell can settle, such as the order of day and month.
+
+A cell is *unordered* if, like 03/04/2024, it does not say which of its numbers is the day. A *serial* is a
+spreadsheet's count of days, such as 45322.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -59,18 +63,18 @@ def read_stamps(table: Table, column: int, context: ReadContext) -> Stamps:
     unordered = np.flatnonzero(kinds == "unordered")
     if unordered.size:
 
-        def describe(i: int) -> str:
+        def describe_cell(i: int) -> str:
             """Return the place and the text of the i-th unordered cell."""
             first_row = int(np.argmax(codes == unordered[i]))
             return f"{table.place_of_row(first_row)}: {texts[unordered[i]]!r}"
 
         ordered_parts = parts[(kinds != "unordered") & (kinds != "")]
-        _refuse_swapped_dates(ordered_parts, parts[unordered], describe)
+        _refuse_swapped_dates(ordered_parts, parts[unordered], describe_cell)
         readings = {
             order: _to_days(parts[unordered][:, positions])
             for order, positions in _POSITIONS_BY_ORDER.items()
         }
-        order = context.date_order or _find_order(readings, describe)
+        order = context.date_order or _find_order(readings, describe_cell)
         days[unordered] = readings[order]
         context.note(f"Dates read {_ORDER_IN_WORDS[order]}", table.name)
 
@@ -96,7 +100,10 @@ def _read_iso_dates(cells: pa.Array) -> np.ndarray | None:
 
 
 def _parse_cells(texts: list[str]) -> list[DateSpelling | None]:
-    """Return each cell's date, or None. A month counts only among months: among days, it was cut short."""
+    """Return each cell's date, or None.
+
+    A month, such as 2024-01, counts only if all the dates are months. Among days, it is a day cut short.
+    """
     spellings = [parse_date(text) for text in texts]
     if all(spelling.is_month for spelling in spellings if spelling):
         return spellings
@@ -112,7 +119,9 @@ def _to_days(parts: np.ndarray) -> np.ndarray:
     days = months.astype("datetime64[D]") + (day - 1)
 
     is_in_its_month = days.astype("datetime64[M]") == months  # 30 February has run on into March
-    is_real = is_in_its_month & (month >= 1) & (month <= 12) & (year >= FIRST_YEAR) & (year <= LAST_YEAR)
+    is_real_month = (month >= 1) & (month <= 12)
+    is_year_in_range = (year >= FIRST_YEAR) & (year <= LAST_YEAR)
+    is_real = is_in_its_month & is_real_month & is_year_in_range
     return np.where(is_real, days.astype(float), np.nan)
 
 
@@ -132,7 +141,7 @@ def _refuse_days_with_no_year(
 
 
 def _refuse_swapped_dates(
-    ordered_parts: np.ndarray, unordered_parts: np.ndarray, describe: Callable[[int], str]
+    ordered_parts: np.ndarray, unordered_parts: np.ndarray, describe_cell: Callable[[int], str]
 ) -> None:
     """Raise if a spreadsheet has opened the dates in the wrong order.
 
@@ -143,12 +152,12 @@ def _refuse_swapped_dates(
     texts_are_all_late = (unordered_parts[:, :2].max(axis=1) > 12).all()
     if converted_are_all_early and texts_are_all_late:
         raise InputError(
-            f"{describe(0)} is text, among dates that all fall on days 1 to 12. A spreadsheet has probably "
-            "swapped their day and month. Use the original file."
+            f"{describe_cell(0)} is text, among dates that all fall on days 1 to 12. A spreadsheet has "
+            "probably swapped their day and month. Use the original file."
         )
 
 
-def _find_order(readings: dict[str, np.ndarray], describe: Callable[[int], str]) -> str:
+def _find_order(readings: dict[str, np.ndarray], describe_cell: Callable[[int], str]) -> str:
     """Return the one order that makes real days of the cells. `readings` has their days in each order."""
     is_real = {order: ~np.isnan(days) for order, days in readings.items()}
     is_readable = is_real["dmy"] | is_real["mdy"] | is_real["ymd"]
@@ -157,23 +166,23 @@ def _find_order(readings: dict[str, np.ndarray], describe: Callable[[int], str])
 
     orders = [order for order in readings if is_real[order][is_readable].all()]
     if not orders:
-        not_day_first = describe(int(np.argmin(is_real["dmy"])))
-        not_month_first = describe(int(np.argmin(is_real["mdy"])))
+        not_day_first = describe_cell(int(np.argmin(is_real["dmy"])))
+        not_month_first = describe_cell(int(np.argmin(is_real["mdy"])))
         raise InputError(
             f"{not_day_first} cannot be day first, and {not_month_first} cannot be month first. "
             "Spell all dates one way."
         )
     if "ymd" in orders and len(orders) > 1 and is_readable.sum() >= _LEAST_DATES_FOR_SPAN:
-        orders = _place_the_year({order: np.ptp(readings[order][is_readable]) for order in orders})
+        orders = _narrow_orders_by_span({order: np.ptp(readings[order][is_readable]) for order in orders})
 
     first_reading = readings[orders[0]]
     if not all(np.array_equal(readings[order], first_reading, equal_nan=True) for order in orders):
         choices = " or ".join(_ORDER_IN_WORDS[order] for order in orders)
-        raise InputError(f"{describe(0)} may be {choices}. Pass {flag('date_order', *orders)}.")
+        raise InputError(f"{describe_cell(0)} may be {choices}. Pass {flag('date_order', *orders)}.")
     return orders[0]
 
 
-def _place_the_year(spans: dict[str, float]) -> list[str]:
+def _narrow_orders_by_span(spans: dict[str, float]) -> list[str]:
     """Return the orders that remain, given how many days the dates span in each.
 
     A day that is taken for a year scatters the dates over decades. So the year is first, or last, if the

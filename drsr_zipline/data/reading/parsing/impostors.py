@@ -27,7 +27,7 @@ _ROWS_OF_EARLY_LOOK = 2000
 # Returns
 _MISSING_CODES = (-99, -99.99, -999, -9999)  # research files write these for no value
 _MOST_NEGATIVE_SHARE = 0.1  # about half of all returns are negative, and of prices only a few faulty ones
-_LEAST_GROSS_RETURNS = 20  # fewer say too little about their memory
+_LEAST_GROSS_RETURNS = 20  # with fewer, it does not show whether each value depends on the last
 _NEAR_ONE = 0.01  # how far from 1 the median of gross returns may be
 _PEGGED_DEVIATION = 1e-3  # below this, values around 1 may be the price of something pegged
 # The steps between independent draws deviate 1.41 times as much as the draws, and those of a price far less.
@@ -100,6 +100,7 @@ def refuse_returns(rows: TickerRows, context: ReadContext) -> None:
 
 
 def _are_net_returns(values: np.ndarray, is_negative: np.ndarray) -> bool:
+    """Tell whether too many of the values are negative for them to be prices."""
     if not is_negative.any() or is_negative.mean() <= _MOST_NEGATIVE_SHARE:
         return False
     # Among prices, a single negative value, however often it comes, is one more code for no value.
@@ -108,12 +109,15 @@ def _are_net_returns(values: np.ndarray, is_negative: np.ndarray) -> bool:
 
 
 def _are_gross_returns(values: np.ndarray) -> bool:
-    if len(values) < _LEAST_GROSS_RETURNS or not abs(np.median(values) - 1) < _NEAR_ONE:
+    """Tell whether the values scatter around 1 independently of each other, as prices do not."""
+    if len(values) < _LEAST_GROSS_RETURNS:
+        return False
+    is_near_one = abs(np.median(values) - 1) < _NEAR_ONE
+    if not is_near_one:
         return False
     deviation = values.std()
-    return (
-        deviation > _PEGGED_DEVIATION and np.diff(values).std() > _STEP_DEVIATION_WITH_NO_MEMORY * deviation
-    )
+    step_deviation = np.diff(values).std()
+    return deviation > _PEGGED_DEVIATION and step_deviation > _STEP_DEVIATION_WITH_NO_MEMORY * deviation
 
 
 def refuse_fields_as_tickers(table: Table, columns: dict[str, np.ndarray]) -> None:

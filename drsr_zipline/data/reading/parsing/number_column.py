@@ -96,6 +96,7 @@ def read_numbers(
 
 
 def _describe_unreadable(cell: str, header: str, mark: str) -> str:
+    """Return the problem with a cell that is no number, and a remedy if its decimal mark may be at fault."""
     problem = f"{cell[:QUOTED_LENGTH]!r} under {header!r} is not a number"
     if OTHER_MARK[mark] in cell:
         problem += f" with the decimal mark {mark!r}, which {flag('decimal', OTHER_MARK[mark])} changes"
@@ -124,7 +125,7 @@ def _parse_plain(column: pa.ChunkedArray, mark: str) -> np.ndarray | None:
 
 
 def _parse_auxiliary(column: pa.ChunkedArray, field: str, mark: str) -> np.ndarray:
-    """Return a column of returns or factors. Here a letter is no fault, but a code for no value."""
+    """Return a column of returns or factors. In these a letter is not an error, but a code for no value."""
     values = _parse_formatted(pc.utf8_rtrim(column, "% "), field, mark)
     values = values / np.where(pc.ends_with(column, "%"), 100, 1)
     return np.where(np.isinf(values), np.nan, values)

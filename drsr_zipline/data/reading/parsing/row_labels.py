@@ -28,6 +28,8 @@ class RowGroup(NamedTuple):
 
 
 class _LabelColumn(NamedTuple):
+    """A column that tells assets apart, such as that of the tickers, with each distinct cell held once."""
+
     field: str
     codes: np.ndarray  # for each row, an index into `cells`
     cells: pa.Array  # the distinct ones

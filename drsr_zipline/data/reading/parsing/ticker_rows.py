@@ -1,4 +1,4 @@
-"""What parsing hands on to assembly."""
+"""One ticker's parsed rows, which the stage `parsing` gives to the stage `assembly`."""
 
 from dataclasses import dataclass
 

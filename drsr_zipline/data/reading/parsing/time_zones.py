@@ -106,6 +106,7 @@ def _are_midnights(clock: np.ndarray) -> bool:
 
 
 def _count_weekends(days: np.ndarray) -> int:
+    """Return how many of the days, which are counted from 1970, are a Saturday or a Sunday."""
     weekdays = (days + 3) % 7  # with Monday as 0, since 1 January 1970 was a Thursday
     return int((weekdays >= 5).sum())
 

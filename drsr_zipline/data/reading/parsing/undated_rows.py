@@ -1,4 +1,4 @@
-"""The rows among the data that are no bars: empty rows, repeated headers, footers and faulty rows."""
+"""The rows among the data that are not bars: empty rows, repeated headers, footers and faulty rows."""
 
 import itertools
 import re
@@ -21,7 +21,7 @@ _EMPTY_NOTE = "Skipped empty rows"
 
 
 def drop_undated_rows(table: Table, layout: Layout, stamps: Stamps, context: ReadContext) -> None:
-    """Drop the rows with no date from a table and its stamps, and account for those and the ragged rows."""
+    """Drop the rows with no date from a table and its stamps. Note or refuse those, and any ragged row."""
     is_dated = ~np.isnan(stamps.clock)[stamps.codes]
     last_dated_line = table.lines[is_dated].max(initial=0)
     undated = np.flatnonzero(~is_dated)
@@ -31,7 +31,7 @@ def drop_undated_rows(table: Table, layout: Layout, stamps: Stamps, context: Rea
 
     filled_rows = ((table.lines[i], _cells_of_row(table, i)) for i in undated[is_filled])
     for line, cells in itertools.chain(filled_rows, table.ragged_rows):
-        _account_for_row(
+        _note_or_refuse_row(
             cells, line, is_below_data=line > last_dated_line, table=table, layout=layout, context=context
         )
 
@@ -42,7 +42,7 @@ def drop_undated_rows(table: Table, layout: Layout, stamps: Stamps, context: Rea
 
 
 def _have_any_text(table: Table, rows: np.ndarray) -> np.ndarray:
-    """Tell for each of these rows whether any cell is filled. It goes by column, as they may be many."""
+    """Tell for each of these rows whether any cell is filled. They may be many, so it works by column."""
     is_filled = np.zeros(len(rows), bool)
     if not rows.size:
         return is_filled
@@ -56,7 +56,7 @@ def _cells_of_row(table: Table, row: int) -> list[str]:
     return [clean(str(column[row].as_py() or "")) for column in table.columns]
 
 
-def _account_for_row(
+def _note_or_refuse_row(
     cells: list[str], line: int, *, is_below_data: bool, table: Table, layout: Layout, context: ReadContext
 ) -> None:
     """Note a row that is empty, a repeated header or a footer. Refuse any other, as a faulty bar."""
@@ -92,6 +92,6 @@ def _is_footer(cells: list[str], date_cell: str, *, is_ragged: bool) -> bool:
         return False
     if any(map(_SUMMARY_LABEL.match, cells)):
         return True
-    # A remark of another width may have one number, such as a year. A full row with one is a bar.
+    # A remark may have one number, such as a year. But a row of the table's width with a number is a bar.
     most_numbers = 1 if is_ragged else 0
     return sum(map(looks_like_number, cells)) <= most_numbers

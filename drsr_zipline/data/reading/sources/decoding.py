@@ -65,6 +65,7 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 
 def _count_known_headers(data: bytes, code_page: str) -> int:
+    """Return how many cells at the top of a file are known headers, if it is in this code page."""
     top = data[:_BYTES_SEARCHED_FOR_HEADERS].decode(code_page, "replace")
     return sum(1 for cell in re.split("[,;\t|\r\n]", top) if field_of(cell))
 

@@ -45,10 +45,12 @@ class _FileTop(NamedTuple):
 
     @property
     def lines_above_data(self) -> int:
+        """The number of lines before the first row of data."""
         return self.end_lines[self.data_start - 1] if self.data_start else 0
 
     @property
     def head_rows(self) -> list[list[str]]:
+        """The rows above the data that are not empty."""
         return [row for row in self.rows[: self.data_start] if any(row)]
 
     @property
@@ -59,7 +61,8 @@ class _FileTop(NamedTuple):
     def has_matching_header(self) -> bool:
         """Tell whether a row above the data has as many cells as the data, give or take one."""
         width = len(self.rows[self.data_start])
-        return any(len(row) > 1 and abs(len(row) - width) <= 1 for row in self.rows[: self.data_start])
+        widths_above = [len(row) for row in self.rows[: self.data_start] if len(row) > 1]
+        return any(abs(width_above - width) <= 1 for width_above in widths_above)
 
     def table_width(self) -> int:
         """Return the header's width if some early row has it too, and otherwise those rows' commonest."""

@@ -76,7 +76,8 @@ def _list_files(source: Any, context: ReadContext) -> dict[Path, bool]:
     """Return each file with whether it may be a stray: one that was not named, but only lies in a folder."""
     is_collection = isinstance(source, Iterable) and not isinstance(source, str | dict | io.IOBase)
     items = list(source) if is_collection else [source]
-    if not items or not all(isinstance(item, str | os.PathLike) and item != "" for item in items):
+    are_all_paths = all(isinstance(item, str | os.PathLike) and item != "" for item in items)
+    if not items or not are_all_paths:
         raise InputError("Give the prices as a path, a list of paths, a folder or a DataFrame.")
 
     files: dict[Path, bool] = {}
@@ -108,6 +109,7 @@ def _list_folder(folder: Path, context: ReadContext) -> list[Path]:
 
 
 def _is_price_file_name(file_name: str) -> bool:
+    """Tell whether a name has the extension of a price file, and is not that of a hidden file."""
     is_hidden = file_name.startswith((".", "~$"))  # Excel keeps ~$book.xlsx beside a workbook that is open
     return _EXTENSIONS.search(file_name) is not None and not is_hidden
 
@@ -126,6 +128,7 @@ def _check_size_on_disk(paths: Iterable[Path]) -> None:
 
 
 def _read_bytes(path: Path) -> bytes:
+    """Return the content of a file or a pipe."""
     if path.is_file():
         return path.read_bytes()
     # A pipe has no size to check beforehand. One byte over the limit is enough to have it refused.

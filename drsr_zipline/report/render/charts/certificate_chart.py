@@ -41,6 +41,7 @@ def draw_certificates(periods: pd.DataFrame, colour: str, width: int) -> Chart:
 
 
 def _plot_promises(axes: Axes, periods: pd.DataFrame, colour: str) -> Line2D:
+    """Plot each period's promise as a level step, and return the line for the legend."""
     # A step reaches half a day beyond its first and last day, so that a period of one day has a width.
     half_day = np.timedelta64(12, "h")
     step_ends = np.column_stack([periods["start"] - half_day, periods["end"] + half_day]).ravel()
@@ -67,10 +68,11 @@ def _plot_realised_risks(axes: Axes, periods: pd.DataFrame, width: int) -> list[
     return handles
 
 
-def _dot_size(dots: int, width: int) -> float:
-    if dots > _MOST_VECTOR_DOTS:
+def _dot_size(dot_count: int, width: int) -> float:
+    """Return the size of a dot, which is smaller in a crowded chart."""
+    if dot_count > _MOST_VECTOR_DOTS:
         return 1.5
-    if dots >= _CROWDED_ON_A_PHONE and not is_wide(width):
+    if dot_count >= _CROWDED_ON_A_PHONE and not is_wide(width):
         return 2.6
     return 3.6
 

@@ -94,6 +94,11 @@ def _first_window_that_fits(windows: list[int], days: int) -> int:
 
 
 def _assign_colours(lineup: Lineup) -> dict[str, str]:
+    """Return by label the colour of each run that is drawn, and of each rule.
+
+    Of the standard baselines with one key, the first gets that key's colour. The others are not drawn, unless
+    they are backtests that the user gave.
+    """
     strategy_colours = style.strategy_colours()
     unused_baseline_colours = dict(style.BASELINE_COLOURS)
     run_colours = {}
@@ -110,6 +115,7 @@ def _assign_colours(lineup: Lineup) -> dict[str, str]:
 
 
 def _overview_charts(lineup: Lineup, colours: Mapping[str, str]) -> dict[str, ChartDrawer]:
+    """Return by title the charts that compare runs: wealth, drawdown and, if it fits, rolling risk."""
     window = rolling_window(lineup)
     wealth = {}
     drawdown = {}
@@ -135,6 +141,7 @@ def _overview_charts(lineup: Lineup, colours: Mapping[str, str]) -> dict[str, Ch
 
 
 def _certificate_charts(periods: pd.DataFrame, colours: Mapping[str, str]) -> dict[str, ChartDrawer]:
+    """Return by strategy a chart of its promised and realised risk in each holding period."""
     return {
         label: partial(draw_certificates, own_periods, colours[label])
         for label, own_periods in periods.groupby("strategy", sort=False)
@@ -142,6 +149,7 @@ def _certificate_charts(periods: pd.DataFrame, colours: Mapping[str, str]) -> di
 
 
 def _holdings_charts(lineup: Lineup, colours: Mapping[str, str]) -> dict[str, ChartDrawer]:
+    """Return by label a chart of the holdings of each portfolio that has any."""
     charts: dict[str, ChartDrawer] = {}
     for portfolio in lineup.portfolios:
         weights = portfolio.weights
@@ -156,6 +164,7 @@ def _holdings_charts(lineup: Lineup, colours: Mapping[str, str]) -> dict[str, Ch
 def _limit_charts(
     tracks: Mapping[str, list[LimitTrack]], colours: Mapping[str, str]
 ) -> dict[tuple[str, str], ChartDrawer]:
+    """Return a chart of each limit that was held for long enough, by its rule's label and its name."""
     charts = {}
     for label, own_tracks in tracks.items():
         for track in own_tracks:

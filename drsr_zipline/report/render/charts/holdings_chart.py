@@ -86,6 +86,7 @@ def _largest_holdings(weights: pd.DataFrame) -> pd.DataFrame:
 
 
 def _choose_scale(shown_weights: pd.DataFrame) -> _WeightScale:
+    """Return the scale on which the largest weight of a single asset has the full colour."""
     # The sum of the others is left out, since it could dwarf every single asset.
     single_assets = shown_weights.iloc[:, :_MOST_TICKERS]
     largest_size = float(single_assets.abs().to_numpy().max())
@@ -124,6 +125,7 @@ def _plot_weights(axes: Axes, daily_weights: pd.DataFrame, scale: _WeightScale, 
 
 
 def _add_colour_bar(chart: Chart, image: AxesImage, scale: _WeightScale, largest_weight: float) -> None:
+    """Add the key to the heat map's colours above it, with a tick at zero and at each end."""
     ticks = [0.0, scale.full_weight]
     if scale.has_shorts:
         ticks.insert(0, -scale.full_weight)

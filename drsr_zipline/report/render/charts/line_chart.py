@@ -1,4 +1,8 @@
-"""A chart with a line for each run, and the values that the page reads out under it."""
+"""A chart with a line for each run, and its readout.
+
+The *readout* is the text under a chart on the page, which gives each line's value on the date that is pointed
+at. The script `lines.js` shows it.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -53,7 +57,7 @@ def draw_lines(
     unit: AxisUnit,
     allow_log_scale: bool = False,
 ) -> Chart:
-    """Return a chart of some series by date. Both they and their `colours` are by name."""
+    """Return a chart with a line for each series by date. `lines` and `colours` are by the same names."""
     days = pd.concat(list(lines.values())).index
     height = 270 if is_wide(width) else 220
     chart, (axes,) = new_chart(width, [height], days)
@@ -88,6 +92,7 @@ def _line_id(rank: int) -> str:
 
 
 def _set_value_axis(axes: Axes, unit: AxisUnit, *, allow_log_scale: bool) -> None:
+    """Tick the vertical axis, and make it logarithmic if that is allowed and the values span enough."""
     low, high = axes.dataLim.intervaly
     if allow_log_scale and low > 0 and high > _RATIO_FOR_LOG_SCALE * low:
         axes.set_yscale("log")
@@ -105,8 +110,8 @@ def _build_readout(lines: Mapping[str, pd.Series], colours: Mapping[str, str], u
     readings = []
     for name, values in lines.items():
         # A line shows its latest value, and nothing before its start or after its end.
-        on_days = values.asof(days).where(days <= values.index[-1])
-        texts = on_days.map(unit.format_readout, na_action="ignore").fillna("")
+        shown_values = values.asof(days).where(days <= values.index[-1])
+        texts = shown_values.map(unit.format_readout, na_action="ignore").fillna("")
         readings.append({"name": name, "colour": colours[name], "values": texts.tolist()})
     return {"dates": list(days.strftime("%Y-%m-%d")), "lines": readings}
 

@@ -72,6 +72,7 @@ class Chart(Figure):
     readout: Record | None = None  # for a chart of lines: dates, and each line's values on them
 
     def _repr_png_(self) -> bytes:
+        """Return the chart as an image. A notebook calls this to show it."""
         image = io.BytesIO()
         self.savefig(image, format="png")
         return image.getvalue()
