@@ -17,7 +17,7 @@ _ATTRIBUTE = "_drsr_cash_flows"  # where an algorithm keeps its `CashFlows`
 
 
 @dataclass
-class Purse:
+class CashTally:
     """The cash that a group of assets has brought in so far.
 
     Attributes
@@ -36,34 +36,34 @@ class Purse:
 
 
 class CashFlows:
-    """A second record of the ledger's cash flows, which credits each to the purses that own its asset."""
+    """A second record of the ledger's cash flows, which credits each to the tallies that own its asset."""
 
     def __init__(self, algorithm: TradingAlgorithm) -> None:
         self._ledger = PrivateLedger(algorithm)
-        self._purses: list[Purse] = []
+        self._tallies: list[CashTally] = []
 
-    def open_purse(self, owns: Callable[[Asset], bool]) -> Purse:
-        """Return a purse for the fills, commissions, dividends and splits of the assets that it `owns`."""
-        # The hooks wait for the first purse, so that a run with none does not pay for them at every fill.
-        if not self._purses:
+    def open_tally(self, owns: Callable[[Asset], bool]) -> CashTally:
+        """Return a tally for the fills, commissions, dividends and splits of the assets that it `owns`."""
+        # The hooks wait for the first tally, so that a run with none does not pay for them at every fill.
+        if not self._tallies:
             self._ledger.before_fill(self._record_fill)
             self._ledger.before_commission(self._record_commission)
             self._ledger.before_earning_dividends(self._record_earned_dividends)
             self._ledger.before_paying_dividends(self._record_paid_dividends)
-        purse = Purse(owns)
-        self._purses.append(purse)
-        return purse
+        tally = CashTally(owns)
+        self._tallies.append(tally)
+        return tally
 
     def pay(self, asset: Asset, amount: float) -> None:
-        """Pay the account some cash that comes from an asset, and credit the purses that own it."""
+        """Pay the account some cash that comes from an asset, and credit the tallies that own it."""
         self._ledger.add_cash(amount)
         self._credit(asset, amount)
 
     def _credit(self, asset: Asset, amount: float) -> None:
-        """Add an amount to each purse that owns the asset."""
-        for purse in self._purses:
-            if purse.owns(asset):
-                purse.cash += amount
+        """Add an amount to each tally that owns the asset."""
+        for tally in self._tallies:
+            if tally.owns(asset):
+                tally.cash += amount
 
     def _record_fill(self, fill: Transaction) -> None:
         self._credit(fill.asset, -fill.amount * fill.price)
@@ -72,20 +72,20 @@ class CashFlows:
         self._credit(commission["asset"], -commission["cost"])
 
     def _record_earned_dividends(self, cash_dividends: Iterable[Any], stock_dividends: object) -> None:
-        """Note each cash dividend for the purses that own its asset now, on the ex-date.
+        """Note each cash dividend for the tallies that own its asset now, on the ex-date.
 
         By the pay date the shares may have been sold, and zipline then knows only the day's total.
         """
         for dividend in cash_dividends:
-            for purse in self._purses:
-                if purse.owns(dividend.asset):
+            for tally in self._tallies:
+                if tally.owns(dividend.asset):
                     shares = self._ledger.positions[dividend.asset].amount
-                    purse.dividends_due[dividend.pay_date] += dividend.amount * shares
+                    tally.dividends_due[dividend.pay_date] += dividend.amount * shares
 
     def _record_paid_dividends(self, session: pd.Timestamp) -> None:
-        """Add to each purse the dividends that are due to it on this session."""
-        for purse in self._purses:
-            purse.cash += purse.dividends_due.pop(session, 0.0)
+        """Add to each tally the dividends that are due to it on this session."""
+        for tally in self._tallies:
+            tally.cash += tally.dividends_due.pop(session, 0.0)
 
 
 def cash_flows(algorithm: TradingAlgorithm) -> CashFlows:

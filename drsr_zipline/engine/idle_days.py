@@ -13,22 +13,22 @@ class IdleDaySkipper(AlgorithmWithOwnClock):
     """An algorithm that, on a day when nothing can happen, does no more than value its positions.
 
     It runs zipline's whole day if it has open orders, a split, a delisting or a change of capital, or is
-    `needed`. zipline's results have rows for those days alone.
+    `has_work_at`. zipline's results have rows for those days alone.
 
     Attributes
     ----------
-    needed
+    has_work_at
         Returns whether the algorithm has work to do at a close. Set it in `initialize`.
-    skipped
+    skipped_values
         The account's value at each close that was skipped.
     """
 
-    needed: Callable[[pd.Timestamp], bool]
-    skipped: dict[pd.Timestamp, float]
+    has_work_at: Callable[[pd.Timestamp], bool]
+    skipped_values: dict[pd.Timestamp, float]
 
     def choose_clock_events(self) -> Iterable[ClockEvent] | None:
         """Return the events of the busy days, or None if no day can be skipped."""
-        self.skipped = {}
+        self.skipped_values = {}
         if self.data_frequency != "daily":
             return None
         if self.trading_calendar.name == "us_futures":  # there, zipline's bars are not at the closes
@@ -47,14 +47,14 @@ class IdleDaySkipper(AlgorithmWithOwnClock):
         midnights = sessions.tz_localize(UTC)
         closes = self.trading_calendar.closes[sessions].dt.tz_convert(UTC)
         for row, (midnight, close) in enumerate(zip(midnights, closes, strict=True)):
-            if row in busy_rows or self.blotter.open_orders or self.needed(close):
+            if row in busy_rows or self.blotter.open_orders or self.has_work_at(close):
                 yield midnight, SESSION_START
                 yield close, BAR
                 yield close, SESSION_END
             else:
                 if row in dividend_rows:
                     ledger.process_dividends(midnight, self)
-                self.skipped[close] = self._value_at(close, ledger)
+                self.skipped_values[close] = self._value_at(close, ledger)
 
     def _value_at(self, close: pd.Timestamp, ledger: PrivateLedger) -> float:
         """Mark the positions to their prices at a close, and return the account's value."""

@@ -187,7 +187,7 @@ class Labels(Classifier):
     window_length = 0
 
     @staticmethod
-    def of(term: Classifier) -> "Labels":
+    def from_classifier(term: Classifier) -> "Labels":
         """Return the labels of a classifier, as a term to add to a Pipeline in its place."""
         return Labels(inputs=[term], dtype=term.dtype, missing_value=term.missing_value)
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from drsr_zipline.errors import InputError
+from drsr_zipline.errors import InputError, WindowError
 from drsr_zipline.inputs.by_ticker import align_to_rows
 from drsr_zipline.inputs.numbers import check_floats
 from drsr_zipline.typing import Array
@@ -106,7 +106,9 @@ def _check_shape(values: Array) -> None:
         raise InputError(f"The returns must be a table of dates by assets, not of shape {values.shape}.")
     rows, columns = values.shape
     if values.size == 0:
-        raise InputError(f"The window is empty ({rows} rows, {columns} assets). Check its dates and tickers.")
+        raise WindowError(
+            f"The window is empty ({rows} rows, {columns} assets). Check its dates and tickers."
+        )
     if columns > MAX_ASSETS or values.size > MAX_VALUES:
         raise _too_large_error(values.shape)
 

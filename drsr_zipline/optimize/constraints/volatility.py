@@ -30,7 +30,7 @@ class _AnnualDeviationCap(Constraint):
     """A cap on the annualised standard deviation of the portfolio's return less any benchmark's."""
 
     periods_per_year: float | None
-    what: ClassVar[str]
+    deviation_name: ClassVar[str]
     """The name of the deviation, for messages and `Solution.limits`."""
     can_relax: ClassVar[bool] = True
 
@@ -40,23 +40,23 @@ class _AnnualDeviationCap(Constraint):
         raise NotImplementedError
 
     def __post_init__(self) -> None:
-        check_number(self.level, f"The {self.what}", least=0)
+        check_number(self.level, f"The {self.deviation_name}", least=0)
         check_flag(self.calibrated, "calibrated")
         if self.calibrated:  # calibration divides each return by the level
-            check_number(self.level, f"A calibrated {self.what}", least=0, strict=True)
+            check_number(self.level, f"A calibrated {self.deviation_name}", least=0, strict=True)
         if self.periods_per_year is not None:
             check_number(self.periods_per_year, "periods_per_year", least=0, strict=True)
 
-    def against(self, setting: Setting) -> BenchmarkLike | None:
+    def benchmark_for(self, setting: Setting) -> BenchmarkLike | None:
         """Return the benchmark against which the deviation is measured, or None for plain volatility."""
         return None
 
     def surface(self, setting: Setting) -> Surface:
         """Return the deviation over one scenario's span, in units of the window's volatility."""
-        measure = setting.measure._replace(benchmark=self.against(setting))
+        measure = setting.measure._replace(benchmark=self.benchmark_for(setting))
         return measure.deviation(setting.sample, type(self).__name__)
 
-    def year(self, sample: Sample) -> float:
+    def rows_a_year(self, sample: Sample) -> float:
         """Return how many rows of the window make a year."""
         if self.periods_per_year is not None:
             return self.periods_per_year
@@ -78,11 +78,14 @@ class _AnnualDeviationCap(Constraint):
 
     def limit(self, setting: Setting) -> Limit:
         sample = setting.sample
-        rows_a_year = self.year(sample)
+        rows_a_year = self.rows_a_year(sample)
         scenarios_a_year = rows_a_year / sample.origin.horizon
         annual_scale = sample.scale * math.sqrt(scenarios_a_year)
         if self.level >= max(1, _SUSPECT_MULTIPLE_OF_VOLATILITY * annual_scale):
-            warn(self.what, f"A {self.what} of {self.level:g} is {self.level:.0%} a year. Write 10% as 0.1.")
+            warn(
+                self.deviation_name,
+                f"A {self.deviation_name} of {self.level:g} is {self.level:.0%} a year. Write 10% as 0.1.",
+            )
         return Cap(self.surface(setting), self.level / annual_scale, unit=annual_scale)
 
     def promise(self, setting: Setting) -> Promise | None:
@@ -95,17 +98,17 @@ class _AnnualDeviationCap(Constraint):
                 )
             return None
 
-        rows_a_year = self.year(setting.sample)
+        rows_a_year = self.rows_a_year(setting.sample)
         return Promise(
-            what=self.what,
+            what=self.deviation_name,
             level=self.level,
-            benchmark=self.against(setting),
+            benchmark=self.benchmark_for(setting),
             steps=partial(_calibration_steps, rows_a_year) if self.calibrated else None,
             row_size=self.level / math.sqrt(rows_a_year),
         )
 
     def reachable(self, miss: float, setting: Setting) -> str:
-        return f"the least {self.what} is {self.level + miss:.4g} a year"
+        return f"the least {self.deviation_name} is {self.level + miss:.4g} a year"
 
     def __repr__(self) -> str:
         calibrated = ", calibrated=True" if self.calibrated else ""
@@ -138,7 +141,7 @@ class MaxVolatility(_AnnualDeviationCap):
     _: KW_ONLY
     periods_per_year: float | None = None
     calibrated: bool = False
-    what: ClassVar[str] = "volatility"
+    deviation_name: ClassVar[str] = "volatility"
 
     @property
     def level(self) -> float:
@@ -160,13 +163,13 @@ class MaxTrackingError(_AnnualDeviationCap):
     _: KW_ONLY
     periods_per_year: float | None = None
     calibrated: bool = False
-    what: ClassVar[str] = "tracking error"
+    deviation_name: ClassVar[str] = "tracking error"
 
     @property
     def level(self) -> float:
         return self.error
 
-    def against(self, setting: Setting) -> BenchmarkLike:
+    def benchmark_for(self, setting: Setting) -> BenchmarkLike:
         if self.benchmark is not None:
             return self.benchmark
         if setting.measure.benchmark is not None:

@@ -22,10 +22,10 @@ class Earnings:
         self._algorithm = algorithm
         self._universe = universe
         self._shares_account = shares_account
-        self._purse = cash_flows(algorithm).open_purse(universe.__contains__)
+        self._tally = cash_flows(algorithm).open_tally(universe.__contains__)
         self._last_closed = pd.NaT
         # When the count of the profit last began:
-        self._opening_worth = 0.0  # of the purse and the positions
+        self._opening_worth = 0.0  # of the tally and the positions
         self._opening_growth = 1.0  # of the whole account, since the start of the run
 
     def value(self) -> float:
@@ -68,4 +68,4 @@ class Earnings:
         self._opening_worth += self._profit()
 
     def _profit(self) -> float:
-        return self._purse.cash + self._universe.positions_value() - self._opening_worth
+        return self._tally.cash + self._universe.positions_value() - self._opening_worth

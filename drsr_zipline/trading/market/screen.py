@@ -45,7 +45,9 @@ class Screen:
         for name in names:
             if name in self._users_columns and name not in self._pipeline.columns:
                 term = self._users_columns[name]
-                self._pipeline.add(Labels.of(term) if isinstance(term, Classifier) else term, name)
+                if isinstance(term, Classifier):
+                    term = Labels.from_classifier(term)
+                self._pipeline.add(term, name)
                 self._chunk_end = pd.Timestamp.min  # the chunk lacks it, and must be computed again
 
     def rows(self, session: pd.Timestamp) -> pd.DataFrame | None:

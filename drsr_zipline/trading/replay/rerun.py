@@ -27,7 +27,7 @@ def replay(
     def initialize(algorithm: IdleDaySkipper) -> None:
         copy_setup(original, algorithm)
         progress.track(algorithm, label)
-        algorithm.needed = start_baseline(algorithm).has_work_at
+        algorithm.has_work_at = start_baseline(algorithm).has_work_at
 
     algorithm = IdleDaySkipper(
         sim_params=original.sim_params,
@@ -46,7 +46,7 @@ def replay(
     )
     with _no_warnings_logged():
         perf = algorithm.run()
-    return _with_skipped_days(perf, pd.Series(algorithm.skipped, dtype=float))
+    return _with_skipped_days(perf, pd.Series(algorithm.skipped_values, dtype=float))
 
 
 @contextmanager

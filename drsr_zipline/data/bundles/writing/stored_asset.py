@@ -18,10 +18,10 @@ import pandas as pd
 from drsr_zipline.data.bundles.writing.lot_sizes import TICK, lot_exponents, record_lots
 from drsr_zipline.data.bundles.writing.repairs import Repairs
 from drsr_zipline.errors import InputError
+from drsr_zipline.inputs.spacing import RAGGED_END_SESSIONS
 
 _PRICE_COLUMNS = ["open", "high", "low", "close"]
 _MOST_VOLUME = 2**32 - 2  # the largest that zipline's writer accepts
-_RAGGED_END_SESSIONS = 3  # files saved on different days may end this far apart, with no delisting
 _RATIO_TOLERANCE = 1e-12  # a split ratio this near 1 is floating-point error, and no split
 
 # zipline truncates shares / ratio, so 6.999... would lose a share. A ratio that is a hair low prevents that.
@@ -200,7 +200,7 @@ def _listed_sessions(
 
     sessions_after_last_price = len(sessions) - 1 - last
     ending = f"{ticker} {days[-1]:%Y-%m-%d}"
-    if sessions_after_last_price > _RAGGED_END_SESSIONS:
+    if sessions_after_last_price > RAGGED_END_SESSIONS:
         repairs.add("Ended early, so delisted and sold at the last close", ending)
         return priced_span
     if sessions_after_last_price > 0:
