@@ -46,7 +46,7 @@ class Market:
             self.price_moves = np.where(self.is_missing, 0.0, values)
         self._check_values()
 
-        self._none = np.zeros(values.shape[1], dtype=bool)
+        self._no_assets = np.zeros(values.shape[1], dtype=bool)
         # As in a bundle, the data's end tells a delisting from a halt. That uses later rows, and stands for
         # the notice that a holder would have had.
         rows_since_last_return = np.argmin(self.is_missing[::-1], axis=0)
@@ -61,11 +61,11 @@ class Market:
 
     def halted(self, row: int) -> np.ndarray:
         """Return which assets cannot trade on this row."""
-        return self.is_missing[row] if self.has_halts else self._none
+        return self.is_missing[row] if self.has_halts else self._no_assets
 
     def delisted(self, row: int) -> np.ndarray:
         """Return which assets had their last return on the row before, and are paid out at this close."""
-        return self._delisting_rows == row if self.has_halts else self._none
+        return self._delisting_rows == row if self.has_halts else self._no_assets
 
     def _missing_error(self) -> InputError:
         row, column = np.argwhere(self.is_missing)[0]

@@ -103,7 +103,7 @@ def orders(
     holdings = _as_weights(shares, last_closes, cash)
     decision = request.decide(optimizer, market, holdings=holdings, constraints=constraints)
 
-    halted = shares.index.intersection(market.halted())
+    halted = shares.index.intersection(market.halted)
     _warn_of_holdings(shares, closes, halted, decision.assets)
     wanted = decision.weights[decision.solution.weights.index]
     table = dz.orders(wanted, last_closes, holdings=shares, cash=cash, lot_size=lot_size, frozen=halted)

@@ -8,9 +8,16 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.decision.facts import Facts
-from drsr_zipline.decision.shortlist import Shortlist, mask_of, note
+from drsr_zipline.decision.shortlist import Shortlist, note
 from drsr_zipline.errors import InputError, WeightsError
-from drsr_zipline.inputs.by_ticker import align_to_assets, check_tickers, ticker_translator, values_by_ticker
+from drsr_zipline.inputs.by_ticker import (
+    align_to_assets,
+    check_not_one_ticker,
+    check_tickers,
+    mask_of,
+    mask_of_named,
+    values_by_ticker,
+)
 from drsr_zipline.inputs.dates import row_name
 from drsr_zipline.optimize.leverage import leverage_warning
 from drsr_zipline.typing import Array, ByAsset, Record, Tickers
@@ -42,7 +49,8 @@ def read_held_weights(holdings: ByAsset | None, columns: pd.Index, facts: Facts)
     if not np.isfinite(weights).all():
         raise InputError("holdings must be finite weights.")
     if not facts.computed_holdings:
-        # A decision to hold would hand them back as its weights. A solve warns of a lesser excess.
+        # This raises on holdings that must be percentages, which a decision to hold would hand back as its
+        # weights. The warning that it returns for a lesser excess is left to the solve, which has its own.
         leverage_warning(weights, "The sum of the holdings' sizes")
     return HeldWeights(tickers, weights)
 
@@ -89,7 +97,10 @@ class CurrentHoldings:
             "halted or restricted": self.in_window & self.is_halted,
             "held but not tradable, and outside the weights and the certificate": self.is_aside,
         }
-        return sum((note(what, self.tickers[mask].tolist()) for what, mask in by_note.items()), ())
+        notes: tuple[str, ...] = ()
+        for what, mask in by_note.items():
+            notes += note(what, self.tickers[mask].tolist())
+        return notes
 
     def solve_arguments(self, universe: Tickers) -> Record:
         """Return `holdings`, `frozen` and `universe` for a solve on the window."""
@@ -157,14 +168,10 @@ def place_holdings(held: HeldWeights, shortlist: Shortlist, frozen: Tickers, fac
 
 def _frozen_mask(frozen: Tickers | None, tickers: pd.Index) -> np.ndarray:
     """Check the `frozen` argument of a decision, and return which of the tickers it names."""
-    if isinstance(frozen, str):
-        raise InputError(f"frozen takes a list of tickers: write [{frozen!r}].")
+    check_not_one_ticker(frozen, "frozen")
     if not isinstance(frozen, Iterable | None):
         raise InputError(f"frozen takes a list of tickers, not {frozen!r}.")
     names = [] if frozen is None else list(frozen)
     if any(isinstance(name, bool | np.bool_) for name in names):
         raise InputError("frozen takes a list of tickers, not True or False for each. Use columns[mask].")
-    if names:
-        names = list(map(ticker_translator(tickers), names))
-        check_tickers(names, tickers, "frozen")
-    return mask_of(tickers, names)
+    return mask_of_named(tickers, names, "frozen")

@@ -5,7 +5,6 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from drsr_zipline.decision.table import as_numbers
 from drsr_zipline.optimize.staleness import MAX_MISSING, TICK, stale, ticks_slowly
 from drsr_zipline.typing import Array
 
@@ -62,21 +61,6 @@ def find_gaps(returns: Array, is_pegged: np.ndarray) -> np.ndarray:
 def most_gaps(row_count: int) -> int:
     """Return how many of a window's returns an asset may lack. One gap is always allowed."""
     return max(int(MAX_MISSING * row_count), 1)
-
-
-def window_positions(returns: pd.DataFrame, lookback: int) -> np.ndarray | None:
-    """Return the positions of a window's rows, if it passes over some blank ones, and else None.
-
-    A session on which nothing has a close is a blank row in zipline, and no row at all in most price files.
-    So that both give one window, older rows take the place of a few blank ones. Today's always stays.
-    """
-    first = max(len(returns) - lookback - most_gaps(lookback), 0)
-    is_missing = np.isnan(as_numbers(returns.iloc[first:-1]))
-    is_blank = np.asarray(is_missing.all(axis=1))
-    if not is_blank[-(lookback - 1) :].any():
-        return None
-    positions = np.append(first + np.flatnonzero(~is_blank), len(returns) - 1)
-    return positions[-lookback:] if len(positions) >= lookback else None
 
 
 def fill_gaps(returns: Array, gaps: np.ndarray) -> Array:

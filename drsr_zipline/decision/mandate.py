@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from drsr_zipline.decision.shortlist import Shortlist, mask_of
+from drsr_zipline.decision.shortlist import Shortlist
 from drsr_zipline.errors import InputError
-from drsr_zipline.inputs.by_ticker import check_tickers, values_by_ticker
+from drsr_zipline.inputs.by_ticker import check_tickers, mask_of, values_by_ticker
 from drsr_zipline.inputs.callbacks import call_user_function
 from drsr_zipline.optimize.allocation import Allocation, Untouched
 from drsr_zipline.optimize.constraints.base import Constraint, read_constraints

@@ -88,9 +88,8 @@ def calibration_arguments(optimizer: OptimizerLike, state: State, earned: Earned
     parameters = inspect.signature(optimizer.solve).parameters
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
     if "realised" in parameters or takes_any:
-        realised = pd.Series(
-            [value for _, value in earned], pd.Index([row for row, _ in earned]), dtype=float
-        )
+        labels = pd.Index([row for row, _ in earned])
+        realised = pd.Series([value for _, value in earned], labels, dtype=float)
         return {"realised": realised, "previous": state.limits}
     if any(limit.calibrated for limit in state.limits.values()):
         raise InputError(

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.decision.facts import Facts
-from drsr_zipline.decision.gaps import fill_gaps, find_gaps, most_gaps, window_positions
+from drsr_zipline.decision.gaps import fill_gaps, find_gaps, most_gaps
 from drsr_zipline.decision.table import as_numbers
+from drsr_zipline.inputs.by_ticker import mask_of
 from drsr_zipline.inputs.dates import row_name
 from drsr_zipline.optimize.staleness import MAX_MISSING
-from drsr_zipline.typing import OnMissing, Tickers
+from drsr_zipline.typing import OnMissing
 from drsr_zipline.wording import listing
 
 
@@ -19,13 +20,6 @@ def note(what: str, names: Iterable[object]) -> tuple[str, ...]:
     """Return one note that names the first few of some assets or days, or no note if there are none."""
     names = list(names)
     return (f"{what}: {listing(names)}",) if names else ()
-
-
-def mask_of(assets: pd.Index, tickers: Tickers) -> np.ndarray:
-    """Return which of the assets are among the tickers."""
-    if not len(tickers):  # as is usual, and pandas would take long to say so
-        return np.zeros(len(assets), dtype=bool)
-    return assets.isin(list(tickers))
 
 
 class Window(NamedTuple):
@@ -53,12 +47,8 @@ class Shortlist:
     def __init__(self, returns: pd.DataFrame, lookback: int, on_missing: OnMissing, facts: Facts) -> None:
         self._rows = returns if len(returns) == lookback else returns.iloc[-lookback:]
         self._skipped_days: list[object] = []
-        positions = window_positions(returns, lookback) if on_missing == "fill" else None
-        if positions is not None:
-            self._rows = returns.iloc[positions]
-            self._skipped_days = returns.index[
-                np.setdiff1d(np.arange(positions[0], len(returns)), positions)
-            ].tolist()
+        if on_missing == "fill":
+            self._pass_over_blank_days(returns, lookback)
         self._values = as_numbers(self._rows)
         self._window: Window | None = None
         self.assets = returns.columns
@@ -96,13 +86,32 @@ class Shortlist:
             self._window = self._repair()
         return self._window
 
+    def _pass_over_blank_days(self, returns: pd.DataFrame, lookback: int) -> None:
+        """Let older rows take the place of a few on which nothing has a close. Today's always stays.
+
+        Such a session is a blank row in zipline, and no row at all in most price files. Both must
+        give one window.
+        """
+        recent = returns.iloc[-(lookback + most_gaps(lookback)) :]
+        is_blank = np.asarray(np.isnan(as_numbers(recent)).all(axis=1))
+        is_blank[-1] = False
+        usable_positions = np.flatnonzero(~is_blank)
+        if not is_blank[-lookback:].any() or len(usable_positions) < lookback:
+            return
+
+        window_positions = usable_positions[-lookback:]
+        self._rows = recent.iloc[window_positions]
+        is_blank[: window_positions[0]] = False  # those before the window were not passed over
+        self._skipped_days = recent.index[is_blank].tolist()
+
     def _strike_off_new(self, returns: pd.DataFrame, ruled_out: Iterable[np.ndarray]) -> None:
         """Take out the assets that have no return yet on the window's first row, nor on any before it."""
         is_new = np.isnan(self._values[0])
         for is_unfetched in ruled_out:
             is_new &= ~is_unfetched  # all NaN, but not for want of a history
         if is_new.any():
-            earlier = returns.iloc[: returns.index.get_loc(self._rows.index[0]), is_new]
+            first_row = returns.index.get_loc(self._rows.index[0])
+            earlier = returns.iloc[:first_row, is_new]
             is_new[is_new] = earlier.isna().all().to_numpy()
             self.strike_off("too new for a full window", is_new)
 

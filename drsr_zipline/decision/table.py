@@ -6,8 +6,8 @@ import pandas as pd
 from drsr_zipline.errors import InputError
 from drsr_zipline.inputs.dates import label_dates
 from drsr_zipline.risk.plausibility import TRANSPOSED_MESSAGE
+from drsr_zipline.risk.returns_table import check_unique_assets
 from drsr_zipline.typing import Array, Returns
-from drsr_zipline.wording import listing
 
 
 def as_table(returns: Returns) -> pd.DataFrame:
@@ -16,9 +16,7 @@ def as_table(returns: Returns) -> pd.DataFrame:
         table = returns if isinstance(returns, pd.DataFrame) else pd.DataFrame(returns)
     except (TypeError, ValueError) as error:
         raise _not_numbers(error) from None
-    if not table.columns.is_unique:
-        repeated = listing(table.columns[table.columns.duplicated()].tolist())
-        raise InputError(f"The returns have two columns named {repeated}. Give each asset its own name.")
+    check_unique_assets(table.columns)
     return table
 
 

@@ -1,6 +1,7 @@
 """The decision at the last close of some prices: the adapter between price files and `Policy.decide`."""
 
 from collections.abc import Hashable
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -25,8 +26,9 @@ class LatestMarket:
         self._prices = prices
         self.closes = prices.adjusted_close.loc[:as_of].dropna(axis=1, how="all")  # type: ignore[misc]
 
+    @cached_property
     def halted(self) -> list[Hashable]:
-        """Return the tickers that cannot trade today: they have no close or, as in zipline, no volume."""
+        """The tickers that cannot trade today: they have no close or, as in zipline, no volume."""
         has_close = self.closes.iloc[-1].notna()
         return [ticker for ticker in self.closes if not has_close[ticker] or self._has_no_volume(ticker)]
 
@@ -37,7 +39,7 @@ class LatestMarket:
             {ticker: self._volumes(ticker) for ticker in still_assets(window_closes)}, window_closes.index
         )
         facts = Facts(
-            halted=self.halted(), pegged=pegged_assets(window_closes, volumes), computed_holdings=True
+            halted=self.halted, pegged=pegged_assets(window_closes, volumes), computed_holdings=True
         )
         return policy.decide(returns_from_closes(self.closes), facts=facts, **inputs)
 

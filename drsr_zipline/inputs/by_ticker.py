@@ -193,3 +193,25 @@ def align_to_rows(values: pd.Series, index: pd.Index) -> pd.Series:
     if is_numbered and not index.isin(values.index).all():
         return values
     return values.reindex(index)
+
+
+def mask_of(assets: pd.Index, tickers: Tickers) -> np.ndarray:
+    """Return which of the assets are among the tickers."""
+    if not len(tickers):  # as is usual, and pandas would take long to say so
+        return np.zeros(len(assets), dtype=bool)
+    return assets.isin(list(tickers))
+
+
+def mask_of_named(assets: pd.Index, tickers: Tickers, name: str) -> np.ndarray:
+    """Return which of the assets a user's list of tickers names. Refuse a ticker that is none of them."""
+    if len(tickers):
+        spell_as_assets = ticker_translator(assets)
+        tickers = [spell_as_assets(ticker) for ticker in tickers]
+        check_tickers(tickers, assets, name)
+    return mask_of(assets, tickers)
+
+
+def check_not_one_ticker(tickers: object, name: str) -> None:
+    """Refuse a single ticker where a list is meant, since it would be read as a list of its letters."""
+    if isinstance(tickers, str):
+        raise InputError(f"{name} takes a list of tickers: write [{tickers!r}].")

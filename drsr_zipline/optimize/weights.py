@@ -6,7 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from drsr_zipline.errors import InputError
-from drsr_zipline.inputs.by_ticker import align_to_assets, check_tickers, ticker_translator, values_by_ticker
+from drsr_zipline.inputs.by_ticker import (
+    align_to_assets,
+    check_not_one_ticker,
+    mask_of_named,
+    values_by_ticker,
+)
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.typing import Array, ByAsset, Tickers
 from drsr_zipline.warning import warn
@@ -40,11 +45,10 @@ class Holdings(NamedTuple):
 
 def read_holdings(holdings: ByAsset | None, frozen: Tickers, sample: Sample) -> Holdings:
     """Return the user's holdings and frozen tickers, checked and matched to the window's assets."""
-    if isinstance(frozen, str):
-        raise InputError(f"frozen takes a list of tickers: write [{frozen!r}].")
+    check_not_one_ticker(frozen, "frozen")
     if holdings is None and len(frozen):
         raise InputError("frozen assets stay at their current weights, so pass holdings=... too.")
-    is_frozen = _mark_frozen(frozen, sample)
+    is_frozen = mask_of_named(sample.assets, frozen, "frozen")
     if holdings is None:
         return Holdings(weights=None, frozen=is_frozen, leaving=0.0)
 
@@ -54,16 +58,6 @@ def read_holdings(holdings: ByAsset | None, frozen: Tickers, sample: Sample) -> 
     if not np.isfinite(weights).all() or not np.isfinite(leaving):
         raise InputError("holdings must be finite weights.")
     return Holdings(weights, is_frozen, leaving)
-
-
-def _mark_frozen(frozen: Tickers, sample: Sample) -> np.ndarray:
-    """Return whether each asset of the window is among the `frozen` tickers."""
-    if len(frozen) == 0:
-        return np.zeros(len(sample.assets), dtype=bool)
-    spell_as_in_window = ticker_translator(sample.assets)
-    tickers = [spell_as_in_window(ticker) for ticker in frozen]
-    check_tickers(tickers, sample.assets, "frozen")
-    return sample.assets.isin(tickers)
 
 
 def read_weights(wanted: ByAsset, sample: Sample, name: str) -> Array:

@@ -50,9 +50,7 @@ def read_returns_table(returns: Any) -> ReturnsTable:
     else:
         row_labels = pd.RangeIndex(values.shape[0])
         assets = pd.RangeIndex(values.shape[1])
-    if not assets.is_unique:
-        repeated = listing(assets[assets.duplicated()].tolist())
-        raise InputError(f"The returns have two columns named {repeated}. Give each asset its own name.")
+    check_unique_assets(assets)
 
     # A copy, since a solution reads its window later and the caller may have changed the original.
     return ReturnsTable(np.array(values, order="C"), row_labels, assets)
@@ -98,6 +96,13 @@ def _to_floats(returns: Any) -> Array:
         raise InputError(
             f"The returns must be numbers ({error}). Keep dates in the index and one column for each asset."
         ) from None
+
+
+def check_unique_assets(assets: pd.Index) -> None:
+    """Raise if two columns of the returns have one name."""
+    if not assets.is_unique:
+        repeated = listing(assets[assets.duplicated()].tolist())
+        raise InputError(f"The returns have two columns named {repeated}. Give each asset its own name.")
 
 
 def _check_shape(values: Array) -> None:

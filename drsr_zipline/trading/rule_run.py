@@ -146,9 +146,8 @@ class RuleRun:
         if goal_weights is None:
             self._trader.close_all_but(book, kept=weights)
         else:
-            out_of_reach = self._trader.trade(
-                book, Goal(goal_weights, settings.cash_reserve, settings.min_trade)
-            )
+            goal = Goal(goal_weights, settings.cash_reserve, settings.min_trade)
+            out_of_reach = self._trader.trade(book, goal)
 
         warnings = [*unfilled, *self._warnings_of_signal(selection, decision), *out_of_reach]
         return decision.with_asset_notes(selection.notes).with_warnings(warnings)

@@ -74,13 +74,23 @@ def read_returns(
 
     closes = data.history(fetched, "close", lookback + 1, "1d")
     pegged = _pegged(data, closes)
-    if pd.isna(closes.to_numpy()).all(axis=1).any():  # the decision takes older rows in place of blank ones
-        available = position + 1 - _first_position(algorithm, min(asset.start_date for asset in fetched))
-        closes = data.history(fetched, "close", min(len(closes) + most_gaps(lookback), available), "1d")
-    returns = returns_from_closes(_with_earlier_closes(algorithm, data, closes))
+    closes = _with_spare_days(algorithm, data, closes)
+    closes = _with_earlier_closes(algorithm, data, closes)
+    returns = returns_from_closes(closes)
     if len(fetched) < len(listed):
         returns = returns.reindex(columns=listed)
     return AssetReturns(returns, fetched, left_out, pegged)
+
+
+def _with_spare_days(algorithm: TradingAlgorithm, data: BarData, closes: pd.DataFrame) -> pd.DataFrame:
+    """Add a few older days if some day has no close at all, since the decision puts those in its place."""
+    is_blank_day = pd.isna(closes.to_numpy()).all(axis=1)
+    if not is_blank_day.any():
+        return closes
+    assets = closes.columns.tolist()
+    lookback = len(closes) - 1
+    spare_count = min(most_gaps(lookback), _count_earlier_sessions(algorithm, assets, closes.index[0]))
+    return data.history(assets, "close", len(closes) + spare_count, "1d")
 
 
 def _with_earlier_closes(algorithm: TradingAlgorithm, data: BarData, closes: pd.DataFrame) -> pd.DataFrame:
@@ -89,8 +99,7 @@ def _with_earlier_closes(algorithm: TradingAlgorithm, data: BarData, closes: pd.
     if not lacks_first_return.any():
         return closes
     assets = closes.columns[lacks_first_return].tolist()
-    first_position = _first_position(algorithm, min(asset.start_date for asset in assets))
-    earlier_count = algorithm.trading_calendar.sessions.get_loc(closes.index[0]) - first_position
+    earlier_count = _count_earlier_sessions(algorithm, assets, closes.index[0])
     if earlier_count <= 0:
         return closes
     earlier = data.history(assets, "close", earlier_count + len(closes), "1d").iloc[:earlier_count]
@@ -102,6 +111,14 @@ def _pegged(data: BarData, closes: pd.DataFrame) -> list[Asset]:
     if still.empty:
         return []
     return pegged_assets(closes, volumes=data.history(still.tolist(), "volume", len(closes), "1d"))
+
+
+def _count_earlier_sessions(
+    algorithm: TradingAlgorithm, assets: Sequence[Asset], session: pd.Timestamp
+) -> int:
+    """Return how many sessions of history the oldest of these assets has before this one."""
+    first_position = _first_position(algorithm, min(asset.start_date for asset in assets))
+    return algorithm.trading_calendar.sessions.get_loc(session) - first_position
 
 
 def _first_position(algorithm: TradingAlgorithm, listing_date: pd.Timestamp) -> int:

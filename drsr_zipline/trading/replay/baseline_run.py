@@ -94,9 +94,9 @@ class BaselineRun(ReplayRun):
             return solved
 
         # The "Target" baseline solves nothing, so it alone can hold an asset that has no window.
-        target = selection.target
-        no_window = target.keys() - decision.assets
+        usable = set(decision.assets)
+        no_window = [asset for asset in selection.target if asset not in usable]
         if not no_window:
             return solved
-        as_given = {asset: weight for asset, weight in target.items() if asset in no_window}
-        return (solved or {}) | {asset: weight for asset, weight in as_given.items() if asset in book.quotes}
+        as_given = {asset: selection.signal[asset] for asset in no_window if asset in book.quotes}
+        return (solved or {}) | as_given
