@@ -64,7 +64,11 @@ from drsr_zipline.risk.losses import (
     PiecewiseLinear as PiecewiseLinear,
     Power as Power,
 )
-from drsr_zipline.risk.radius import Confidence as Confidence, NoiseRadius as NoiseRadius
+from drsr_zipline.risk.radius import (
+    CalibratedRadius as CalibratedRadius,
+    Confidence as Confidence,
+    NoiseRadius as NoiseRadius,
+)
 from drsr_zipline.risk.shortfall import ShortfallRisk as ShortfallRisk
 from drsr_zipline.trading.rebalancer import Rebalancer as Rebalancer
 from drsr_zipline.trading.startup.parameters import parameters as parameters

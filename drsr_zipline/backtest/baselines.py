@@ -9,6 +9,7 @@ import pandas as pd
 
 from drsr_zipline.errors import InputError
 from drsr_zipline.optimize.allocation import Function
+from drsr_zipline.optimize.certificate import CERTIFICATE
 from drsr_zipline.optimize.equal_weight import EqualWeight
 from drsr_zipline.optimize.objectives import Nearest, read_objective
 from drsr_zipline.optimize.optimizer import Optimizer
@@ -40,7 +41,9 @@ def parts(optimizer: OptimizerLike, solution: SolutionLike | None = None) -> lis
     is_point = ambiguity.is_point or solved_at_radius_0
     # A set of radius 0 that groups the rows into cells still changes the distribution, as a model would.
     groups_rows = is_point and bool(getattr(ambiguity, "cells", 0))
-    limits = [*built_in.constraints, *getattr(solution, "limits", {}).values()]
+    # A calibrated radius is a part of the ambiguity set, and goes when that does.
+    solved_limits = [state for name, state in getattr(solution, "limits", {}).items() if name != CERTIFICATE]
+    limits = [*built_in.constraints, *solved_limits]
     is_at_work = {
         "ambiguity": not is_point,
         "scenarios": groups_rows or not all(step.idle for step in built_in.scenarios),

@@ -18,10 +18,10 @@ _LASTING: tuple[Status, ...] = ("warmup", "empty", "unproven")  # these come in 
 
 
 class TrackRecord:
-    """Both engines decide through one of these, so that a calibrated limit learns the same from each.
+    """Both engines decide through one of these, so that calibration learns the same from each.
 
-    Returns count from the first solve that has a limit on risk. The `lag` rows from then until the first fill
-    are spent in cash, so they are compounded into the row after them.
+    Returns count from the first solve that has a limit on risk or a calibrated radius. The `lag` rows from
+    then until the first fill are spent in cash, so they are compounded into the row after them.
     """
 
     def __init__(self, lag: int) -> None:
@@ -32,7 +32,7 @@ class TrackRecord:
 
     @property
     def needs_returns(self) -> bool:
-        """Whether there is a limit on risk to hold the portfolio's returns against."""
+        """Whether a limit on risk, or a calibrated radius, needs the portfolio's returns."""
         return bool(self.state.limits)
 
     @property

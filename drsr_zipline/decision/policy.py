@@ -130,8 +130,8 @@ class Policy:
         holdings
             Today's weights, by ticker or in column order. By default all is cash.
         realised
-            For a calibrated limit: the portfolio's own returns since the last decision. If they have dates,
-            earlier ones may be given again.
+            For a calibrated limit or radius: the portfolio's own returns since the last decision. If they
+            have dates, earlier ones may be given again.
         state
             The last decision's. By default it is a fresh start.
         alpha, target

@@ -93,7 +93,7 @@ def calibration_arguments(optimizer: OptimizerLike, state: State, earned: Earned
         return {"realised": realised, "previous": state.limits}
     if any(limit.calibrated for limit in state.limits.values()):
         raise InputError(
-            f"A calibrated limit needs the realised returns. Let {type(optimizer).__name__}.solve take "
-            "`realised` and `previous`, and pass them on."
+            f"A calibrated limit or radius needs the realised returns. Let {type(optimizer).__name__}.solve "
+            "take `realised` and `previous`, and pass them on."
         )
     return {}

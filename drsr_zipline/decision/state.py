@@ -29,7 +29,7 @@ class State:
     Attributes
     ----------
     limits
-        By name, where each limit on risk stood at the last solve.
+        By name, where each limit on risk, and a calibrated radius, stood at the last solve.
     radii
         The cross-validated radius, while it is being kept. There may be one for each set of assets.
     uncounted

@@ -1,11 +1,12 @@
-"""Limits that follow realised returns, by rolling risk control (Feldman, Ringel, Bates and Romano, 2022).
+"""Promises that follow realised returns, by rolling risk control (Feldman, Ringel, Bates and Romano, 2022).
 
-A promise of g is solved with the limit g exp(-theta). Each realised row gives an error e, whose mean is at
-most 0 just when the promise is kept, and
+Each realised row gives an error e, whose mean is at most 0 just when the promise is kept, and
 
-    theta <- max(theta + eta e, FLOOR),    theta = 0 at the start.
+    theta <- max(theta + eta e, floor),    theta = 0 at the start.
 
-So the errors add up to at most theta / eta, whatever the returns. If the limit cannot be met, theta is set
+A limit of g is then solved as g exp(-theta), and a calibrated radius r as r exp(theta): see `certificate.py`.
+
+The errors add up to at most theta / eta, whatever the returns. If a limit cannot be met, theta is set
 back to what could be, and the sum starts again from there.
 """
 
@@ -23,30 +24,32 @@ from drsr_zipline.inputs.dates import label_times
 from drsr_zipline.inputs.numbers import check_flag, check_number
 from drsr_zipline.optimize.alignment import returns_on_rows
 from drsr_zipline.optimize.benchmark import is_returns, read_benchmark
+from drsr_zipline.optimize.certificate import CERTIFICATE, certificate_promise, check_certifiable, error_unit
 from drsr_zipline.optimize.constraints.base import Constraint, Promise, Setting
 from drsr_zipline.optimize.realised import check_magnitude, check_spacing, read_realised, row_labels
 from drsr_zipline.optimize.solver.problem import Problem
 from drsr_zipline.risk.sample import Sample
-from drsr_zipline.typing import BenchmarkLike, Returns
+from drsr_zipline.typing import Array, BenchmarkLike, Returns
 from drsr_zipline.warning import warn
 from drsr_zipline.wording import unused_name
 
-FLOOR = -0.3  # a calm spell can loosen a limit by 35%, and no more
-_TIGHTEST = 1e-3  # of the promise: a smaller limit leaves a solver no room
+_TIGHTEST = 1e-3  # the least exp(-theta): a smaller limit or a larger radius leaves a solver no room
 _LARGEST_STEP = 1e6  # in theta, so that a loss which overflows still leaves a number
 _NO_RETURN = 1e-12  # what an account in cash earns, by rounding error
 _EASED = 1e-7  # a level above the one in force by more than this was relaxed, and is not rounding error
 
 
 class LimitState(NamedTuple):
-    """Where a limit on risk stood at one solve.
+    """Where a limit on risk, or the certificate under a `CalibratedRadius`, stood at one solve.
 
     Attributes
     ----------
     promised, in_force
         The limit as it was given, and as it was solved. A risk is over cash, and a volatility is a year.
+        For a certificate, the risk that was certified, and the risk that its errors are relative to.
     calibrated, theta
-        Whether it follows realised returns, and the log of how much they have tightened it.
+        Whether it follows realised returns, and the log of how much they have tightened the limit or
+        widened the radius.
     through
         The date of the last realised return that has been counted, if any.
     benchmark
@@ -62,7 +65,10 @@ class LimitState(NamedTuple):
 
 
 class Calibration:
-    """The limits of one solve, by name, given the returns that were realised since the `previous` ones."""
+    """The promises of one solve, by name, given the returns that were realised since the `previous` ones.
+
+    With `calibrates_radius` the certificate is one of them, and `setting` has the rule's starting radius.
+    """
 
     def __init__(
         self,
@@ -70,6 +76,8 @@ class Calibration:
         setting: Setting,
         realised: Returns | None,
         previous: Mapping[str, LimitState] | None,
+        *,
+        calibrates_radius: bool = False,
     ) -> None:
         previous_states = _read_previous(previous)
         # Constraints need not be hashable, and two may be equal, so each is known by its id.
@@ -80,12 +88,33 @@ class Calibration:
                 promises[id(constraint)] = promise
         self._names = _name_promises(promises, previous_states)
 
+        has_promises = bool(promises) or calibrates_radius
         self._states: dict[str, LimitState] = {}
-        if promises:
+        if has_promises:
             earned = read_realised(realised, setting.sample.window)
             for key, name in self._names.items():
                 self._states[name] = _advance(promises[key], previous_states.get(name), earned, setting)
+            if calibrates_radius:
+                check_certifiable(constraints, setting)
+                last_certificate = previous_states.get(CERTIFICATE)
+                self._states[CERTIFICATE] = _advance_certificate(last_certificate, earned, setting)
         _warn_of_ended(previous_states, self._states)
+
+    def with_radius_in_force(self, setting: Setting) -> Setting:
+        """Return the setting with its radius as realised returns have moved it, if that is calibrated."""
+        state = self._states.get(CERTIFICATE)
+        if state is None or state.theta == 0:
+            return setting
+        factor = _limit_factor(state.theta)
+        if factor == _TIGHTEST:
+            warn(
+                "calibration",
+                f"Realised risk was so far over the certificate that the radius is at its most, "
+                f"{1 / _TIGHTEST:,.0f} times its start. If a return was wrong, start afresh with no state.",
+            )
+        assert isinstance(setting.risk.radius, float)  # the rule has chosen it
+        risk = setting.risk.with_radius(setting.risk.radius / factor)
+        return setting._replace(risk=risk, surface=setting.measure.surface(risk, setting.sample))
 
     def apply(self, problem: Problem) -> Problem:
         """Return the problem with each limit at the level in force."""
@@ -103,14 +132,27 @@ class Calibration:
             sources.append(source)
         return replace(problem, limits=tuple(limits), sources=tuple(sources))
 
-    def states(self, solved: Problem) -> dict[str, LimitState]:
-        """Return the limits as they were solved, which `relax` may have eased."""
+    def states(
+        self, solved: Problem, setting: Setting, weights: Array, certified: float
+    ) -> dict[str, LimitState]:
+        """Return the promises as they were solved, given the answer and its risk over cash.
+
+        `relax` may have eased a limit, and only now is the certificate known.
+        """
         states = dict(self._states)
         for limit, source in zip(solved.limits, solved.sources, strict=True):
             name = self._names.get(id(source.constraint))
             if name and limit.cap:
                 states[name] = _as_solved(states[name], limit.cap.level * limit.unit)
+        if CERTIFICATE in states:
+            unit = error_unit(weights, certified, setting)
+            states[CERTIFICATE] = states[CERTIFICATE]._replace(promised=certified, in_force=unit)
         return states
+
+
+def _limit_factor(theta: float) -> float:
+    """Return exp(-theta), by which a limit is multiplied and a radius divided."""
+    return max(math.exp(-theta), _TIGHTEST)
 
 
 def _as_solved(state: LimitState, level: float) -> LimitState:
@@ -122,15 +164,19 @@ def _as_solved(state: LimitState, level: float) -> LimitState:
 
 
 def _warn_of_ended(previous: Mapping[str, LimitState], current: Mapping[str, LimitState]) -> None:
-    """Warn of each limit that had learnt something, and is no longer calibrated."""
+    """Warn of each promise that had learnt something, and is no longer calibrated."""
     for name, state in previous.items():
         goes_on = name in current and current[name].calibrated
-        if state.theta and not goes_on:
-            warn(
-                "calibration ended",
+        if goes_on or not state.theta:
+            continue
+        if name == CERTIFICATE:
+            text = "The calibrated radius is not in this solve, and will start afresh if it returns."
+        else:
+            text = (
                 f"The calibrated limit of {state.promised:g} on the {name} is not in this solve, and "
-                "will start afresh if it returns. To keep what it has learnt, change its level instead.",
+                "will start afresh if it returns. To keep what it has learnt, change its level instead."
             )
+        warn("calibration ended", text)
 
 
 def _read_previous(previous: object) -> dict[str, LimitState]:
@@ -195,10 +241,28 @@ def _kind(name: str) -> str:
     return name.rstrip(" 0123456789")
 
 
+def _advance_certificate(previous: LimitState | None, realised: pd.Series, setting: Setting) -> LimitState:
+    """Return the last certificate's state, once it has counted the realised returns that it covered."""
+    if previous is not None:
+        promise = certificate_promise(setting, certified=previous.promised, unit=previous.in_force)
+        return _advance(promise, previous, realised, setting)
+
+    if not _is_in_cash(realised).all():
+        warn(
+            "calibration",
+            "No earlier certificate covers the realised returns, so CalibratedRadius starts afresh. "
+            "To go on from an earlier solve, pass its `limits` as previous, or its decision's state.",
+        )
+    # The first certificate covers only the rows after its window, even if older ones are given later.
+    rows = row_labels(setting.sample.window)
+    through = rows.max() if isinstance(rows, pd.DatetimeIndex) else None
+    return LimitState(promised=0.0, in_force=0.0, calibrated=True, theta=0.0, through=through)
+
+
 def _advance(
     promise: Promise, previous: LimitState | None, realised: pd.Series, setting: Setting
 ) -> LimitState:
-    """Return the limit's state, once it has counted the realised returns that are new to it."""
+    """Return the promise's state, once it has counted the realised returns that are new to it."""
     window = setting.sample.window
     if previous is None:
         previous = LimitState(promised=promise.level, in_force=promise.level, calibrated=False, theta=0.0)
@@ -206,6 +270,7 @@ def _advance(
     through = previous.through
     if len(new_returns) and isinstance(new_returns.index, pd.DatetimeIndex):
         through = new_returns.index[-1]
+    rows_in_cash = new_returns.index[_is_in_cash(new_returns)]
 
     benchmark_by_row = None
     if promise.benchmark is not None:
@@ -214,7 +279,7 @@ def _advance(
             warn(
                 "calibration",
                 f"The benchmark's return is not known on {benchmark.isna().sum():,} realised rows, which do "
-                "not count toward the calibrated limit. "
+                "not count toward the calibration. "
                 "Give it as a Series, or solve at least once a window.",
             )
         new_returns = (new_returns - benchmark).dropna()
@@ -226,13 +291,15 @@ def _advance(
         check_magnitude(new_returns, window, setting.region.leverage, promise.row_size)
         with np.errstate(over="ignore"):
             steps = promise.steps(new_returns.to_numpy(), previous.promised)  # eta e, for each row
+        if not promise.counts_cash:
+            steps = steps[~new_returns.index.isin(rows_in_cash)]
         theta = previous.theta
         for step in np.minimum(steps, _LARGEST_STEP).tolist():
-            theta = max(theta + step, FLOOR)
+            theta = max(theta + step, promise.floor)
 
     return LimitState(
         promised=promise.level,
-        in_force=promise.level * max(math.exp(-theta), _TIGHTEST),
+        in_force=promise.level * _limit_factor(theta),
         calibrated=promise.steps is not None,
         theta=theta,
         through=through,
@@ -246,9 +313,14 @@ def _uncounted(realised: pd.Series, previous: LimitState) -> pd.Series:
         return realised[realised.index > previous.through]
     if previous.theta == 0:
         # The rows in cash before a first purchase say nothing of the limit.
-        has_invested = (realised.abs() > _NO_RETURN).cummax()
+        has_invested = (~_is_in_cash(realised)).cummax()
         return realised[has_invested]
     return realised
+
+
+def _is_in_cash(realised: pd.Series) -> pd.Series:
+    """Tell for each row whether it earned nothing."""
+    return realised.abs() <= _NO_RETURN
 
 
 def _benchmark_returns(benchmark: BenchmarkLike, window: Sample, rows: pd.Index) -> pd.Series:

@@ -129,12 +129,13 @@ def certify(proof: Proof, setting: Setting, calibration: Calibration | None = No
         cut = proof.witness()
     else:
         scaled_risk, cut = setting.surface.evaluate(weights)
+    risk_over_cash = sample.scale * risk.finite(scaled_risk)
     payoff_mean = _mean_of_payoff(weights, setting)
 
     assert isinstance(risk.radius, float)  # any rule has chosen it by now
     return Solution(
         weights=pd.Series(weights, sample.assets, name="weight", copy=False),
-        risk=risk.cash + sample.scale * risk.finite(scaled_risk),
+        risk=risk.cash + risk_over_cash,
         gap=gap,
         radius=risk.radius,
         path=proof.method,
@@ -144,7 +145,7 @@ def certify(proof: Proof, setting: Setting, calibration: Calibration | None = No
         _cut=cut,
         cost=problem.cost.distance_at(weights) * problem.unit if problem.cost else 0.0,
         optimal=not proof.timed_out,
-        limits=calibration.states(problem) if calibration else {},
+        limits=calibration.states(problem, setting, weights, risk_over_cash) if calibration else {},
         _payoff_mean=payoff_mean,
     )
 

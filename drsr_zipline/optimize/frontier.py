@@ -88,7 +88,8 @@ def frontier(
     twin.cost = None
     twin.risk_aversion = None
     safest = twin.solve(returns, **solve_options)
-    twin.risk = twin.risk.with_radius(safest.radius)
+    if not twin.risk.has_calibrated_radius:  # which is the same in each solve as it is
+        twin.risk = twin.risk.with_radius(safest.radius)
 
     twin.maximize = "mean"
     richest = twin.solve(returns, **solve_options)

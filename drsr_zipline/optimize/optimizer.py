@@ -208,9 +208,9 @@ class Optimizer:
         relax
             Ease a limit on the mean, risk or turnover that cannot be met, to the best that can.
         realised
-            For a calibrated limit: the portfolio's own returns so far, by date.
+            For a calibrated limit or radius: the portfolio's own returns so far, by date.
         previous
-            The `limits` of the last solution. A calibrated limit goes on from there, with the new returns.
+            The `limits` of the last solution. Calibration goes on from there, with the new returns.
         constraints
             Added to the optimizer's own, for this solve only.
         target
@@ -236,8 +236,12 @@ class Optimizer:
             setting = Setting.of(risk, scenarios, held, constraints, measure=self._measure)
             review_holdings(setting)
 
+            calibration = Calibration(
+                constraints, setting, realised, previous, calibrates_radius=self.risk.has_calibrated_radius
+            )
+            setting = calibration.with_radius_in_force(setting)
+
             objective = self._objective(alpha, target, constraints, setting)
-            calibration = Calibration(constraints, setting, realised, previous)
             problem = calibration.apply(formulate(setting, constraints, objective, self.cost))
             review_cost(problem, setting)
 

@@ -51,7 +51,8 @@ class Solution:
     optimal
         False if the time limit ended the search over holdings first. `gap` still holds.
     limits
-        By name, each limit on risk or volatility as `promised` and as `in_force`. Pass it to the next solve.
+        By name, each limit on risk or volatility as `promised` and as `in_force`, and what a
+        `CalibratedRadius` has learnt. Pass it to the next solve.
     warnings
         By kind, what may be wrong with the input or the answer. An optimizer also logs each, once.
     """

@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
 from drsr_zipline.errors import InputError
 from drsr_zipline.inputs.numbers import check_number
-from drsr_zipline.risk.ambiguity.base import RadiusRule, RiskLike
+from drsr_zipline.risk.ambiguity.base import Ambiguity, RadiusRule, RiskLike
 from drsr_zipline.risk.ambiguity.divergence import Divergence
 from drsr_zipline.risk.ambiguity.kantorovich import Kantorovich
 from drsr_zipline.risk.curves import LINEAR
@@ -17,6 +18,9 @@ from drsr_zipline.risk.sample import Sample
 
 # The least that 1 - mean correlation counts as, so that assets which move as one still get a ball.
 _LEAST_UNCORRELATED_SHARE = 0.01
+# Times sqrt(assets / observations), the radius at which a certificate held, on five markets of stocks and
+# funds. A calibrated radius only starts from it.
+_STARTING_FACTOR = 0.25
 
 
 @dataclass(frozen=True)
@@ -109,8 +113,7 @@ class NoiseRadius(RadiusRule):
         check_number(self.factor, "factor", least=0)
 
     def choose(self, risk: RiskLike, sample: Sample) -> float:
-        ball = risk.ambiguity
-        if not (isinstance(ball, Kantorovich) and ball.norm == 2 and ball.units == "volatility"):
+        if not _is_l2_in_volatilities(risk.ambiguity):
             raise InputError(
                 'NoiseRadius sizes Kantorovich(..., norm=2, units="volatility") alone. '
                 "Give any other ball a number or CrossValidated()."
@@ -120,6 +123,51 @@ class NoiseRadius(RadiusRule):
         assets = max(int(is_moving.sum()), 1)
         uncorrelated_share = max(1 - _mean_correlation(sample, is_moving), _LEAST_UNCORRELATED_SHARE)
         return self.factor * uncorrelated_share * math.sqrt(assets / sample.observations)
+
+
+@dataclass(frozen=True)
+class CalibratedRadius(RadiusRule):
+    """A radius that follows the portfolio's realised returns, so that the certificate holds in the long run.
+
+    It is for `Kantorovich(..., norm=2, units="volatility")` with no support, under an `Expectile` or another
+    piecewise-linear loss. It starts at 0.25 sqrt(assets / observations), grows while the realised risk runs
+    over what the solves certified, and shrinks while it runs under.
+
+    Both engines and `Policy` carry it from one decision to the next. With `Optimizer.solve`, pass `realised`
+    and `previous`, as for a calibrated limit. A solve without them uses the starting radius.
+    """
+
+    calibrated: ClassVar[bool] = True
+
+    def choose(self, risk: RiskLike, sample: Sample) -> float:
+        """Return the starting radius. An optimizer multiplies it by what it has learnt."""
+        return _STARTING_FACTOR * math.sqrt(len(sample.assets) / sample.observations)
+
+    def check(self, risk: RiskLike) -> None:
+        ball = risk.ambiguity
+        if not _is_l2_in_volatilities(ball):
+            raise InputError(
+                f'CalibratedRadius sizes Kantorovich(..., norm=2, units="volatility") alone, not {ball!r}. '
+                "Use that ball, or give this one a number or CrossValidated()."
+            )
+        if getattr(ball, "support", None) is not None:
+            raise InputError(
+                "CalibratedRadius needs a ball with no support, which would cap the risk that any radius "
+                "can certify. Leave out the support, or fix the radius."
+            )
+        any_scale = 1.0
+        if risk.loss.curve(risk.level, any_scale).pieces is None:
+            raise InputError(
+                f"CalibratedRadius needs a piecewise-linear loss, not {risk.loss!r}. "
+                "Use Expectile(0.9), or this loss's .outer(lower, upper, pieces)."
+            )
+
+    def describe(self) -> str:
+        return "calibrated radius"
+
+
+def _is_l2_in_volatilities(ball: Ambiguity) -> bool:
+    return isinstance(ball, Kantorovich) and ball.norm == 2 and ball.units == "volatility"
 
 
 def _mean_correlation(sample: Sample, is_included: np.ndarray) -> float:

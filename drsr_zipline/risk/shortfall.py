@@ -52,6 +52,8 @@ class ShortfallRisk:
             )
         object.__setattr__(self, "level", level)
 
+        if isinstance(self.radius, RadiusRule):
+            self.radius.check(self)
         # Whether the set takes the loss depends only on the kind of curve, so any scale will do.
         any_scale = 1.0
         self.ambiguity.check(self.loss.curve(level, any_scale))
@@ -65,6 +67,11 @@ class ShortfallRisk:
     def radius(self) -> float | RadiusRule:
         """The ambiguity set's radius or its rule; 0 for a set without one."""
         return getattr(self.ambiguity, "radius", 0.0)
+
+    @property
+    def has_calibrated_radius(self) -> bool:
+        """Whether its radius follows realised returns."""
+        return isinstance(self.radius, RadiusRule) and self.radius.calibrated
 
     def with_radius(self, radius: float | RadiusRule) -> "ShortfallRisk":
         """Return the same risk with another radius."""

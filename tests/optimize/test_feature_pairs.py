@@ -23,7 +23,7 @@ AVERSION, RADIUS, SPREAD, ROOM = 0.3, 0.002, 0.01, 1.1
 
 # By the argument that they fill. Of those that take one value, no two can meet.
 FEATURES = {
-    "set": ["ball", "divergence", "mixture"],
+    "set": ["ball", "calibrated ball", "divergence", "mixture"],
     "goal": ["least risk", "scores", "ratio"],
     "benchmark": ["benchmark weights", "benchmark series"],
     "payoff": ["fee", "curved payoff"],
@@ -50,6 +50,10 @@ PAIRS = [
 REFUSED = {
     ("ball", "fee"): "payoff needs a set.*Kantorovich",
     ("ball", "curved payoff"): "payoff needs a set.*Kantorovich",
+    ("calibrated ball", "fee"): "payoff needs a set.*CalibratedRadius",
+    ("calibrated ball", "curved payoff"): "payoff needs a set.*CalibratedRadius",
+    ("calibrated ball", "aggregate"): "CalibratedRadius.*one row long",
+    ("calibrated ball", "calibrated risk"): "CalibratedRadius and a calibrated MaxRisk",
     ("fee", "calibrated risk"): "MaxRisk.*not a payoff",
     ("curved payoff", "calibrated risk"): "MaxRisk.*not a payoff",
     ("curved payoff", "volatility"): "MaxVolatility cannot limit this payoff",
@@ -85,6 +89,7 @@ class PlainProgram:
         if self.has("ages"):
             p = p * 0.5 ** (np.arange(len(p))[::-1] / 30)
         p = p / p.sum()
+        self.calibrated_radius = 0.25 * np.sqrt(4 * p @ p)
         if self.has("shrink"):
             table = table - 0.5 * p @ table
         if self.has("mirror"):
@@ -98,7 +103,7 @@ class PlainProgram:
 
         held = cp.Constant(HELD)
         self.mean_floor = -self.worst_mean(-self.earned(held), False).value - 2e-4
-        self.robust_floor = -self.worst_mean(-self.earned(held), True, cp.max(held)).value - 2e-4
+        self.robust_floor = -self.worst_mean(-self.earned(held), True, held).value - 2e-4
         self.budget = (
             ROOM * self.risk_at(HELD) if self.has("risk limit") or self.has("calibrated risk") else 0.01
         )
@@ -110,8 +115,8 @@ class PlainProgram:
             return curved(x, self.returns)
         return fee(x, self.returns) if self.has("fee") else self.returns @ x
 
-    def worst_mean(self, values, robust, largest=0):
-        """The highest mean of convex `values`, which move at most as `largest` times the returns do."""
+    def worst_mean(self, values, robust, exposure=None):
+        """The highest mean of convex `values`, which move at most as the returns of `exposure` do."""
         if robust and self.has("divergence"):  # 5% of the mass moves from the least values to the greatest
             if values.is_constant():
                 cut = np.sort(values.value)[:, None]
@@ -121,14 +126,19 @@ class PlainProgram:
             cut = cp.Variable()
             return self.p @ cp.maximum(values, cut) + 0.05 * (cp.max(values) - cut)
         worst = cp.max(cp.hstack([group @ values for group in self.groups]))
-        return worst + RADIUS * largest if robust and self.has("ball") else worst
+        if robust and self.has("ball"):
+            return worst + RADIUS * cp.norm_inf(exposure)
+        if robust and self.has("calibrated ball"):
+            volatilities = np.sqrt(self.p @ (self.returns - self.p @ self.returns) ** 2)
+            return worst + self.calibrated_radius * cp.norm(cp.multiply(volatilities, exposure))
+        return worst
 
     def risk(self, x):
         """A variable for the expectile, and the constraint that holds it up."""
         t = cp.Variable()
         losses = self.over - self.earned(x) - t
-        largest = 0.9 * cp.norm_inf(x - BENCHMARK * self.has("benchmark weights"))
-        return t, 100 * self.worst_mean(cp.maximum(0.9 * losses, 0.1 * losses), True, largest) <= 0
+        exposure = 0.9 * (x - BENCHMARK * self.has("benchmark weights"))
+        return t, 100 * self.worst_mean(cp.maximum(0.9 * losses, 0.1 * losses), True, exposure) <= 0
 
     def risk_at(self, weights):
         t, acceptable = self.risk(cp.Constant(weights))
@@ -149,7 +159,7 @@ class PlainProgram:
             "custom": lambda: cp.norm(x - HELD) - 0.3,
             "frozen": lambda: cp.abs(x[1] - HELD[1]),
             "mean": lambda: self.mean_floor + self.worst_mean(-self.earned(x), False),
-            "robust mean": lambda: self.robust_floor + self.worst_mean(-self.earned(x), True, cp.norm_inf(x)),
+            "robust mean": lambda: self.robust_floor + self.worst_mean(-self.earned(x), True, x),
             "risk limit": lambda: risk - self.budget,
             "calibrated risk": lambda: risk - self.budget,
             "volatility": lambda: self.deviation(x, 0) - self.volatility,
@@ -206,7 +216,10 @@ def optimizer(features, plain):
         return [part for name, part in options.items() if name.replace("_", " ") in features]
 
     sets = chosen(
-        ball=dz.Kantorovich(RADIUS), divergence=dz.Divergence("variation", 0.1), mixture=dz.Mixture(2)
+        ball=dz.Kantorovich(RADIUS),
+        calibrated_ball=dz.Kantorovich(dz.CalibratedRadius(), norm=2, units="volatility"),
+        divergence=dz.Divergence("variation", 0.1),
+        mixture=dz.Mixture(2),
     )
     goals = chosen(least_risk=None, scores=SCORES, ratio="ratio")
     return dz.Optimizer(

@@ -95,6 +95,10 @@ class Promise(NamedTuple):
         change to theta, the log of the limit's tightening. None if the limit is not calibrated.
     row_size
         About how large one row's return is while the promise is kept. Far larger ones may be in percent.
+    floor
+        The least that theta may be. By default a calm spell can loosen a limit by 35%, and no more.
+    counts_cash
+        Whether a row spent in cash moves theta. It does for a limit, since that row left its budget unused.
     """
 
     what: str
@@ -102,6 +106,8 @@ class Promise(NamedTuple):
     benchmark: BenchmarkLike | None
     steps: Callable[[Array, float], Array] | None
     row_size: float = math.inf
+    floor: float = -0.3
+    counts_cash: bool = True
 
 
 class _Alias:

@@ -125,7 +125,7 @@ class MaxRisk(Constraint):
             what="shortfall risk",
             level=budget,
             benchmark=setting.measure.benchmark,
-            steps=partial(_calibration_steps, setting) if self.calibrated else None,
+            steps=partial(shortfall_steps, setting) if self.calibrated else None,
             row_size=budget,
         )
 
@@ -165,7 +165,7 @@ class MaxRisk(Constraint):
         return ""
 
 
-def _calibration_steps(setting: Setting, returns: Array, budget: float) -> Array:
+def shortfall_steps(setting: Setting, returns: Array, budget: float, *, unit: float | None = None) -> Array:
     """Return how far each realised return r moves theta, under a budget g over cash.
 
     Calibration solves with the budget g exp(-theta), and adds eta e to theta for each realised row (see
@@ -174,6 +174,7 @@ def _calibration_steps(setting: Setting, returns: Array, budget: float) -> Array
         e = f(-r - g) / -f(-g)
 
     Its mean is at most 0 just when the returns' risk is within g, and a row in cash has an error of -1.
+    A `unit` takes the place of g in the denominator.
     """
     dates = label_dates(setting.sample.origin.window)
     rows_a_year = TRADING_DAYS if dates is None else periods_per_year(dates.sort_values())
@@ -181,5 +182,7 @@ def _calibration_steps(setting: Setting, returns: Array, budget: float) -> Array
 
     unscaled = 1.0  # the returns are as they were earned, and not in units of the window's volatility
     curve = setting.risk.loss.curve(setting.risk.level, unscaled)  # f
-    room_in_cash = -curve.value(np.array([-budget]))
+    if unit is None:
+        unit = budget
+    room_in_cash = -curve.value(np.array([-unit]))
     return eta * curve.value(-returns - budget) / room_in_cash

@@ -1,7 +1,7 @@
 """What an ambiguity set and a radius rule must provide, and the checks that several sets share."""
 
 from abc import ABC, abstractmethod
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 from drsr_zipline.errors import InputError
 from drsr_zipline.inputs.numbers import check_number
@@ -28,9 +28,15 @@ class RiskLike(Protocol):
 class RadiusRule(ABC):
     """A way to choose a ball's radius from the window."""
 
+    calibrated: ClassVar[bool] = False
+    """Whether an optimizer widens or narrows its choice by the realised returns."""
+
     @abstractmethod
     def choose(self, risk: RiskLike, sample: Sample) -> float:
         """Return the radius for this risk's ball on this window."""
+
+    def check(self, risk: RiskLike) -> None:  # noqa: B027
+        """Raise if the rule cannot size this risk's ball, on any window. By default it can."""
 
     def describe(self) -> str:
         """Return the rule in a few words."""
