@@ -118,7 +118,13 @@ def label_days(labels: pd.Index) -> pd.DatetimeIndex | None:
     dates = label_dates(labels)
     if dates is None or is_intraday(dates):
         return dates
-    return dates.normalize()
+    return midnights(dates)
+
+
+def midnights(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Return the dates with no time of day."""
+    # `normalize` infers a frequency even if it changes nothing, which takes a good part of a small solve.
+    return dates if dates.is_normalized else dates.normalize()
 
 
 def last_moments(times: Times) -> pd.DatetimeIndex:

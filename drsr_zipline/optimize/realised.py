@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from drsr_zipline.errors import InputError
-from drsr_zipline.inputs.dates import Times, is_intraday, label_days, label_times, row_name
+from drsr_zipline.inputs.dates import Times, is_intraday, label_days, label_times, midnights, row_name
 from drsr_zipline.risk.sample import Sample, read_sample
 from drsr_zipline.typing import Returns
 from drsr_zipline.warning import ignore_warnings, warn
@@ -56,7 +56,7 @@ def _labelled_like(times: Times, window: Times) -> pd.DatetimeIndex:
         periods = times if isinstance(times, pd.PeriodIndex) else times.to_period(window.freq)
         return periods.start_time
     if isinstance(times, pd.DatetimeIndex):
-        return times if is_intraday(window) else times.normalize()
+        return times if is_intraday(window) else midnights(times)
     # A period goes by the window's last row within it, or by its own end if it is older than the window.
     last_row_by_period = pd.Series(window).groupby(window.to_period(times.freq)).max()
     period_ends = pd.Series(times.end_time, times)

@@ -6,7 +6,7 @@ from functools import partial
 from typing import ClassVar
 
 from drsr_zipline.errors import InputError
-from drsr_zipline.inputs.dates import label_dates
+from drsr_zipline.inputs.dates import label_dates, midnights
 from drsr_zipline.inputs.numbers import check_flag, check_number
 from drsr_zipline.inputs.spacing import spacing_of
 from drsr_zipline.optimize.constraints.base import Constraint, Promise, Setting
@@ -62,7 +62,7 @@ class _AnnualDeviationCap(Constraint):
             return self.periods_per_year
 
         dates = label_dates(sample.origin.window)
-        if dates is None or not dates.normalize().is_unique:
+        if dates is None or not midnights(dates).is_unique:
             raise InputError(
                 f"{type(self).__name__} is stated a year, and these rows are not labelled with one date "
                 "each. Give it periods_per_year=, such as 252 for trading days."
