@@ -1,5 +1,7 @@
 """When a rule rebalances."""
 
+import warnings
+
 import pandas as pd
 from zipline import TradingAlgorithm
 from zipline.gens.sim_engine import SESSION_END
@@ -18,6 +20,13 @@ def last_bar(calendar: TradingCalendar, session: pd.Timestamp) -> pd.Timestamp:
     return calendar.execution_time_from_close(close) if calendar.name == "us_futures" else close
 
 
+def silence_weekly_rules() -> None:
+    """Hide the warning of a deprecated pandas call in zipline's weekly rules, which no user can mend."""
+    warnings.filterwarnings(
+        "ignore", message="Series.view", category=FutureWarning, module="zipline.utils.events"
+    )
+
+
 class OncePerSession(EventRule):
     """A date rule and a time rule, which fire at the close if a short session ends before that time.
 
@@ -27,6 +36,7 @@ class OncePerSession(EventRule):
     def __init__(
         self, algorithm: TradingAlgorithm, date_rule: EventRule | None, time_rule: EventRule | None
     ) -> None:
+        silence_weekly_rules()
         self._algorithm = algorithm
         self._is_daily = algorithm.data_frequency == "daily"
         self._date_rule = _on_calendar(date_rule, algorithm.trading_calendar)

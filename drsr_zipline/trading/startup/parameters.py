@@ -2,7 +2,6 @@
 
 import difflib
 import math
-import warnings
 from collections.abc import Collection
 from contextlib import suppress
 from types import SimpleNamespace
@@ -13,6 +12,7 @@ from zipline.utils.events import EventRule, date_rules
 
 from drsr_zipline.errors import InputError
 from drsr_zipline.optimize.cross_validation import CrossValidated
+from drsr_zipline.trading.schedule import silence_weekly_rules
 
 # The parameters that every strategy takes without declaring them, and their defaults.
 _SWITCHES = {"baselines": True}
@@ -107,10 +107,7 @@ def _parse_date_rule(name: str, text: str) -> EventRule:
     """Return zipline's date rule for daily, weekly or monthly."""
     if text not in _DATE_RULES:
         raise InputError(f"The parameter {name!r} takes one of {', '.join(_DATE_RULES)}, not {text!r}.")
-    # zipline's weekly rule uses a deprecated pandas call, which the user can do nothing about.
-    warnings.filterwarnings(
-        "ignore", message="Series.view", category=FutureWarning, module="zipline.utils.events"
-    )
+    silence_weekly_rules()
     return _DATE_RULES[text]()
 
 
