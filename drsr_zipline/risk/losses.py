@@ -35,6 +35,10 @@ class Loss(ABC):
         """The infimum of the loss. A level must lie above it."""
         return 0.0
 
+    def describe(self) -> str:
+        """Return the loss in a few words."""
+        return f"the {type(self).__name__} loss"
+
     @abstractmethod
     def inverse(self, level: float) -> float:
         """Return the amount whose loss is `level`."""
@@ -103,6 +107,11 @@ class PiecewiseLinear(_MaximumOfLines):
         object.__setattr__(self, "slopes", tuple(slopes.tolist()))
         object.__setattr__(self, "intercepts", tuple(intercepts.tolist()))
 
+    def describe(self) -> str:
+        if self == PiecewiseLinear():
+            return "the default piecewise-linear loss"
+        return f"a loss of {len(self.slopes)} linear pieces"
+
     @cached_property
     def _pieces(self) -> Pieces:
         # A line that is never on top would only slow a solve down. The paper's own loss has one.
@@ -147,6 +156,9 @@ class Expectile(_MaximumOfLines):
         object.__setattr__(self, "tau", check_number(self.tau, "tau"))
         if not 0.5 <= self.tau < 1:
             raise InputError(f"tau must be at least 0.5 and below 1, such as 0.95, not {self.tau:g}.")
+
+    def describe(self) -> str:
+        return f"the {100 * self.tau:g}% expectile"
 
     @cached_property
     def _pieces(self) -> Pieces:
@@ -207,6 +219,9 @@ class Exponential(_Smooth):
     def __post_init__(self) -> None:
         object.__setattr__(self, "beta", check_number(self.beta, "beta", least=0, strict=True))
 
+    def describe(self) -> str:
+        return f"an exponential loss with a beta of {self.beta:g}"
+
     def __call__(self, z: ArrayLike) -> Array:
         return np.exp(self.beta * np.asarray(z, dtype=float))
 
@@ -231,6 +246,9 @@ class Power(_Smooth):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "exponent", check_number(self.exponent, "exponent", least=1))
+
+    def describe(self) -> str:
+        return f"a power loss with an exponent of {self.exponent:g}"
 
     def __call__(self, z: ArrayLike) -> Array:
         return np.maximum(np.asarray(z, dtype=float), 0) ** self.exponent

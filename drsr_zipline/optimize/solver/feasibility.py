@@ -157,7 +157,7 @@ class _Easing:
             raise InfeasibleError(
                 f"{source.constraint} cannot be met{with_others}: {reachable}. Loosen or remove it."
             )
-        self.notes.append(f"{source.constraint} was relaxed: {reachable}.")
+        self.notes.append(f"{self._short_name(source)} was relaxed: {reachable}.")
         self._kept.append(limit.widened(miss + self._margin))
 
     def _tighten_again(self, position: int, limit: Limit, source: LimitSource) -> None:
@@ -169,7 +169,13 @@ class _Easing:
         elif (miss + self._margin) * limit.unit < source.tightening:
             self._kept[position] = limit.widened(miss + self._margin)
             reachable = source.reachable(miss * limit.unit - source.tightening)
-            self.notes.append(f"{source.constraint} could not tighten further: {reachable}.")
+            self.notes.append(f"{self._short_name(source)} could not tighten further: {reachable}.")
+
+    def _short_name(self, source: LimitSource) -> str:
+        """Return a constraint's name for a note: its kind alone, unless the problem has two of that kind."""
+        kind = type(source.constraint)
+        kinds = [type(other.constraint) for other in self._problem.sources]
+        return kind.__name__ if kinds.count(kind) == 1 else str(source.constraint)
 
     def _check_holdings_fit(self) -> None:
         """Raise if the kept limits leave no room for the limits on the holdings, and say what would fit."""
