@@ -7,10 +7,15 @@ import pandas as pd
 from drsr_zipline.console import printable
 from drsr_zipline.inputs.spacing import TRADING_DAYS
 from drsr_zipline.report import records
+from drsr_zipline.report.phrases import SHORTFALL_RISK_IN_BRIEF
 from drsr_zipline.report.results import ledger
+from drsr_zipline.report.results.lineup import Lineup
+from drsr_zipline.report.results.run_data import Rule, Run
 from drsr_zipline.report.results.runs import open_rule
-from drsr_zipline.report.sections import promises
+from drsr_zipline.report.sections import certificate, promises, scorecard
+from drsr_zipline.report.sections.word import describe_word
 from drsr_zipline.report.stats import metrics
+from drsr_zipline.report.stats.risk_free import RiskFree
 from drsr_zipline.risk.shortfall import ShortfallRisk
 
 _STATUS_WORDS = {
@@ -66,16 +71,20 @@ def performance(
 
 
 def as_text(perf: pd.DataFrame, name: str, table: pd.DataFrame, *, title: str, notes: Sequence[str]) -> str:
-    """Return all that is printed: a heading, the `performance` table, any limits on risk, and the notes."""
+    """Return all that is printed: a heading, the `performance` table, its promises, and the notes."""
     label = rule_label(perf, name)
+    run, rule = open_rule(perf, name, label)
+    lineup = Lineup([run], RiskFree(0.0, None))
     lines = [
         "",
         printable(f"{label}: {title}"),
         _describe_dates(perf, name),
         "",
         metrics.as_text(table),
+        SHORTFALL_RISK_IN_BRIEF,
         "",
-        *_limits_table(perf, name, label),
+        *_limits_table(run, rule, lineup.span),
+        _describe_promise(lineup, run, rule),
         *map(printable, notes),
     ]
     return "\n".join(lines)
@@ -91,13 +100,19 @@ def _describe_dates(perf: pd.DataFrame, name: str) -> str:
     return f"{text}, leaving out {len(perf) - len(days):,} of warm-up."
 
 
-def _limits_table(perf: pd.DataFrame, name: str, label: str) -> list[str]:
+def _limits_table(run: Run, rule: Rule, span: slice) -> list[str]:
     """Return the lines that show the rule's limits as promised and as realised, if it has any."""
-    if records.rebalances(perf, name)["limits"].isna().all():
-        return []
-    run, rule = open_rule(perf, name, label)
-    rows = [track.rows() for track in promises.list_tracks(run, rule)]
+    rows = [track.rows() for track in promises.list_tracks(run, rule, span)]
     if not rows:
         return []
-    cells = promises.format_rows(pd.concat(rows))
-    return [cells.drop(columns="annual return").to_string(), ""]  # which the table above has
+    return [promises.format_rows(pd.concat(rows)).to_string(), ""]
+
+
+def _describe_promise(lineup: Lineup, run: Run, rule: Rule) -> str:
+    """Return one line on whether the rule kept its word, or on why that cannot be told."""
+    card = scorecard.make_card(lineup, run)
+    if card.word:
+        return describe_word(card.word, card.saa_word)
+    if run.is_mixed:
+        return "The certificate is not checked: the account holds more than this rule's portfolio."
+    return f"The certificate is not checked. {certificate.why_unchecked(rule)}"

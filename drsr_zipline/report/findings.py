@@ -10,6 +10,7 @@ from drsr_zipline.errors import InputError
 from drsr_zipline.report.results.lineup import Lineup
 from drsr_zipline.report.results.runs import Results, open_runs
 from drsr_zipline.report.sections import audit, certificate, comparison, promises
+from drsr_zipline.report.sections.scorecard import Card, list_cards, tabulate
 from drsr_zipline.report.sections.verdict import headline
 from drsr_zipline.report.stats import metrics
 from drsr_zipline.report.stats.risk_free import RiskFree
@@ -65,6 +66,11 @@ class Findings:
         return comparison.attribute_to_parts(self._lineup)
 
     @cached_property
+    def scorecard(self) -> pd.DataFrame:
+        """Whether each strategy kept its word, and risked and traded less than SAA, with 95% intervals."""
+        return tabulate(self._cards)
+
+    @cached_property
     def verdict(self) -> str:
         """Whether robustness paid, in words."""
         return headline(self._lineup, self.differences, self.attribution)
@@ -72,7 +78,8 @@ class Findings:
     @cached_property
     def periods(self) -> pd.DataFrame:
         """The promised and realised risk in each holding period, in basis points over cash."""
-        tables = {rule.label: certificate.list_periods(run, rule) for run, rule in self._runs_and_rules}
+        span = self._lineup.span
+        tables = {rule.label: certificate.list_periods(run, rule, span) for run, rule in self._runs_and_rules}
         return _stack_by_strategy(tables, certificate.PERIOD_COLUMNS)
 
     @cached_property
@@ -82,7 +89,7 @@ class Findings:
         for run, rule in self._runs_and_rules:
             periods = self.periods[self.periods["strategy"] == rule.label]
             if not periods.empty:
-                rows[rule.label] = certificate.summarise_periods(run, rule, periods)
+                rows[rule.label] = certificate.summarise_periods(run, rule, self._lineup.span, periods)
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("strategy")
 
     @cached_property
@@ -105,11 +112,16 @@ class Findings:
         return _stack_by_strategy(tables, audit.FALLBACK_COLUMNS)
 
     @cached_property
+    def _cards(self) -> list[Card]:
+        """The answers of the scorecard, by strategy."""
+        return list_cards(self._lineup)
+
+    @cached_property
     def _tracks(self) -> dict[str, list[promises.LimitTrack]]:
         """The limits of each rule that has any, by its label."""
         tracks_by_label = {}
         for run, rule in self._runs_and_rules:
-            tracks = promises.list_tracks(run, rule)
+            tracks = promises.list_tracks(run, rule, self._lineup.span)
             if tracks:
                 tracks_by_label[rule.label] = tracks
         return tracks_by_label

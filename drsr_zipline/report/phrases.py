@@ -5,6 +5,13 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from drsr_zipline.report import records
+from drsr_zipline.risk.shortfall import ShortfallRisk
+
+# These stand wherever their subject is shown. The first fits one line of a terminal.
+SHORTFALL_RISK_IN_BRIEF = "Shortfall risk: the cash that makes a day's loss acceptable. It can be below 0."
+LOOK_ALIKES = (
+    "The strategies' equal weights are nearly the same, and shown once. Each is tested against its own."
+)
 
 
 def date_span(days: pd.DatetimeIndex) -> str:
@@ -18,6 +25,13 @@ def date_span(days: pd.DatetimeIndex) -> str:
 def describe_days(days: pd.DatetimeIndex) -> str:
     """Return the line above a table of statistics, which says what days they cover."""
     return f"{date_span(days)}, after costs and warm-up. Sessions: {len(days):,}."
+
+
+def describe_loss(risk: ShortfallRisk) -> str:
+    """Return in words the loss of a risk, and its level if that is not the usual one."""
+    if risk.level == risk.loss.default_level:
+        return risk.loss.describe()
+    return f"{risk.loss.describe()} at a level of {risk.level:g}"
 
 
 def describe_failures(failures: Mapping[str, str]) -> list[str]:

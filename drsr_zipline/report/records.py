@@ -14,12 +14,13 @@ NAME_worst_returns                      the weights' lowest returns in the windo
 NAME_parts                              what set the optimizer apart from SAA at that rebalance; see `parts`
 NAME_measure                            its loss, level and horizon, as a checksum, to tell when they change
 NAME_warnings                           by kind, what may be wrong; also on the run's last row
-NAME_limits                             by name, each limit on risk as promised and in force; see `LimitState`
+NAME_limits                             by name, the `LimitState` of each limit on risk or calibrated radius
 NAME_returns, NAME_capital              the rule's own daily returns and value, if it has a limit or `capital`
 NAME_turnover, NAME_costs               the daily trading of the account or sleeve; see `store_trading`
 NAME_other_orders                       how many filled orders in those results the rule did not send, if any
 NAME_baseline_KEY_returns, _turnover,
 _costs                                  the same for each of `BASELINES`, `NOMINAL`, and `OWN` plus a label
+NAME_baseline_saa_risk                  SAA's certificate, on the days of its rebalances
 NAME_baseline_KEY_omitted, _warnings    why that baseline could not be replayed; what it warned of
 ======================================  ==================================================================
 """
@@ -165,6 +166,11 @@ def store_baseline(perf: pd.DataFrame, name: str, key: str, daily: pd.DataFrame)
     """Add the daily returns, turnover and costs of the baseline of a key."""
     for field in DAILY_FIELDS:
         perf[baseline_column(name, key, field)] = daily[field].to_numpy(float)
+
+
+def store_saa_certificates(perf: pd.DataFrame, name: str, saa_perf: pd.DataFrame) -> None:
+    """Add the risk that SAA certified at each of its rebalances, from that baseline's own results."""
+    perf[baseline_column(name, "saa", "risk")] = rebalances(saa_perf, name)["risk"].reindex(perf.index)
 
 
 def store_omission(perf: pd.DataFrame, name: str, key: str, reason: str) -> None:

@@ -46,14 +46,18 @@ class Report(Findings):
         """Return the page's charts by name, as new matplotlib figures."""
         from drsr_zipline.report.render.charts.gallery import Gallery
 
-        gallery = Gallery(self._lineup, self.periods, self._tracks)
+        gallery = Gallery(self._lineup, self.periods, self._tracks, self._cards)
         return dict(gallery.draw_all())
 
     def html(self) -> str:
         """Return the page, which loads nothing from elsewhere."""
         from drsr_zipline.report.render import page
 
-        return page.render(self, self._lineup, self._tracks)
+        return page.render(self, self._lineup, self._tracks, self._cards)
+
+    def brief(self) -> str:
+        """Return the verdict's table for a terminal, without the statistics and the reasoning."""
+        return terminal.render_brief(self, self._lineup, self._cards)
 
     def save(self, path: FilePath) -> None:
         """Write the page to a file."""
@@ -67,7 +71,7 @@ class Report(Findings):
         remarks += self.notes
         remarks += describe_failures(self.failures)
         title = f"Backtests, {date_span(self.returns.index)}"
-        return card(title, terminal.main_statistics(self.performance), *remarks)
+        return card(title, terminal.main_statistics(self.performance[self._lineup.shown_labels]), *remarks)
 
     def __str__(self) -> str:
-        return terminal.render(self)
+        return terminal.render(self, self._lineup, self._cards)

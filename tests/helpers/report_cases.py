@@ -39,11 +39,13 @@ def ruled(
     promise=0.003,
     tickers="ABC",
     name="drsr",
+    saa_promise=None,
     **baselines,
 ):
     """Return the results of a rule that decides on the first day, and then after `every` days.
 
-    `promise` is its certificate over cash, and `baselines` holds the returns of its baselines by key.
+    `promise` is its certificate over cash, `saa_promise` is SAA's, and `baselines` holds the returns of its
+    baselines by key.
     """
     rng = np.random.default_rng(0)
     rows = [records.blank(name) for _ in returns]
@@ -66,6 +68,8 @@ def ruled(
     for key, baseline_returns in baselines.items():
         daily = pd.DataFrame({"returns": baseline_returns, "turnover": 0, "costs": 0})
         records.store_baseline(perf, name, key, daily)
+    if saa_promise is not None:
+        perf[f"{name}_baseline_saa_risk"] = perf[f"{name}_risk"] - promise + saa_promise
     return perf
 
 

@@ -157,8 +157,10 @@ def test_no_strategys_own_baseline_passes_for_everyones(monkeypatch, width, word
 def test_many_runs_get_a_line_each_in_the_terminal(monkeypatch):
     monkeypatch.setenv("COLUMNS", "100")
     report = Report({f"long_strategy_{n}": ruled(NEAR + n * 1e-3, saa=BASE + n * 1e-6) for n in range(7)})
-    lines = str(report).splitlines()
-    assert max(map(len, lines)) <= 100 and len(lines) < 45
+    dates, scorecard, details = str(report).split("\n\n", 2)
+    lines = [dates, *details.splitlines()]
+    assert max(map(len, str(report).splitlines())) <= 100
+    assert len(lines) < 45 and len(scorecard.splitlines()) < 20
     for label, sharpe in report.performance.loc["Sharpe ratio"].items():
         row = next(line for line in lines if line.startswith(f"{label}  "))
         assert row.removeprefix(label).split()[2] == f"{sharpe:.2f}"

@@ -12,11 +12,20 @@ import pandas as pd
 from markupsafe import Markup
 
 from drsr_zipline.report.findings import Findings
-from drsr_zipline.report.phrases import date_span
+from drsr_zipline.report.phrases import LOOK_ALIKES, date_span, describe_loss
 from drsr_zipline.report.render.charts import gallery, svg
 from drsr_zipline.report.render.templating import fill_template
 from drsr_zipline.report.results.lineup import Lineup
-from drsr_zipline.report.sections import audit, certificate, comparison, last_weights, promises, verdict
+from drsr_zipline.report.sections import (
+    audit,
+    certificate,
+    comparison,
+    last_weights,
+    promises,
+    scorecard,
+    verdict,
+    word,
+)
 from drsr_zipline.report.stats import metrics
 
 # Each chart is drawn a second time at this width, in points, so that its labels stay readable on a phone.
@@ -33,7 +42,12 @@ _LOSS_RGB = "200,54,44"
 _MOST_OPACITY = 0.4
 
 
-def render(report: Findings, lineup: Lineup, tracks: Mapping[str, list[promises.LimitTrack]]) -> str:
+def render(
+    report: Findings,
+    lineup: Lineup,
+    tracks: Mapping[str, list[promises.LimitTrack]],
+    cards: list[scorecard.Card],
+) -> str:
     """Return the page. Everything but the charts' own markup and the script is escaped."""
     script = resources.files(__package__).joinpath("templates/lines.js").read_text()
     data = {
@@ -42,12 +56,15 @@ def render(report: Findings, lineup: Lineup, tracks: Mapping[str, list[promises.
         "notes": report.notes,
         "lineup": lineup,
         "tracks": tracks,
+        "cards": cards,
         "sections": _choose_sections(report, lineup),
         "dates": date_span(report.returns.index),
-        "statistics": metrics.format_table(report.performance),
+        "statistics": metrics.format_table(report.performance[lineup.shown_labels]),
+        "loss": describe_loss(lineup.risk),
+        "look_alikes": LOOK_ALIKES if lineup.stand_ins else "",
         "statistic_groups": metrics.GROUPS,
-        "differences_by_strategy": _place_on_bars(report.differences),
-        "charts": gallery.Gallery(lineup, report.periods, tracks),
+        "differences_by_strategy": _place_on_bars(verdict.as_shown(lineup, report.differences)),
+        "charts": gallery.Gallery(lineup, report.periods, tracks, cards),
         "rolling_window": gallery.rolling_window(lineup),
         "phone_width": _PHONE_WIDTH,
         "script": Markup(script),
@@ -58,13 +75,16 @@ def render(report: Findings, lineup: Lineup, tracks: Mapping[str, list[promises.
     helpers = {
         "embed_chart": _ChartEmbedder().embed,
         "limit_window": gallery.limit_window,
+        "word_window": gallery.word_window,
         "shade_of_return": _shade_of_return,
         "audit": audit,
         "certificate": certificate,
         "comparison": comparison,
         "last_weights": last_weights,
         "promises": promises,
+        "scorecard": scorecard,
         "verdict": verdict,
+        "word": word,
     }
     return fill_template("page.html", data | helpers)
 
@@ -96,7 +116,8 @@ def _choose_sections(report: Findings, lineup: Lineup) -> list[str]:
     """Return the names of the sections that have something to show, which are also their templates'."""
     sections = []
     # A zipline backtest is expected to have baselines, so the verdict says so if it has none.
-    if not report.differences.empty or any(run.is_from_zipline for run in lineup.backtests):
+    has_findings = not (report.differences.empty and report.scorecard.empty)
+    if has_findings or any(run.is_from_zipline for run in lineup.backtests):
         sections.append("verdict")
     sections.append("performance")
     if lineup.portfolios:

@@ -8,9 +8,11 @@ import pandas as pd
 
 from drsr_zipline.console import printable
 from drsr_zipline.report.findings import Findings
-from drsr_zipline.report.phrases import describe_days, describe_failures
-from drsr_zipline.report.sections import comparison, promises, verdict
+from drsr_zipline.report.phrases import LOOK_ALIKES, SHORTFALL_RISK_IN_BRIEF, describe_days, describe_failures
+from drsr_zipline.report.results.lineup import Lineup
+from drsr_zipline.report.sections import comparison, promises, scorecard, verdict
 from drsr_zipline.report.stats import metrics
+from drsr_zipline.wording import plural
 
 # The statistics that are kept when each run has only a line, with their short headings.
 _MAIN_STATISTICS = {
@@ -18,39 +20,66 @@ _MAIN_STATISTICS = {
     "Annual volatility": "volatility",
     "Sharpe ratio": "Sharpe",
     "Max drawdown": "drawdown",
-    metrics.RISK: "risk, bp",
     "Annual turnover, one way": "turnover",
+    metrics.RISK: "risk, bp",
 }
 _SIZE_WITHOUT_A_TERMINAL = (120, 24)  # columns and lines, for output to a file or a pipe
 _NARROWEST_WIDTH = 60  # wrapping to less would leave only a few words on a line
 
 
-def render(report: Findings) -> str:
-    """Return the report as text.
+def render(report: Findings, lineup: Lineup, cards: list[scorecard.Card]) -> str:
+    """Return the report as text: the scorecard, the statistics, and then the reasoning.
 
     If the runs fit side by side, it has every statistic, and each strategy's findings in words. Otherwise it
     has a line for each run and for each comparison.
     """
-    full_table = metrics.as_text(report.performance)
+    statistics = report.performance[lineup.shown_labels]
+    differences = verdict.as_shown(lineup, report.differences)
+    full_table = metrics.as_text(statistics)
     table_width = full_table.index("\n")
     if table_width <= _terminal_width():
         performance = full_table
-        comparisons = _comparisons_in_words(report.differences)
+        comparisons = _comparisons_in_words(differences)
     else:
-        performance = _performance_in_lines(report.performance)
-        comparisons = _comparisons_in_lines(report.differences)
+        performance = _performance_in_lines(statistics)
+        comparisons = _comparisons_in_lines(differences)
+    captions = [SHORTFALL_RISK_IN_BRIEF]
+    if lineup.stand_ins:
+        captions.append(LOOK_ALIKES)
 
     blocks = [
         describe_days(report.returns.index),
-        performance,
+        _scorecard(cards, report.performance),
+        f"{performance}\n{wrap_paragraphs(captions)}",
         _limits_table(report.limits),
         wrap_paragraphs(f"Did robustness pay? {report.verdict}".split("\n")),
         comparisons,
-        wrap_paragraphs([verdict.multiple_testing_caveat(report.differences)]),
+        wrap_paragraphs([verdict.multiple_testing_caveat(report.differences, report.scorecard)]),
         wrap_paragraphs([*report.notes, *_describe_fallbacks(report.fallbacks)]),
         wrap_paragraphs(describe_failures(report.failures)),
     ]
     return "\n\n".join(block for block in blocks if block)
+
+
+def render_brief(report: Findings, lineup: Lineup, cards: list[scorecard.Card]) -> str:
+    """Return the scorecard, any fallback or failure, and what else the page has."""
+    if not cards:
+        return render(report, lineup, cards)  # with no verdict, the statistics are all that there is to show
+
+    on_the_page = "The page has the reasoning"
+    if report.notes:
+        on_the_page += f", and {plural(len(report.notes), 'note')} on the runs"
+    remarks = [
+        f"{verdict.describe_sharpe_ratios(lineup, report.differences)} {on_the_page}.".lstrip(),
+        *_describe_fallbacks(report.fallbacks),
+        *describe_failures(report.failures),
+    ]
+    blocks = [
+        describe_days(report.returns.index),
+        _scorecard(cards, report.performance),
+        wrap_paragraphs(remarks),
+    ]
+    return "\n".join(blocks)
 
 
 def wrap_paragraphs(paragraphs: Iterable[str]) -> str:
@@ -68,6 +97,29 @@ def main_statistics(performance: pd.DataFrame) -> pd.DataFrame:
 
 def _terminal_width() -> int:
     return max(shutil.get_terminal_size(_SIZE_WITHOUT_A_TERMINAL).columns, _NARROWEST_WIDTH)
+
+
+def _scorecard(cards: list[scorecard.Card], performance: pd.DataFrame) -> str:
+    """Return a line for each strategy and for its SAA, and the explanation. Empty if there are no cards."""
+    if not cards:
+        return ""
+    scores = [score for card in cards for score in (*card.scores.values(), *card.saa_scores.values())]
+    answer_width = max(len(score.answer) for score in scores)
+
+    def cell(score: scorecard.Score | None) -> str:
+        return f"{score.answer:<{answer_width}} {score.figure}" if score else "n/a"
+
+    rows = [["", *scorecard.QUESTIONS], ["", *scorecard.QUESTIONS.values()]]
+    for card in cards:
+        rows.append([printable(card.label), *(cell(card.scores.get(name)) for name in scorecard.QUESTIONS)])
+        if card.saa_label:
+            levels = scorecard.format_levels(performance, card.saa_label).values()
+            indented_levels = [f"{'':<{answer_width}} {level}" for level in levels]
+            rows.append(["  its SAA", cell(card.saa_scores.get(scorecard.KEPT_WORD)), *indented_levels])
+
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    return "\n".join([*lines, wrap_paragraphs([scorecard.explain(cards)])])
 
 
 def _performance_in_lines(performance: pd.DataFrame) -> str:

@@ -4,7 +4,7 @@ import pandas as pd
 
 from drsr_zipline.inputs.spacing import spacing_of
 from drsr_zipline.report import records
-from drsr_zipline.report.phrases import date_span
+from drsr_zipline.report.phrases import date_span, describe_loss
 from drsr_zipline.report.results.pairing import Pairing
 from drsr_zipline.report.results.run_data import ReportedPortfolio, Run
 from drsr_zipline.report.stats.risk_free import RiskFree
@@ -34,6 +34,13 @@ class Lineup:
         The runs that are judged: the strategies or, if there is none, the baselines that the user gave.
     pairs
         Each subject with each of its baselines.
+    stand_ins
+        By the label of stored equal weights that are nearly the same as others, the label of those. Each
+        strategy is still tested against its own.
+    shown_labels
+        The labels of the `runs` that no other stands in for. The page and the terminal show these.
+    span
+        The dates that count.
     baseline_keys
         The keys of all baselines, in the report's order.
     portfolios
@@ -57,15 +64,17 @@ class Lineup:
         self.baseline_keys = list(dict.fromkeys([*records.BASELINES, *stored_keys]))
         self.notes: list[str] = []
 
-        span = self._choose_span()
-        pairing = Pairing(backtests, self.subjects, span)
+        self.span = self._choose_span()
+        pairing = Pairing(backtests, self.subjects, self.span)
         self.pairs = pairing.pairs
+        self.stand_ins = pairing.stand_ins
         self.notes += pairing.notes
 
         key_order = [None, *self.baseline_keys]  # a strategy's key is None
         self.runs = sorted(pairing.runs, key=lambda run: key_order.index(run.baseline_key))
+        self.shown_labels = [run.label for run in self.runs if run.label not in self.stand_ins]
         self.portfolios = self._list_portfolios()
-        self.daily = {run.label: run.daily.loc[span] for run in self.runs}
+        self.daily = {run.label: run.daily.loc[self.span] for run in self.runs}
         self.risk = self._choose_risk()
         self.rows_per_year = {run.label: self._count_rows_per_year(run) for run in self.runs}
 
@@ -87,6 +96,11 @@ class Lineup:
         """Return a run's returns on the dates that count."""
         return self.daily[run.label]["returns"]
 
+    def saa_of(self, run: Run) -> Run | None:
+        """Return the SAA baseline that a subject is compared with, if it has one."""
+        baselines = [baseline for subject, baseline in self.pairs if subject is run]
+        return next((baseline for baseline in baselines if baseline.baseline_key == "saa"), None)
+
     def _choose_span(self) -> slice:
         """Return the dates that all backtests cover, or all dates if they share too few. Note any loss."""
         calendars = [run.daily.index for run in self.backtests]
@@ -104,8 +118,8 @@ class Lineup:
             )
             return _ALL_DATES
         self.notes.append(
-            f"The runs cover different dates ({ranges}). The verdict and performance are aligned on those "
-            f"they share, {start:%Y-%m-%d} to {end:%Y-%m-%d}; the other sections cover each whole run."
+            f"The runs cover different dates ({ranges}). All figures of return and risk are aligned on "
+            f"those they share, {start:%Y-%m-%d} to {end:%Y-%m-%d}."
         )
         return slice(start, end)
 
@@ -128,9 +142,9 @@ class Lineup:
         labels_with_other_risk = [rule.label for rule in rules if rule.risk != risk]
         if labels_with_other_risk:
             self.notes.append(
-                f"The performance table and chart measure shortfall risk with {risk.loss!r} at level "
-                f"{risk.level:g}, which is not the loss of {', '.join(labels_with_other_risk)}. Verdicts and "
-                "certificates use each strategy's own loss, if it can be rebuilt."
+                f"The performance table and chart measure shortfall risk by {describe_loss(risk)}, which is "
+                f"not the loss of {', '.join(labels_with_other_risk)}. Tests and promises use each "
+                "strategy's own loss, if it can be rebuilt."
             )
         return risk
 

@@ -5,6 +5,7 @@ For a standard baseline that it did not store, it borrows the most alike in the 
 """
 
 from collections import Counter
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,9 @@ from drsr_zipline.wording import unused_name
 
 # Baselines whose returns are this close on every day differ only by rounding, and are shown once.
 _SAME_RETURN_TOLERANCE = 1e-9
+# Equal weights of the same assets on another schedule are nearly the same: weekly and monthly ones differ by
+# about 4% of their volatility. Up to this share, one of them is shown for all.
+_LOOK_ALIKE_SHARE = 0.1
 # A borrowed baseline's rows may be up to this many times as long or as short as the strategy's. That allows
 # 365 days a year against 252, but not a week's return against that of its last day.
 _MOST_SPACING_RATIO = 3 / 2
@@ -48,6 +52,8 @@ class Pairing:
         The backtests, and then each distinct baseline that the subjects stored.
     pairs
         Each subject with each of its baselines.
+    stand_ins
+        By the label of stored equal weights that are nearly the same as others, the label of those.
     notes
         Which baselines are missing or borrowed.
     """
@@ -63,7 +69,9 @@ class Pairing:
         self._note_omissions()
         # Every stored baseline is added before any is borrowed, so that there are all of them to choose from.
         own_baselines = self._add_stored_baselines()
-        self._name_after_owners(own_baselines)
+        look_alikes = self._find_look_alikes()
+        self._name_after_owners(own_baselines, hidden=look_alikes)
+        self.stand_ins = {run.label: stand_in.label for run, stand_in in look_alikes.items()}
         self._pair_subjects(own_baselines)
 
     def _note_omissions(self) -> None:
@@ -98,14 +106,29 @@ class Pairing:
             daily=daily,
             source=f"stored in {owner.label}",
             baseline_key=key,
-            rules=owner.rules,
+            rules=[rule.as_saa() for rule in owner.rules] if key == "saa" else owner.rules,
             rows_per_year=owner.rows_per_year,
         )
         self.runs.append(baseline)
         return baseline
 
-    def _name_after_owners(self, own_baselines: dict[tuple[Run, str], Run]) -> None:
-        """Rename "SAA" to "SAA for a" if it is that strategy's alone and the report has another SAA.
+    def _find_look_alikes(self) -> dict[Run, Run]:
+        """Return the stored equal weights that are nearly the same as earlier ones, each with those."""
+        distinct: list[Run] = []
+        look_alikes = {}
+        for run in self._baselines_with_key("equal_weight"):
+            returns = run.daily["returns"].loc[self._span]
+            matches = [
+                peer for peer in distinct if _look_alike(returns, peer.daily["returns"].loc[self._span])
+            ]
+            if matches and run not in self._backtests:
+                look_alikes[run] = matches[0]
+            else:
+                distinct.append(run)
+        return look_alikes
+
+    def _name_after_owners(self, own_baselines: dict[tuple[Run, str], Run], hidden: Collection[Run]) -> None:
+        """Rename "SAA" to "SAA for a" if it is that strategy's alone and the report shows another SAA.
 
         The first baseline of a key got the plain label, and must not pass for everyone's.
         """
@@ -113,7 +136,8 @@ class Pairing:
         for (owner, key), baseline in own_baselines.items():
             has_one_owner = owner_counts[baseline] == 1 and baseline not in self._backtests
             has_plain_label = baseline.label == records.label(key)
-            has_peers = len(self._baselines_with_key(key)) > 1
+            shown_peers = [peer for peer in self._baselines_with_key(key) if peer not in hidden]
+            has_peers = len(shown_peers) > 1
             if has_one_owner and has_plain_label and has_peers:
                 baseline.label = self._unused_label(f"{baseline.label} for {owner.label}")
 
@@ -177,6 +201,13 @@ def _are_same_returns(returns: pd.Series, other: pd.Series) -> bool:
     if not returns.index.equals(other.index):
         return False
     return np.allclose(returns, other, rtol=0, atol=_SAME_RETURN_TOLERANCE)
+
+
+def _look_alike(returns: pd.Series, other: pd.Series) -> bool:
+    """Tell whether two series have the same dates, and differ by little beside their own size."""
+    if not returns.index.equals(other.index):
+        return False
+    return bool(np.linalg.norm(returns - other) <= _LOOK_ALIKE_SHARE * np.linalg.norm(other))
 
 
 def _are_comparable(run: Run, baseline: Run) -> bool:

@@ -1,7 +1,7 @@
 """What a report keeps of saved results: a `Run` for each account, and a `Rule` for each Rebalancer in it."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +27,8 @@ class Rule:
         The sessions from a decision to its fills.
     returns
         Its own daily returns, apart from the account's, if it recorded them.
+    saa_certificates
+        By day, the risk that its stored SAA certified, if it recorded that.
     """
 
     label: str
@@ -37,14 +39,34 @@ class Rule:
     risk: ShortfallRisk | None
     fill_delay: int
     returns: pd.Series | None = None
+    saa_certificates: pd.Series | None = None
 
-    def first_earning_rows(self, decision_days: pd.Index, days: pd.Index) -> np.ndarray:
-        """Return, for each decision, the position in `days` of the first day after its orders fill."""
+    def as_saa(self) -> "Rule":
+        """Return the rule as its stored SAA ran it: on the same days and limits, with SAA's certificates."""
+        certificates = math.nan if self.saa_certificates is None else self.saa_certificates
+        return replace(self, log=self.log.assign(risk=certificates), returns=None)
+
+    def benchmark_returns(self, promise_name: str, days: pd.DatetimeIndex) -> pd.Series | None:
+        """Return by day the benchmark's returns that one of its `limits` recorded, or None if it has none."""
+        states = [limits.get(promise_name, {}) for limits in self.log["limits"].dropna()]
+        # Each decision recorded the benchmark's returns since the one before it.
+        cells = [state["benchmark"] for state in states if state.get("benchmark") is not None]
+        if not cells:
+            return None
+        by_date = {date: earned for cell in cells for date, earned in cell.items()}
+        return pd.Series(days.strftime("%Y-%m-%d").map(by_date), days, dtype=float)
+
+    def decision_held_on(self, days: pd.Index, decision_days: pd.Index) -> np.ndarray:
+        """Return, for each of `days`, the position of the decision whose weights earned it, or -1 for none.
+
+        A decision's weights earn from the day after its orders fill.
+        """
         rows_after_decisions = days.searchsorted(decision_days, side="right")
         # A walk-forward's days start after its first fill, so the rows of that wait are not among them.
         lag = self.info["settings"].get("lag", 0)
         omitted_rows = np.where(decision_days < days[0], lag, 0)
-        return rows_after_decisions + self.fill_delay - omitted_rows
+        first_rows = rows_after_decisions + self.fill_delay - omitted_rows
+        return first_rows.searchsorted(np.arange(len(days)), side="right") - 1
 
 
 @dataclass(eq=False)
@@ -62,7 +84,7 @@ class Run:
     baseline_key
         If the run is itself a baseline, its key in `records`. None for a strategy.
     rules
-        The Rebalancers that traded it. A stored baseline has those of the run that stored it.
+        The Rebalancers that traded it. A stored baseline has those of the run that stored it: see `as_saa`.
     stored_baselines, omitted_baselines
         By key, the `daily` frame of each baseline that it stored, and why each other could not be replayed.
     nominal_returns
@@ -104,6 +126,15 @@ class Run:
     def is_baseline(self) -> bool:
         """Whether the run is a baseline, and not a strategy."""
         return self.baseline_key is not None
+
+    def returns_of(self, rule: Rule) -> pd.Series:
+        """Return one rule's daily returns. They are the account's, unless that held more and it has its own.
+
+        A promise binds the rule's own portfolio, and not whatever else the account held.
+        """
+        if self.is_mixed and rule.returns is not None:
+            return rule.returns.reindex(self.daily.index)
+        return self.daily["returns"]
 
 
 class ReportedPortfolio(NamedTuple):

@@ -161,4 +161,5 @@ def _read_rule(perf: pd.DataFrame, name: str, label: str) -> Rule:
         risk=risk,
         fill_delay=fill_delay,
         returns=perf.get(f"{name}_returns"),
+        saa_certificates=perf.get(records.baseline_column(name, "saa", "risk")),
     )

@@ -4,10 +4,9 @@ A holding period runs from the day after one decision's fills to the day of the 
 basis points over the risk of cash.
 """
 
-import itertools
-
 import pandas as pd
 
+from drsr_zipline.optimize.certificate import CERTIFICATE
 from drsr_zipline.report.results.run_data import Rule, Run
 from drsr_zipline.report.sections import comparison
 from drsr_zipline.report.stats import significance
@@ -20,32 +19,36 @@ PERIOD_COLUMNS = ["start", "end", "days", "promised", "realised", "held"]
 _TIE_TOLERANCE = 1e-9
 
 
-def list_periods(run: Run, rule: Rule) -> pd.DataFrame:
-    """Return a row for each certificate that can be checked, over the days that its weights were held."""
-    risk = rule.risk
+def list_days(run: Run, rule: Rule, span: slice) -> pd.DataFrame:
+    """Return a row for each day within a span of dates on which a certificate can be checked.
+
+    It has the day's `returns`, the risk over cash that was `promised` for it, and the number of its `period`.
+    """
+    returns = _certified_returns(run, rule)
     # `why_unchecked` gives the reason in each of these cases.
-    if risk is None or _horizon(rule) > 1 or rule.info.get("relative"):
-        return pd.DataFrame(columns=PERIOD_COLUMNS)
+    if rule.risk is None or _horizon(rule) > 1 or returns is None:
+        return pd.DataFrame(columns=["returns", "promised", "period"])
 
     # A rebalance that changed nothing starts no period: the last promise stands through it.
-    promises = _comparable_promises(rule)[rule.log["status"] != "unchanged"]
-    returns = run.daily["returns"]
-    first_rows = rule.first_earning_rows(promises.index, returns.index)
-    row_ranges = itertools.pairwise([*first_rows, len(returns)])
+    certificates = _comparable_promises(rule)[rule.log["status"] != "unchanged"]
+    periods = rule.decision_held_on(returns.index, certificates.index)
+    promised = certificates.reset_index(drop=True).reindex(periods).to_numpy() - rule.risk.cash
+    days = pd.DataFrame({"returns": returns, "promised": promised, "period": periods})
+    return days.loc[span].dropna()
 
+
+def list_periods(run: Run, rule: Rule, span: slice) -> pd.DataFrame:
+    """Return a row for each certificate that can be checked, over its days within a span of dates."""
     rows = []
-    for promise, (first_row, end_row) in zip(promises, row_ranges, strict=True):
-        held_returns = returns.iloc[first_row:end_row]
-        if held_returns.empty or pd.isna(promise):
-            continue
-        promised = (promise - risk.cash) * BASIS_POINTS
-        realised = (risk.realised(held_returns) - risk.cash) * BASIS_POINTS
-        days = held_returns.index
-        rows.append([days[0], days[-1], len(days), promised, realised, realised <= promised])
+    for _, days in list_days(run, rule, span).groupby("period"):
+        assert rule.risk  # or it would have no days
+        promised = days["promised"].iloc[0] * BASIS_POINTS
+        realised = (rule.risk.realised(days["returns"].to_numpy()) - rule.risk.cash) * BASIS_POINTS
+        rows.append([days.index[0], days.index[-1], len(days), promised, realised, realised <= promised])
     return pd.DataFrame(rows, columns=PERIOD_COLUMNS)
 
 
-def summarise_periods(run: Run, rule: Rule, periods: pd.DataFrame) -> dict[str, float]:
+def summarise_periods(run: Run, rule: Rule, span: slice, periods: pd.DataFrame) -> dict[str, float]:
     """Return how often the promise held in a rule's periods, and its overrun on all their days together.
 
     The overrun is the cash to add to every promise for the mean loss over all days to meet the level.
@@ -56,29 +59,39 @@ def summarise_periods(run: Run, rule: Rule, periods: pd.DataFrame) -> dict[str, 
 
     # Adding cash to returns lowers their risk by as much. So with each day's promise added to its return,
     # the risk over cash that is left is the overrun.
-    returns = run.daily["returns"]
-    covered_returns = pd.concat(
-        returns[period.start : period.end] + period.promised / BASIS_POINTS for period in periods.itertuples()
-    )
-    interval = significance.realised_risk(covered_returns, rule.risk)
+    days = list_days(run, rule, span)
+    interval = significance.realised_risk(days["returns"] + days["promised"], rule.risk)
     overrun = interval.estimate * BASIS_POINTS
 
     held_if_exact = periods["realised"] <= periods["promised"] + overrun + _TIE_TOLERANCE
-    mean_promise = (periods["promised"] * periods["days"]).sum() / periods["days"].sum()
     return {
         "periods": len(periods),
         "held": periods["held"].mean(),
         "held_if_exact": held_if_exact.mean(),
-        "promised": mean_promise,
+        "promised": days["promised"].mean() * BASIS_POINTS,
         "overrun": overrun,
         "low": interval.low * BASIS_POINTS,
         "high": interval.high * BASIS_POINTS,
     }
 
 
-def describe_summary(run: Run, rule: Rule, summary: pd.Series) -> str:
-    """Return the result of `summarise_periods` in words, with whatever limits its meaning."""
-    sentences = [_describe_overrun(summary["overrun"], summary["low"], summary["high"])]
+def describe_overrun(summary: pd.Series) -> str:
+    """Return a sentence on the overrun that `summarise_periods` found, with its interval."""
+    overrun, low, high = summary[["overrun", "low", "high"]]
+    finding = comparison.judge_interval(low, high, higher_is_better=False)
+    opening = "In basis points, which weigh wild days more than a ratio does,"
+    if finding == comparison.WORSE:
+        return f"{opening} risk overran it by {overrun:.1f} ({low:.1f} to {high:.1f})."
+    if finding == comparison.BETTER:
+        return f"{opening} it had {-overrun:.1f} to spare ({-high:.1f} to {-low:.1f})."
+    if finding == comparison.UNCLEAR:
+        return f"{opening} risk minus the promise was {overrun:+z.1f} ({low:+z.1f} to {high:+z.1f})."
+    return "There are too few days or trades to judge the promise as a whole."
+
+
+def list_caveats(run: Run, rule: Rule) -> list[str]:
+    """Return a sentence for each thing that limits the meaning of a rule's certificates."""
+    sentences = []
     if "scenarios" in rule.parts:
         sentences.append(
             "It is a promise about the window as a scenario model transformed it, not as it was."
@@ -86,9 +99,9 @@ def describe_summary(run: Run, rule: Rule, summary: pd.Series) -> str:
     left_out = rule.log["risk"].count() - _comparable_promises(rule).count()
     if left_out:
         sentences.append(f"Promises made under another loss are left out: {left_out:,}.")
-    if run.is_mixed:
+    if run.is_mixed and rule.returns is None:
         sentences.append("Realised risk is that of the whole account, which also traded outside this rule.")
-    return " ".join(sentences)
+    return sentences
 
 
 def why_unchecked(rule: Rule | None) -> str:
@@ -100,7 +113,7 @@ def why_unchecked(rule: Rule | None) -> str:
     horizon = _horizon(rule)
     if horizon > 1:
         return f"Its promises are about returns over {horizon} days, too few of which fit a holding period."
-    if rule.info.get("relative"):
+    if rule.info.get("relative") and rule.benchmark_returns(CERTIFICATE, rule.log.index) is None:
         return (
             "Its promises are about a payoff or the return over a benchmark, which the results do not hold."
         )
@@ -111,19 +124,14 @@ def why_unchecked(rule: Rule | None) -> str:
     return "The run ended before its first weights were held for a day."
 
 
-def _describe_overrun(overrun: float, low: float, high: float) -> str:
-    """Return a sentence on the realised risk minus the promise, given with its interval in basis points."""
-    finding = comparison.judge_interval(low, high, higher_is_better=False)
-    if finding == comparison.WORSE:
-        return f"Over all days risk overran it, by {overrun:.1f} bp ({low:.1f} to {high:.1f})."
-    if finding == comparison.BETTER:
-        return f"Over all days it had {-overrun:.1f} bp to spare ({-high:.1f} to {-low:.1f})."
-    if finding == comparison.UNCLEAR:
-        return (
-            "Over all days there is no evidence of a difference: risk minus the promise was "
-            f"{overrun:+z.1f} bp ({low:+z.1f} to {high:+z.1f})."
-        )
-    return "There are too few days or trades to judge the promise as a whole."
+def _certified_returns(run: Run, rule: Rule) -> pd.Series | None:
+    """Return the returns that a rule's certificates are about, or None if the results do not hold them."""
+    returns = run.returns_of(rule)
+    if not rule.info.get("relative"):
+        return returns
+    # Only a calibrated radius records its benchmark.
+    benchmark = rule.benchmark_returns(CERTIFICATE, returns.index)
+    return None if benchmark is None else returns - benchmark
 
 
 def _horizon(rule: Rule) -> int:

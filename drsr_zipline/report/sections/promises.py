@@ -9,6 +9,7 @@ import pandas as pd
 
 from drsr_zipline.console import printable
 from drsr_zipline.inputs.spacing import periods_per_year
+from drsr_zipline.optimize.certificate import CERTIFICATE
 from drsr_zipline.report import records
 from drsr_zipline.report.results.run_data import Rule, Run
 from drsr_zipline.report.stats import significance
@@ -60,6 +61,11 @@ class LimitTrack:
             rows.append([self.name, label, len(returns), promised, realised, low, high, ratio, annual_return])
         return pd.DataFrame(rows, columns=COLUMNS)
 
+    def realised_over_promised(self) -> significance.Interval:
+        """Return what the rule itself realised, as a multiple of its promise."""
+        promised = self._mean_promise()
+        return self._measure(self.returns.iloc[:, 0]).scaled(1 / promised if promised else math.nan)
+
     def _mean_promise(self) -> float:
         """Return one figure for a promise that may have changed. Volatilities average by their squares."""
         promised = self.levels["promised"]
@@ -78,25 +84,25 @@ class LimitTrack:
         return significance.Interval(*annual_volatility)
 
 
-def list_tracks(run: Run, rule: Rule) -> list[LimitTrack]:
-    """Return each limit that the rule held for long enough to measure."""
+def list_tracks(run: Run, rule: Rule, span: slice) -> list[LimitTrack]:
+    """Return each limit that the rule held for long enough to measure, within a span of dates."""
     # For each decision that gave weights, the state of each of its limits by name.
     limit_cells = rule.log["limits"][rule.log["weights"].notna()]
     decisions = [cell if isinstance(cell, dict) else {} for cell in limit_cells]
-    names = dict.fromkeys(name for limits in decisions for name in limits)
+    names = dict.fromkeys(name for limits in decisions for name in limits if name != CERTIFICATE)
 
-    # For each day, the position of the decision whose weights were held, or -1 before the first.
     returns = _returns_to_compare(run, rule)
-    first_rows = rule.first_earning_rows(limit_cells.index, returns.index)
-    decision_by_day = first_rows.searchsorted(np.arange(len(returns)), side="right") - 1
+    decision_by_day = rule.decision_held_on(returns.index, limit_cells.index)
 
     measurable = []
     for name in names:
         if _is_on_shortfall_risk(name) and rule.risk is None:
             continue  # its loss cannot be rebuilt
         states = pd.DataFrame([limits.get(name, {}) for limits in decisions])
-        levels = _daily_levels(states, decision_by_day, returns.index)
-        levels = levels[returns[rule.label].notna()].dropna()
+        levels = states[["promised", "in_force"]].reindex(decision_by_day).set_axis(returns.index)
+        benchmark = rule.benchmark_returns(name, returns.index)
+        levels["benchmark"] = 0.0 if benchmark is None else benchmark
+        levels = levels[returns[rule.label].notna()].dropna().loc[span]
         if len(levels) < _FEWEST_DAYS:
             continue
         track = LimitTrack(
@@ -126,7 +132,7 @@ def format_rows(table: pd.DataFrame) -> pd.DataFrame:
                 "realised": _format_amount(row.realised, row.limit),
                 "95% interval": interval,
                 "over promised": format_number(row.ratio, ".2f"),
-                "annual return": format_number(row.annual_return, ".2%"),
+                "days": f"{row.days:,}",
             }
         )
     return pd.DataFrame(rows, index=headings)
@@ -146,25 +152,9 @@ def _format_amount(amount: float, limit_name: str) -> str:
 
 def _returns_to_compare(run: Run, rule: Rule) -> pd.DataFrame:
     """Return the returns of the rule and then of its stored baselines, by label, on the run's days."""
-    # A limit binds the rule's own portfolio, and not whatever else the account held.
-    own_returns = rule.returns if run.is_mixed and rule.returns is not None else run.daily["returns"]
-    columns = {rule.label: own_returns}
+    columns = {rule.label: run.returns_of(rule)}
     for key, daily in run.stored_baselines.items():
         # Equal weights have no limit, and a baseline of the run's own key is the run itself.
         if key not in ("equal_weight", run.baseline_key):
             columns.setdefault(records.label(key), daily["returns"])
     return pd.DataFrame(columns).reindex(run.daily.index)
-
-
-def _daily_levels(states: pd.DataFrame, decision_by_day: np.ndarray, days: pd.DatetimeIndex) -> pd.DataFrame:
-    """Return a track's `levels`, from a limit's state at each decision. What is not known is NaN."""
-    levels = states[["promised", "in_force"]].reindex(decision_by_day).set_axis(days)
-
-    # Each decision recorded the benchmark's returns since the one before it.
-    benchmark_cells = states["benchmark"].dropna()
-    if benchmark_cells.empty:
-        return levels.assign(benchmark=0.0)
-    benchmark_by_date = {}
-    for cell in benchmark_cells:
-        benchmark_by_date.update(cell)
-    return levels.assign(benchmark=days.strftime("%Y-%m-%d").map(benchmark_by_date).astype(float))

@@ -48,6 +48,28 @@ def headline(lineup: Lineup, differences: pd.DataFrame, attribution: pd.DataFram
     return "\n".join(line for line in lines if line)
 
 
+def describe_sharpe_ratios(lineup: Lineup, differences: pd.DataFrame) -> str:
+    """Return a sentence on the strategies' Sharpe ratios beside SAA's. Empty if none was tested."""
+    saa_labels = [run.label for run in lineup.runs if run.baseline_key == "saa"]
+    rows = differences[differences["baseline"].isin(saa_labels) & (differences["measure"] == SHARPE)]
+    if (rows["finding"] == UNTESTED).all():
+        return ""
+
+    clauses = []
+    for finding, adjective in [(BETTER, "higher"), (WORSE, "lower")]:
+        labels = list(rows["strategy"][rows["finding"] == finding])
+        if labels:
+            clauses.append(f"{adjective} than SAA's for {join_with_and(labels)}")
+    if not clauses:
+        return "No Sharpe ratio differs from SAA's beyond luck."
+    return f"The Sharpe ratio was {', and '.join(clauses)}."
+
+
+def as_shown(lineup: Lineup, differences: pd.DataFrame) -> pd.DataFrame:
+    """Return the differences with each baseline under the label that the reader sees in the tables."""
+    return differences.assign(baseline=differences["baseline"].replace(lineup.stand_ins))
+
+
 def describe_strategy(differences: pd.DataFrame) -> list[str]:
     """Return a sentence for each baseline of one strategy, from that strategy's rows of differences."""
     sentences = []
@@ -66,9 +88,9 @@ def baseline_name(strategy: str, baseline: str) -> str:
     return f"its own {baseline_phrase(key_by_label.get(plain_label, plain_label))}"
 
 
-def multiple_testing_caveat(differences: pd.DataFrame) -> str:
+def multiple_testing_caveat(differences: pd.DataFrame, scorecard: pd.DataFrame) -> str:
     """Return a warning that some of many intervals exclude zero by luck. Empty if nothing was tested."""
-    tested = int((differences["finding"] != UNTESTED).sum())
+    tested = differences["low"].count() + scorecard["low"].count()
     if tested == 0:
         return ""
     return (

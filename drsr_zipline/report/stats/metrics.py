@@ -31,12 +31,12 @@ GROUPS = {
         "Beta": ".2f",
     },
     "Risk": {
-        RISK: ".1f",
         "Annual volatility": ".2%",
         "Max drawdown": ".2%",
         "Daily VaR 95%": ".2%",
         "Daily CVaR 95%": ".2%",
         "Tail ratio": ".2f",
+        RISK: "z.1f",
     },
     "Trading": {
         "Annual turnover, one way": ".0%",

@@ -18,6 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import brentq
 from scipy.special import stdtrit
 
 from drsr_zipline.inputs.spacing import TRADING_DAYS
@@ -36,6 +37,8 @@ _MOST_GROUPS = 8
 _FEWEST_GROUPS = 3
 # Volatility clusters for months, so a group for a risk should be about a year long.
 _DAYS_IN_A_RISK_GROUP = 250
+# A search for a root may have to bisect, where an exponential loss is huge at one end.
+_MOST_ROOT_STEPS = 500
 
 
 class Interval(NamedTuple):
@@ -44,6 +47,14 @@ class Interval(NamedTuple):
     estimate: float
     low: float
     high: float
+
+    def scaled(self, factor: float) -> "Interval":
+        """Return the same in other units."""
+        return Interval(*(factor * value for value in self))
+
+    def untested(self) -> "Interval":
+        """Return the estimate alone."""
+        return _untested(self.estimate)
 
 
 class _Linearised(NamedTuple):
@@ -84,9 +95,7 @@ def paired(
     with np.errstate(all="ignore"):
         daily_sharpe = _difference(_sharpe_ratio, excess_pair, groups=_MOST_GROUPS, confidence=confidence)
         annual_sharpe = [math.sqrt(year) * value for value in daily_sharpe]
-        shortfall = _difference(
-            _shortfall_statistic(risk), pair, groups=_groups_for_risk(len(shared)), confidence=confidence
-        )
+        shortfall = _difference(_shortfall_statistic(risk), pair, confidence=confidence)
     return pd.DataFrame(
         [annual_sharpe, list(shortfall)], index=["sharpe", "risk"], columns=["difference", "low", "high"]
     )
@@ -97,32 +106,116 @@ def realised_risk(returns: pd.Series, risk: ShortfallRisk | None) -> Interval:
     statistic = _shortfall_statistic(risk) if risk else _volatility
     cash = 0 * returns
     pair = np.array([returns, cash], dtype=float)
-    return _difference(statistic, pair, groups=_groups_for_risk(len(returns)), confidence=CONFIDENCE)
+    return _difference(statistic, pair)
 
 
-def _difference(statistic: _Statistic, pair: Array, *, groups: int, confidence: float) -> Interval:
+def volatility_ratio(returns: pd.Series, baseline: pd.Series) -> Interval:
+    """Return the volatility of `returns` over that of `baseline`, on the days that both have."""
+    return _ratio(_volatility, _shared_days(returns, baseline))
+
+
+def turnover_ratio(turnover: pd.Series, baseline: pd.Series) -> Interval:
+    """Return the mean of one daily turnover over that of another, on the days that both have.
+
+    There is no interval unless each group of days has a trade. A first purchase alone shows no habit.
+    """
+    pair = _shared_days(turnover, baseline)
+    ratio = _ratio(_mean, pair)
+    groups = np.array_split(pair, _groups_for_risk(pair.shape[1]), axis=1)
+    if all(group.any() for group in groups):
+        return ratio
+    return ratio.untested()
+
+
+def risk_over_promise(returns: pd.Series, promised: pd.Series, risk: ShortfallRisk, least: float) -> Interval:
+    """Return the factor k by which each day's promised risk over cash, g, must grow to hold on the whole.
+
+    It is the root of the mean error that calibration follows, with f the curve of the loss:
+
+        mean(f(-r - g - (k - 1) s) / -f(-s)) = 0,    s = max(g, least).
+
+    Under an expectile, and where g is above `least`, k is the risk of the returns divided by their promises.
+    Each day counts relative to its own promise, so a wild year does not outweigh the calm ones.
+    """
+    curve = risk.loss.curve(risk.level, 1.0)
+    excess_losses = (-returns - promised).to_numpy(float)
+    units = np.maximum(promised.to_numpy(float), least)  # s
+    room_in_cash = -curve.value(-units)
+
+    def shortfalls(factor: float) -> Array:
+        return excess_losses - (factor - 1) * units
+
+    def errors(factor: float) -> Array:
+        return curve.value(shortfalls(factor)) / room_in_cash
+
+    # Each day's own error is 0 at its break-even factor, so the root lies among those.
+    break_even = 1 + excess_losses / units
+    factor = brentq(
+        lambda k: errors(k).mean(), break_even.min() - 1, break_even.max() + 1, maxiter=_MOST_ROOT_STEPS
+    )
+    # By the implicit function theorem, a day's influence is its error over how fast the mean error falls.
+    fall = (curve.slope(shortfalls(factor)) * units / room_in_cash).mean()
+    return _interval(_Linearised(factor, errors(factor) / fall), no_effect=1.0)
+
+
+def _shared_days(first: pd.Series, second: pd.Series) -> Array:
+    """Return two series as two rows, on the days that both have."""
+    return pd.concat([first, second], axis=1).dropna().to_numpy(float).T
+
+
+def _difference(
+    statistic: _Statistic, pair: Array, *, groups: int | None = None, confidence: float = CONFIDENCE
+) -> Interval:
     """Return the statistic of the first row of `pair` minus that of the second, with its interval."""
-    days = pair.shape[1]
-    if days == 0:
-        return Interval(math.nan, math.nan, math.nan)
+    if pair.size == 0:
+        return _untested(math.nan)
     first = statistic(pair[0])
     second = statistic(pair[1])
-    difference = first.value - second.value
-    if days < FEWEST_DAYS or not math.isfinite(difference):
-        return Interval(difference, math.nan, math.nan)
+    difference = _Linearised(first.value - second.value, first.influence - second.influence)
+    return _interval(difference, no_effect=0.0, groups=groups, confidence=confidence)
 
-    influence = first.influence - second.influence
+
+def _ratio(statistic: _Statistic, pair: Array) -> Interval:
+    """Return the statistic of the first row of `pair` over that of the second, with its interval."""
+    if pair.size == 0:
+        return _untested(math.nan)
+    first = statistic(pair[0])
+    second = statistic(pair[1])
+    if second.value < ROUNDING_NOISE:
+        return _untested(math.nan)
+    ratio = first.value / second.value
+    influence = (first.influence - ratio * second.influence) / second.value  # by the quotient rule
+    return _interval(_Linearised(ratio, influence), no_effect=1.0)
+
+
+def _interval(
+    statistic: _Linearised, *, no_effect: float, groups: int | None = None, confidence: float = CONFIDENCE
+) -> Interval:
+    """Return a statistic with Student's interval on its groups of days: by default, those for a risk.
+
+    `no_effect` is its value when the two things that it compares are the same.
+    """
+    estimate, influence = statistic
+    days = len(influence)
+    if days < FEWEST_DAYS or not math.isfinite(estimate):
+        return _untested(estimate)
+
+    groups = groups or _groups_for_risk(days)
     group_means = [group.mean() for group in np.array_split(influence, groups)]
     standard_error = float(np.std(group_means, ddof=1)) / math.sqrt(groups)
     if standard_error < ROUNDING_NOISE:
         # The series move as one, so the interval is a point. Rounding must not make one of them the winner.
-        if abs(difference) < ROUNDING_NOISE:
-            difference = 0.0
-        return Interval(difference, difference, difference)
+        if abs(estimate - no_effect) < ROUNDING_NOISE:
+            estimate = no_effect
+        return Interval(estimate, estimate, estimate)
 
     t_quantile = float(stdtrit(groups - 1, (1 + confidence) / 2))
     half_width = standard_error * t_quantile
-    return Interval(difference, difference - half_width, difference + half_width)
+    return Interval(estimate, estimate - half_width, estimate + half_width)
+
+
+def _untested(estimate: float) -> Interval:
+    return Interval(estimate, math.nan, math.nan)
 
 
 def _groups_for_risk(days: int) -> int:
@@ -146,6 +239,11 @@ def _shortfall_risk(curve: Curve, returns: Array) -> _Linearised:
     shortfalls = losses - risk
     influence = curve.value(shortfalls) / curve.slope(shortfalls).mean()
     return _Linearised(risk, influence)
+
+
+def _mean(values: Array) -> _Linearised:
+    """Return the mean. The influence of a day is its own value."""
+    return _Linearised(float(values.mean()), values)
 
 
 def _volatility(returns: Array) -> _Linearised:

@@ -19,7 +19,7 @@ from drsr_zipline.risk.shortfall import ShortfallRisk
 from drsr_zipline.trading.account.sleeves import sleeves_of
 from drsr_zipline.trading.arguments import RuleSettings
 from drsr_zipline.trading.replay.baseline_run import BaselineRun
-from drsr_zipline.trading.replay.history import History
+from drsr_zipline.trading.replay.history import SAA, History
 from drsr_zipline.trading.replay.rerun import daily_results, replay
 from drsr_zipline.trading.rule_run import RuleRun
 from drsr_zipline.trading.startup.parameters import is_switched_on
@@ -193,6 +193,8 @@ def _add_baseline(
     warnings = [f"{label}: {text}" for text in records.warnings(results, name, at_start=False)]
     records.store_warnings(perf, name, key, warnings)
     records.store_baseline(perf, name, key, daily_by_label[label])
+    if key == SAA:
+        records.store_saa_certificates(perf, name, results)
     notes = [f"{label}: {closing.count_statuses(results, name)}.", *warnings]
     if isinstance(chooser, Optimizer):
         notes.append(f"{label} was given any alpha, target and dated constraints of the rule.")

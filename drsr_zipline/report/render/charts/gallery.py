@@ -13,8 +13,11 @@ from drsr_zipline.report.render.charts import style
 from drsr_zipline.report.render.charts.certificate_chart import draw_certificates
 from drsr_zipline.report.render.charts.holdings_chart import draw_holdings
 from drsr_zipline.report.render.charts.line_chart import AS_BASIS_POINTS, AS_NUMBER, AS_PERCENT, draw_lines
+from drsr_zipline.report.render.charts.word_chart import Panel, draw_words
 from drsr_zipline.report.results.lineup import Lineup
 from drsr_zipline.report.sections.promises import LimitTrack
+from drsr_zipline.report.sections.scorecard import Card
+from drsr_zipline.report.sections.word import Word, describe_figure, format_figure
 from drsr_zipline.report.stats.metrics import BASIS_POINTS
 from drsr_zipline.risk.shortfall import ShortfallRisk
 
@@ -42,15 +45,20 @@ class Gallery:
         has a colour. The others are left out of the charts.
     overview
         The charts of all runs together, by title.
+    words
+        By a strategy's label, the chart of its promised and realised risk beside SAA's.
     certificates, holdings
         The charts of each portfolio, by its label.
     limits
         The chart of each limit, by the label of its rule and its own name.
     """
 
-    def __init__(self, lineup: Lineup, periods: pd.DataFrame, tracks: Mapping[str, list[LimitTrack]]) -> None:
+    def __init__(
+        self, lineup: Lineup, periods: pd.DataFrame, tracks: Mapping[str, list[LimitTrack]], cards: list[Card]
+    ) -> None:
         self.colours = _assign_colours(lineup)
         self.overview = _overview_charts(lineup, self.colours)
+        self.words = {card.label: _word_chart(card) for card in cards if word_window(card)}
         self.certificates = _certificate_charts(periods, self.colours)
         self.limits = _limit_charts(tracks, self.colours)
         self.holdings = _holdings_charts(lineup, self.colours)
@@ -65,7 +73,8 @@ class Gallery:
         for label, draw in self.holdings.items():
             drawers[f"Weights of {label}"] = draw
 
-        charts = {}
+        # A chart of words has a title on each panel already.
+        charts = {f"Word of {label}": draw(_FIGURE_WIDTH) for label, draw in self.words.items()}
         for title, draw in drawers.items():
             chart = draw(_FIGURE_WIDTH)
             shown_title = style.fit_label(title, room=_FIGURE_WIDTH / 2)
@@ -83,6 +92,13 @@ def rolling_window(lineup: Lineup) -> int:
 def limit_window(track: LimitTrack) -> int:
     """Return the window of a limit's chart: a year, less for a short run, or 0 for none."""
     return _first_window_that_fits([track.rows_per_year, _QUARTER, _MONTH], len(track.levels))
+
+
+def word_window(card: Card) -> int:
+    """Return the window of the chart of a strategy's word, as `limit_window` does."""
+    if card.word is None:
+        return 0
+    return _first_window_that_fits([card.word.rows_per_year, _QUARTER, _MONTH], len(card.word.days))
 
 
 def _first_window_that_fits(windows: list[int], days: int) -> int:
@@ -138,6 +154,32 @@ def _overview_charts(lineup: Lineup, colours: Mapping[str, str]) -> dict[str, Ch
     if window:
         charts["Rolling risk"] = partial(draw_lines, rolling_risk, colours, unit=AS_BASIS_POINTS)
     return charts
+
+
+def _word_chart(card: Card) -> ChartDrawer:
+    """Return a chart of what a strategy and its SAA promised and realised, on a rolling window."""
+    assert card.word  # or it would have no window
+    window = word_window(card)
+    panels = {card.label: _word_panel(card.word, window)}
+    if card.saa_word and len(card.saa_word.days) >= window:
+        panels["Its SAA"] = _word_panel(card.saa_word, window)
+    promised_name = "certified" if card.word.is_certificate else "promised"
+    unit = AS_BASIS_POINTS if card.word.risk else AS_PERCENT
+    return partial(draw_words, panels, promised_name=promised_name, unit=unit)
+
+
+def _word_panel(word: Word, window: int) -> Panel:
+    """Return the realised risk in each window, beside the mean of what was promised for the same days."""
+    realised = _rolling_risk(word.days["returns"], window, word.risk)
+    promised = word.days["promised"].rolling(window).mean()[realised.index]
+    if word.risk:
+        realised = realised * BASIS_POINTS
+        promised = promised * BASIS_POINTS
+    else:
+        realised = realised * word.rows_per_year**0.5  # a promised volatility is a year's
+
+    summary = f"{describe_figure(word)} its {word.name}"
+    return Panel(promised, realised, summary, short_summary=format_figure(word.measure, word.interval))
 
 
 def _certificate_charts(periods: pd.DataFrame, colours: Mapping[str, str]) -> dict[str, ChartDrawer]:

@@ -45,7 +45,6 @@ _GOLDEN_ANGLE = 0.381966  # as a share of the circle. Hues that are this far apa
 _POINTS_PER_INCH = 72
 _WIDEST_PHONE_CHART = 500  # between the page's charts for a phone and those for a desk
 _VALUE_AXIS_WIDTH = 90  # what the labels of the vertical axis may take from the axis of dates
-_WIDEST_LEGEND_LABEL = 230  # so that a label and its key fit across a phone's chart
 _LEGEND_KEY_WIDTH = 34  # a key, with the space on both sides of it
 _LEGEND_ROW_HEIGHT = 1.5 * FONT_SIZE
 _LAST_LATIN_LETTER = "\u024f"  # later scripts, such as Chinese, may be as wide as they are high
@@ -118,7 +117,7 @@ def new_chart(width: int, panel_heights: list[int], days: pd.DatetimeIndex) -> t
 def add_legend(chart: Chart, handles: Sequence[Artist], names: list[str]) -> None:
     """Add a legend above the panels, and make the chart taller by the room that it takes."""
     width, height = chart.get_size_inches() * _POINTS_PER_INCH
-    labels = [fit_label(name, _WIDEST_LEGEND_LABEL) for name in names]
+    labels = [fit_label(name, room=width - _LEGEND_KEY_WIDTH) for name in names]
     column_width = max(_text_width(label) for label in labels) + _LEGEND_KEY_WIDTH
     columns_that_fit = max(int(width // column_width), 1)
     columns = min(columns_that_fit, len(names))
