@@ -2,13 +2,11 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 RUNNABLE := .venv/.runnable
-DEMO := drsr_recommended drsr_target_risk drsr_kantorovich drsr_kl drsr_mixture saa
 
 .PHONY: demo test lint docs floors install
 
 demo: $(RUNNABLE)
-	$(BIN)/drsr setup
-	$(BIN)/drsr compare $(DEMO:%=strategies/%.py)
+	@$(BIN)/drsr demo
 
 test: $(INSTALLED)
 	$(BIN)/pytest -n auto --maxprocesses 8 --dist worksteal

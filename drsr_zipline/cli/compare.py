@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from drsr_zipline.cli.outputs import Outputs, deliver_report, output_options
+from drsr_zipline.cli.outputs import Outputs, brief_option, deliver_report, output_options
 from drsr_zipline.cli.running import STRATEGY_FILE, Backtest, backtest_options, jobs_option
 
 if TYPE_CHECKING:
@@ -17,18 +17,21 @@ if TYPE_CHECKING:
 @click.argument("strategies", metavar="STRATEGY...", nargs=-1, required=True, type=STRATEGY_FILE)
 @backtest_options
 @jobs_option
+@brief_option
 @output_options
-def compare(strategies: tuple[Path, ...], backtest: Backtest, jobs: int | None, outputs: Outputs) -> None:
+def compare(
+    strategies: tuple[Path, ...], backtest: Backtest, jobs: int | None, brief: bool, outputs: Outputs
+) -> None:
     """Backtest strategies side by side, and make one HTML page.
 
     Each STRATEGY is a zipline algorithm file. If one fails, the others are still reported, and the exit
     status is 1.
     """
-    compare_strategies(strategies, backtest, outputs, at_once=jobs)
+    compare_strategies(strategies, backtest, outputs, at_once=jobs, brief=brief)
 
 
 def compare_strategies(
-    strategies: Sequence[Path], backtest: Backtest, outputs: Outputs, *, at_once: int | None
+    strategies: Sequence[Path], backtest: Backtest, outputs: Outputs, *, at_once: int | None, brief: bool
 ) -> None:
     """Backtest each strategy, `at_once` at a time, and deliver one report on them all."""
     outputs.check(inputs=strategies)
@@ -48,7 +51,7 @@ def compare_strategies(
             failures[label] = outcome.reason
         else:
             results[label] = outcome.perf
-    deliver_report(Report(results, failures=failures, risk_free=outputs.risk_free), outputs)
+    deliver_report(Report(results, failures=failures, risk_free=outputs.risk_free), outputs, brief=brief)
 
 
 def _run_with_progress(jobs: Mapping[str, "Job"], at_once: int | None) -> dict[str, "JobResult"]:

@@ -25,6 +25,8 @@ _JSON_FORMAT = 1  # the version of the layout that --json writes
 _INPUT_SUFFIXES = (".pickle", ".pkl", ".py")
 _OUTPUT_FILE = click.Path(dir_okay=False, readable=False, path_type=Path)
 
+brief_option = click.option("--brief", is_flag=True, help="Print only the verdict. The page has the rest.")
+
 
 @dataclass(frozen=True)
 class Outputs:
@@ -108,11 +110,11 @@ def output_options(command: Callable[..., None]) -> Callable[..., None]:
     return with_outputs
 
 
-def deliver_report(report: "Report", outputs: Outputs) -> None:
-    """Print a report's table and write its files. Exit with status 1 if one of its runs failed."""
+def deliver_report(report: "Report", outputs: Outputs, *, brief: bool) -> None:
+    """Print a report, or only its verdict, and write its files. Exit with status 1 if a run failed."""
     from drsr_zipline.report.export import csv_text
 
-    echo(f"{report}\n")
+    echo(report.brief() if brief else f"{report}\n")
     outputs.write(
         render_page=report.html,
         render_csv=lambda: csv_text(report.performance),
@@ -130,6 +132,7 @@ def _report_as_json(report: "Report") -> str:
         "start": f"{dates[0]:%Y-%m-%d}",
         "end": f"{dates[-1]:%Y-%m-%d}",
         "verdict": report.verdict,
+        "scorecard": _replace_nan_with_none(report.scorecard).to_dict("records"),
         "performance": _replace_nan_with_none(report.performance).to_dict(),
         "differences": _replace_nan_with_none(report.differences).to_dict("records"),
         "notes": report.notes,
