@@ -35,6 +35,7 @@ from drsr_zipline.wording import unused_name
 
 _TIGHTEST = 1e-3  # the least exp(-theta): a smaller limit or a larger radius leaves a solver no room
 _LARGEST_STEP = 1e6  # in theta, so that a loss which overflows still leaves a number
+_SETBACK = 0.2  # in theta. A smaller one would end nearer the widest radius, after more failed solves.
 _NO_RETURN = 1e-12  # what an account in cash earns, by rounding error
 _EASED = 1e-7  # a level above the one in force by more than this was relaxed, and is not rounding error
 
@@ -108,13 +109,31 @@ class Calibration:
         factor = _limit_factor(state.theta)
         if factor == _TIGHTEST:
             warn(
-                "calibration",
+                "calibrated radius",
                 f"Realised risk was so far over the certificate that the radius is at its most, "
                 f"{1 / _TIGHTEST:,.0f} times its start. If a return was wrong, start afresh with no state.",
             )
         assert isinstance(setting.risk.radius, float)  # the rule has chosen it
         risk = setting.risk.with_radius(setting.risk.radius / factor)
         return setting._replace(risk=risk, surface=setting.measure.surface(risk, setting.sample))
+
+    def narrow_radius(self) -> bool:
+        """Set theta back by a step, after its radius gave an infinite risk. Tell whether there was room to.
+
+        Only a loss with a flat piece has such a radius. As for a limit that cannot be met, the sum of the
+        errors starts again from what could be reached.
+        """
+        state = self._states.get(CERTIFICATE)
+        if state is None or state.theta <= 0:
+            return False
+        warn(
+            "calibrated radius",
+            "The radius could not widen further, since the worst case of a loss with a flat piece would be "
+            "infinite. The certificate may be too low. Use a higher level, or an Expectile.",
+        )
+        theta_in_force = -math.log(_limit_factor(state.theta))
+        self._states[CERTIFICATE] = state._replace(theta=max(theta_in_force - _SETBACK, 0.0))
+        return True
 
     def apply(self, problem: Problem) -> Problem:
         """Return the problem with each limit at the level in force."""
@@ -249,7 +268,7 @@ def _advance_certificate(previous: LimitState | None, realised: pd.Series, setti
 
     if not _is_in_cash(realised).all():
         warn(
-            "calibration",
+            "calibrated radius",
             "No earlier certificate covers the realised returns, so CalibratedRadius starts afresh. "
             "To go on from an earlier solve, pass its `limits` as previous, or its decision's state.",
         )

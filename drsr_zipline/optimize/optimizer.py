@@ -11,7 +11,7 @@ from typing import Literal
 import cvxpy as cp
 import pandas as pd
 
-from drsr_zipline.errors import InputError
+from drsr_zipline.errors import InfiniteRiskError, InputError
 from drsr_zipline.inputs.numbers import check_number
 from drsr_zipline.optimize.calibration import Calibration, LimitState
 from drsr_zipline.optimize.constraints.base import Constraint, Setting, read_constraints
@@ -239,18 +239,32 @@ class Optimizer:
             calibration = Calibration(
                 constraints, setting, realised, previous, calibrates_radius=self.risk.has_calibrated_radius
             )
-            setting = calibration.with_radius_in_force(setting)
-
             objective = self._objective(alpha, target, constraints, setting)
-            problem = calibration.apply(formulate(setting, constraints, objective, self.cost))
-            review_cost(problem, setting)
-
-            proof = objective.prove(problem, setting, initial_guess(self._start, setting), options)
-            solution = certify(proof, setting, calibration)
+            solution = self._prove(setting, constraints, objective, calibration, options)
             review_solution(solution, setting, constraints)
 
         self._start = WarmStart.after(solution)
         return replace(solution, warnings=texts_by_kind(warnings.values()))
+
+    def _prove(
+        self,
+        setting: Setting,
+        constraints: Sequence[Constraint],
+        objective: Objective,
+        calibration: Calibration,
+        options: SolveOptions,
+    ) -> Solution:
+        """Return the proven optimum, at the limits and the radius that calibration has in force."""
+        while True:
+            calibrated = calibration.with_radius_in_force(setting)
+            problem = calibration.apply(formulate(calibrated, constraints, objective, self.cost))
+            review_cost(problem, calibrated)
+            try:
+                proof = objective.prove(problem, calibrated, initial_guess(self._start, calibrated), options)
+                return certify(proof, calibrated, calibration)
+            except InfiniteRiskError:
+                if not calibration.narrow_radius():
+                    raise
 
     @contextmanager
     def _logging_warnings(self) -> Iterator[dict[str, WarningMessage]]:

@@ -157,7 +157,15 @@ def test_an_absurd_loss_leaves_a_radius_that_can_be_solved():
     earned = pd.Series(-0.5, returns.index[-1:])
     solution = optimizer.solve(returns[1:], realised=earned, previous=first.limits)
     assert solution.radius == pytest.approx(1000 * START)
-    assert "at its most" in solution.warnings["calibration"]
+    assert "at its most" in solution.warnings["calibrated radius"]
+
+
+def test_under_a_flat_loss_it_stops_short_of_an_infinite_risk():
+    flat = dz.Optimizer(dz.ShortfallRisk(dz.Power(1), level=0.001, ambiguity=BALL))
+    solution = second_solve([-0.2, 0.001, -0.2, 0.001, 0.001, -0.2, 0.001, -0.2, 0.001], flat)
+    assert solution.radius > START and "could not widen further" in solution.warnings["calibrated radius"]
+    with pytest.raises(dz.InputError, match="infinite"):
+        dz.Optimizer(flat.risk.with_radius(1.25 * solution.radius)).solve(solution.scenarios)
 
 
 def test_rows_in_cash_teach_nothing():
@@ -189,7 +197,9 @@ def test_returns_from_before_the_first_certificate_do_not_count():
 def test_returns_with_no_certificate_get_a_warning():
     returns = market(0, LOOKBACK)
     solution = dz.Optimizer(RISK).solve(returns, realised=returns["A"])
-    assert solution.radius == pytest.approx(START) and "starts afresh" in solution.warnings["calibration"]
+    assert (
+        solution.radius == pytest.approx(START) and "starts afresh" in solution.warnings["calibrated radius"]
+    )
 
 
 def test_dropping_it_gets_a_warning():
