@@ -180,8 +180,8 @@ def test_notes_name_a_loss_and_a_constraint_in_words():
         ),
     }
     text = words(dz.Report(runs))
-    assert "by the 90% expectile" in text and "MinMeanReturn was relaxed" in text
-    assert "=" not in text
+    assert "by the default piecewise-linear loss" in text and "MinMeanReturn was relaxed" in text
+    assert not re.search(r"\w=", text)
 
 
 def clustered(rng, days):

@@ -84,8 +84,8 @@ def render_brief(report: Findings, lineup: Lineup, cards: list[scorecard.Card]) 
 
 def wrap_paragraphs(paragraphs: Iterable[str]) -> str:
     """Return the paragraphs wrapped to the terminal's width, with all but their first lines indented."""
-    width = _terminal_width()
-    return "\n".join(textwrap.fill(printable(text), width, subsequent_indent="  ") for text in paragraphs)
+    wrapper = textwrap.TextWrapper(_terminal_width(), subsequent_indent="  ", break_on_hyphens=False)
+    return "\n".join(wrapper.fill(printable(text)) for text in paragraphs)
 
 
 def main_statistics(performance: pd.DataFrame) -> pd.DataFrame:

@@ -80,12 +80,10 @@ def describe_strategy(differences: pd.DataFrame) -> list[str]:
 
 def baseline_name(strategy: str, baseline: str) -> str:
     """Return what to call a baseline beside a strategy: "SAA for a" is "its own SAA" beside "a"."""
-    owner_suffix = f" for {strategy}"
-    if not baseline.endswith(owner_suffix):
-        return baseline
-    plain_label = baseline.removesuffix(owner_suffix)
     key_by_label = {label: key for key, label in BASELINES.items()}
-    return f"its own {baseline_phrase(key_by_label.get(plain_label, plain_label))}"
+    plain_label = baseline.removesuffix(f" for {strategy}")
+    phrase = baseline_phrase(key_by_label[plain_label]) if plain_label in key_by_label else plain_label
+    return phrase if plain_label == baseline else f"its own {phrase}"
 
 
 def multiple_testing_caveat(differences: pd.DataFrame, scorecard: pd.DataFrame) -> str:
