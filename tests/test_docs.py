@@ -71,3 +71,16 @@ def test_links_lead_somewhere(page):
 def test_the_reference_lists_every_public_name():
     text = (ROOT / "docs" / "api.md").read_text()
     assert [name for name in dz.__all__ if not re.search(rf"drsr_zipline\.{name}\b", text)] == []
+
+
+def test_the_readme_has_the_real_output_of_the_main_command(zipline_root):
+    def without_gaps(text):
+        return re.sub(r"largest gap \S+", "", text).strip()
+
+    (session,) = blocks(ROOT / "README.md", "console")
+    command = "zipline run -f strategies/drsr_kantorovich.py"
+    _, shown = session.split(f"$ {command}\n")
+    done = subprocess.run([sys.executable, "-m", *command.split()], cwd=ROOT, capture_output=True, text=True)
+    assert without_gaps(done.stdout) == without_gaps(shown)
+    rows_at_80_columns = sum(len(line) // 81 + 1 for line in done.stdout.splitlines())
+    assert rows_at_80_columns <= 24
