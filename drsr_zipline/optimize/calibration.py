@@ -26,14 +26,21 @@ from drsr_zipline.optimize.alignment import returns_on_rows
 from drsr_zipline.optimize.benchmark import is_returns, read_benchmark
 from drsr_zipline.optimize.certificate import CERTIFICATE, certificate_promise, check_certifiable, error_unit
 from drsr_zipline.optimize.constraints.base import Constraint, Promise, Setting
-from drsr_zipline.optimize.realised import check_magnitude, check_spacing, read_realised, row_labels
+from drsr_zipline.optimize.realised import (
+    check_complete,
+    check_magnitude,
+    check_spacing,
+    read_realised,
+    row_labels,
+)
 from drsr_zipline.optimize.solver.problem import Problem
 from drsr_zipline.risk.sample import Sample
 from drsr_zipline.typing import Array, BenchmarkLike, Returns
 from drsr_zipline.warning import warn
 from drsr_zipline.wording import unused_name
 
-_TIGHTEST = 1e-3  # the least exp(-theta): a smaller limit or a larger radius leaves a solver no room
+_TIGHTEST = 1e-3  # of the promise: a smaller limit leaves a solver no room
+_WIDEST = 1e3  # times the starting radius, beyond which the data no longer count at all
 _LARGEST_STEP = 1e6  # in theta, so that a loss which overflows still leaves a number
 _SETBACK = 0.2  # in theta. A smaller one would end nearer the widest radius, after more failed solves.
 _NO_RETURN = 1e-12  # what an account in cash earns, by rounding error
@@ -106,15 +113,14 @@ class Calibration:
         state = self._states.get(CERTIFICATE)
         if state is None or state.theta == 0:
             return setting
-        factor = _limit_factor(state.theta)
-        if factor == _TIGHTEST:
+        if state.theta > math.log(_WIDEST):
             warn(
                 "calibrated radius",
-                f"Realised risk was so far over the certificate that the radius is at its most, "
-                f"{1 / _TIGHTEST:,.0f} times its start. If a return was wrong, start afresh with no state.",
+                "Realised risk was so far over the certificate that the radius is at its most, "
+                f"{_WIDEST:,.0f} times its start. If a return was wrong, start afresh with no state.",
             )
         assert isinstance(setting.risk.radius, float)  # the rule has chosen it
-        risk = setting.risk.with_radius(setting.risk.radius / factor)
+        risk = setting.risk.with_radius(setting.risk.radius * math.exp(_radius_theta(state)))
         return setting._replace(risk=risk, surface=setting.measure.surface(risk, setting.sample))
 
     def narrow_radius(self) -> bool:
@@ -131,8 +137,7 @@ class Calibration:
             "The radius could not widen further, since the worst case of a loss with a flat piece would be "
             "infinite. The certificate may be too low. Use a higher level, or an Expectile.",
         )
-        theta_in_force = -math.log(_limit_factor(state.theta))
-        self._states[CERTIFICATE] = state._replace(theta=max(theta_in_force - _SETBACK, 0.0))
+        self._states[CERTIFICATE] = state._replace(theta=max(_radius_theta(state) - _SETBACK, 0.0))
         return True
 
     def apply(self, problem: Problem) -> Problem:
@@ -169,9 +174,9 @@ class Calibration:
         return states
 
 
-def _limit_factor(theta: float) -> float:
-    """Return exp(-theta), by which a limit is multiplied and a radius divided."""
-    return max(math.exp(-theta), _TIGHTEST)
+def _radius_theta(state: LimitState) -> float:
+    """Return the log of the radius in force over its start. Theta itself may have gone further."""
+    return min(state.theta, math.log(_WIDEST))
 
 
 def _as_solved(state: LimitState, level: float) -> LimitState:
@@ -307,6 +312,7 @@ def _advance(
     theta = 0.0
     if promise.steps:
         check_spacing(new_returns, window)
+        check_complete(realised, window, previous.through)
         check_magnitude(new_returns, window, setting.region.leverage, promise.row_size)
         with np.errstate(over="ignore"):
             steps = promise.steps(new_returns.to_numpy(), previous.promised)  # eta e, for each row
@@ -318,7 +324,7 @@ def _advance(
 
     return LimitState(
         promised=promise.level,
-        in_force=promise.level * _limit_factor(theta),
+        in_force=promise.level * max(math.exp(-theta), _TIGHTEST),
         calibrated=promise.steps is not None,
         theta=theta,
         through=through,

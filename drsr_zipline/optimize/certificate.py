@@ -16,7 +16,10 @@ import numpy as np
 from drsr_zipline.errors import InputError
 from drsr_zipline.optimize.constraints.base import Constraint, Promise, Setting
 from drsr_zipline.optimize.constraints.risk import MaxRisk, shortfall_steps
+from drsr_zipline.optimize.measure import Measure
+from drsr_zipline.risk.sample import Sample
 from drsr_zipline.typing import Array
+from drsr_zipline.warning import warn
 
 # Its name among a solution's `limits`. Readers of saved results tell its measure by the first two words.
 CERTIFICATE = "shortfall risk certificate"
@@ -58,25 +61,30 @@ def certificate_promise(setting: Setting, certified: float, unit: float) -> Prom
 
 
 def error_unit(weights: Array, certified: float, setting: Setting) -> float:
-    """Return the risk that the errors under a certificate are relative to, or 0 if it is that of cash."""
-    volatility = _volatility(weights, setting)
-    if volatility < _NO_VOLATILITY:
+    """Return the risk that the errors under a certificate are relative to, or 0 if it certifies no risk."""
+    measured_volatility = _volatility(weights, setting.measure, setting.sample)
+    if measured_volatility < _NO_VOLATILITY:
+        if setting.measure.benchmark is not None:
+            warn(
+                "calibrated radius",
+                "The portfolio is its benchmark, so no radius can raise its certificate from 0, and drift "
+                "and costs will overrun that. CalibratedRadius learns only while the two differ.",
+            )
         return 0.0
 
-    # Until its orders fill, the account earns the returns of the old holdings. If those are far larger than
-    # the new ones, one such row would swamp all the others.
-    holdings = setting.holdings.or_cash
-    if holdings.any():
-        volatility = max(volatility, _volatility(holdings, setting))
+    # Drift and costs grow with the whole portfolio, however near it is to a benchmark. And until its orders
+    # fill, the account earns the returns of the old holdings. Neither may swamp a small certificate.
+    whole_volatility = _volatility(weights, Measure(), setting.sample)
+    held_volatility = _volatility(setting.holdings.or_cash, Measure(), setting.sample)
+    volatility = max(measured_volatility, whole_volatility, held_volatility)
     return max(certified, LEAST_SHARE_OF_VOLATILITY * volatility)
 
 
-def _volatility(weights: Array, setting: Setting) -> float:
-    """Return the standard deviation of a portfolio's return in the scenarios, over any benchmark's."""
-    (returns,) = setting.measure.returns(setting.sample, weights[None])
-    probabilities = setting.sample.probabilities
-    deviations = returns - probabilities @ returns
-    return float(np.sqrt(probabilities @ deviations**2))
+def _volatility(weights: Array, measure: Measure, sample: Sample) -> float:
+    """Return the standard deviation of a portfolio's measured return in the scenarios."""
+    (returns,) = measure.returns(sample, weights[None])
+    deviations = returns - sample.probabilities @ returns
+    return float(np.sqrt(sample.probabilities @ deviations**2))
 
 
 def _no_steps(returns: Array, certified: float) -> Array:

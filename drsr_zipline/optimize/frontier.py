@@ -88,7 +88,8 @@ def frontier(
     twin.cost = None
     twin.risk_aversion = None
     safest = twin.solve(returns, **solve_options)
-    if not twin.risk.has_calibrated_radius:  # which is the same in each solve as it is
+    # All points share a radius. A calibrated one is the same at each anyway, and must keep its state.
+    if not twin.risk.has_calibrated_radius:
         twin.risk = twin.risk.with_radius(safest.radius)
 
     twin.maximize = "mean"

@@ -13,6 +13,7 @@ NOT_RETURNS = "realised takes one series: the portfolio's simple returns, with 1
 NEEDS_DATES = "The window has dates, so realised needs them too. Give a Series of returns by date."
 
 _FEWEST = 3  # rows that show a pattern: one or two may be a crash, or a day that the window dropped
+_MOST_UNEARNED = 10  # rows with no return that a lag before the first fill, or blank days, can explain
 _SLACK = 0.02  # of a row's return, for costs and for holdings that are not in the window
 _WILD = 0.25  # as a portfolio's usual return in a row
 _FEWEST_WILD = 5  # rows, before a wild median is put down to the unit and not to a crash
@@ -96,6 +97,21 @@ def check_magnitude(realised: pd.Series, window: Sample, leverage: float, promis
             "realised",
             f"The usual realised return is {usual_size:.1%} a row, which tightens a calibrated limit for "
             "long. If realised is in percent, divide it by 100.",
+        )
+
+
+def check_complete(realised: pd.Series, window: Sample, through: pd.Timestamp | None) -> None:
+    """Warn if most of the window's rows after the last counted one, on `through`, have no realised return."""
+    rows = row_labels(window)
+    if through is None or not isinstance(rows, pd.DatetimeIndex):
+        return
+    due_rows = rows[rows > through].unique()
+    missing = len(due_rows.difference(realised.index))
+    if missing > max(_MOST_UNEARNED, len(due_rows) / 2):
+        warn(
+            "realised missing",
+            f"Calibration has no realised return for {missing:,} of the {len(due_rows):,} rows since "
+            f"{row_name(through)}, and cannot learn from those. Pass the portfolio's returns as realised.",
         )
 
 

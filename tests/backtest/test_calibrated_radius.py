@@ -202,6 +202,26 @@ def test_returns_with_no_certificate_get_a_warning():
     )
 
 
+def test_leaving_out_the_realised_returns_gets_a_warning():
+    returns = market(0, 70)
+    policy = dz.Policy(dz.Optimizer(RISK), lookback=LOOKBACK)
+    state = policy.decide(returns[:50]).state
+    assert "no realised return for 20 of the 20 rows" in policy.decide(returns, state=state).note
+    assert "for 18 of the 20 rows" in policy.decide(returns, state=state, realised=returns["A"][-2:]).note
+    assert policy.decide(returns, state=state, realised=returns["A"]).note == ""
+
+
+def test_a_portfolio_that_is_its_benchmark_gets_a_warning():
+    solution = dz.Optimizer(RISK, benchmark="equal").solve(market(0, LOOKBACK))
+    assert "is its benchmark" in solution.warnings["calibrated radius"]
+
+
+def test_drift_and_costs_do_not_swamp_a_portfolio_that_is_nearly_its_benchmark():
+    optimizer = dz.Optimizer(RISK, dz.Bounds(upper={"A": 0.249}), benchmark="equal")
+    run = walk(market(0, 100), optimizer, lag=1, cost=0.001)
+    assert START < run.rebalances["radius"].iloc[-1] < 3 * START and run.limits.empty
+
+
 def test_dropping_it_gets_a_warning():
     learnt = second_solve([-0.05]).limits
     solution = dz.Optimizer().solve(market(0), previous=learnt)
@@ -228,7 +248,7 @@ def test_with_no_history_it_is_its_starting_radius():
     fixed = RISK.with_radius(START)
     assert RISK.evaluate(window, [0.25] * 4) == pytest.approx(fixed.evaluate(window, [0.25] * 4))
     assert dz.frontier(window, dz.Optimizer(RISK), points=3).attrs["radius"] == pytest.approx(START)
-    assert dz.recommended(radius=dz.CalibratedRadius()).solve(window).radius == pytest.approx(START, rel=0.2)
+    assert dz.Optimizer(RISK, scenarios=dz.Mirror()).solve(window).radius == pytest.approx(START)
 
 
 @pytest.mark.parametrize(

@@ -145,7 +145,9 @@ class _Easing:
         problem = self._problem if source.can_relax else replace(self._problem, counting=None)
         miss = self._measure_miss(problem, self._kept, limit)
         if math.isinf(miss):
-            raise InfeasibleError(f"{source.constraint} cannot be met by any weights. Loosen or remove it.")
+            raise InfeasibleError(
+                f"{self._short_name(source)} cannot be met by any weights. Loosen or remove it."
+            )
         if miss * limit.unit <= _NEGLIGIBLE_MISS:
             self._kept.append(limit.widened(_NEGLIGIBLE_MISS / limit.unit))
             return
@@ -155,7 +157,7 @@ class _Easing:
         if not (self._options.relax and source.can_relax):
             with_others = " with the other constraints" if self._kept else ""
             raise InfeasibleError(
-                f"{source.constraint} cannot be met{with_others}: {reachable}. Loosen or remove it."
+                f"{self._short_name(source)} cannot be met{with_others}: {reachable}. Loosen or remove it."
             )
         self.notes.append(f"{self._short_name(source)} was relaxed: {reachable}.")
         self._kept.append(limit.widened(miss + self._margin))
@@ -172,7 +174,7 @@ class _Easing:
             self.notes.append(f"{self._short_name(source)} could not tighten further: {reachable}.")
 
     def _short_name(self, source: LimitSource) -> str:
-        """Return a constraint's name for a note: its kind alone, unless the problem has two of that kind."""
+        """Return a constraint's name for a message: its kind alone, unless the problem has two of those."""
         kind = type(source.constraint)
         kinds = [type(other.constraint) for other in self._problem.sources]
         return kind.__name__ if kinds.count(kind) == 1 else str(source.constraint)
