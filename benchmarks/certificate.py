@@ -180,7 +180,7 @@ def main() -> None:
     panels = list_panels(arguments.sp500)
     if arguments.picture:
         report = dz.Report({STRATEGY.stem: run_in_zipline(panels[0])})
-        report.figures()[f"Word of {STRATEGY.stem}"].savefig(arguments.picture, dpi=100)
+        report.figures()[f"Promise of {STRATEGY.stem}"].savefig(arguments.picture, dpi=100)
         return
     first_of_each_size = {panel.family: panel for panel in reversed(panels)}.values()
     with ProcessPoolExecutor() as pool:

@@ -13,7 +13,7 @@ from drsr_zipline.report.results.lineup import Lineup
 from drsr_zipline.report.results.run_data import Rule, Run
 from drsr_zipline.report.results.runs import open_rule
 from drsr_zipline.report.sections import certificate, promises, scorecard
-from drsr_zipline.report.sections.word import describe_word
+from drsr_zipline.report.sections.promise_checks import describe_check
 from drsr_zipline.report.stats import metrics
 from drsr_zipline.report.stats.risk_free import RiskFree
 from drsr_zipline.risk.shortfall import ShortfallRisk
@@ -111,8 +111,8 @@ def _limits_table(run: Run, rule: Rule, span: slice) -> list[str]:
 def _describe_promise(lineup: Lineup, run: Run, rule: Rule) -> str:
     """Return one line on whether the rule kept its word, or on why that cannot be told."""
     card = scorecard.make_card(lineup, run)
-    if card.word:
-        return describe_word(card.word, card.saa_word)
+    if card.promise:
+        return describe_check(card.promise, card.saa_promise)
     if run.is_mixed:
         return "The certificate is not checked: the account holds more than this rule's portfolio."
     return f"The certificate is not checked. {certificate.why_unchecked(rule)}"

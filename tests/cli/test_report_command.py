@@ -41,6 +41,14 @@ def test_it_prints_the_table_and_writes_three_files():
     assert "Did robustness pay?" in Path("new/page.html").read_text(encoding="utf-8")
 
 
+def test_brief_prints_only_the_verdict_and_json_has_its_numbers():
+    ruled(noise(1), saa=2 * noise(1)).to_pickle("it.pickle")
+    result = run("it.pickle", "--brief", "--json", "t.json")
+    assert "Less risk?" in result.output and "Omega ratio" not in result.output
+    scores = {row["question"]: row for row in json.loads(Path("t.json").read_text())["scorecard"]}
+    assert scores["Less risk?"]["estimate"] == pytest.approx(0.5)
+
+
 def test_bad_files_do_not_lose_the_good_one():
     Path("cut.pickle").write_bytes(Path("good.pickle").read_bytes()[:200])
     pd.to_pickle({"a": 1}, "dict.pickle")

@@ -160,7 +160,7 @@ def test_many_runs_get_a_line_each_in_the_terminal(monkeypatch):
     dates, scorecard, details = str(report).split("\n\n", 2)
     lines = [dates, *details.splitlines()]
     assert max(map(len, str(report).splitlines())) <= 100
-    assert len(lines) < 45 and len(scorecard.splitlines()) < 20
+    assert len(lines) < 45 and scorecard.count("long_strategy") == scorecard.count("its SAA") == 7
     for label, sharpe in report.performance.loc["Sharpe ratio"].items():
         row = next(line for line in lines if line.startswith(f"{label}  "))
         assert row.removeprefix(label).split()[2] == f"{sharpe:.2f}"

@@ -58,6 +58,55 @@ def test_a_word_is_kept_within_a_margin_and_broken_only_beyond_luck(ratio, answe
     assert (saa["estimate"], saa["answer"]) == (pytest.approx(3), "no")
 
 
+def test_a_promise_that_held_may_have_held_by_luck():
+    wild_start = noise(0, 90) * np.repeat([3, 0.5, 0.5], 30)
+    promise = expectile(-wild_start[2:])
+    row = dz.Report(ruled(wild_start, optimizer=CALIBRATED, promise=promise)).scorecard.iloc[0]
+    assert (row["estimate"], row["answer"]) == (pytest.approx(1), "unclear") and row["high"] > 1.5
+
+
+def test_under_a_loss_with_a_scale_the_ratio_is_that_of_the_pooled_overrun():
+    report = dz.Report(walk(dz.Optimizer()))
+    pooled = report.certificates.iloc[0]
+    assert report.scorecard["estimate"][0] == pytest.approx(1 + pooled["overrun"] / pooled["promised"])
+
+
+def test_an_idle_limit_does_not_hide_the_certificate():
+    plain, capped = (dz.Report(walk(dz.Optimizer(EXPECTILE, limits))) for limits in ([], dz.MaxVolatility(2)))
+    assert capped.scorecard["estimate"][0] == pytest.approx(plain.scorecard["estimate"][0], rel=1e-4)
+
+
+def test_two_saas_with_the_same_returns_keep_their_own_certificates():
+    results = {
+        label: ruled(RETURNS, optimizer=CALIBRATED, saa=RETURNS, saa_promise=TRUE_RISK / ratio)
+        for label, ratio in (("a", 2), ("b", 3))
+    }
+    assert dz.Report(results).scorecard.query("run == 'SAA'")["estimate"].tolist() == pytest.approx([2, 3])
+
+
+def test_an_unlike_saa_does_not_pass_for_the_strategys_own():
+    report = dz.Report({"it": walk(CALIBRATED), "other": walk(dz.Optimizer(), STOCKS.iloc[:, :3])})
+    brief = words(report.brief())
+    assert "against other n/a" in brief and "is a separate run" in brief
+    assert "its SAA" not in brief and "same strategy" not in brief
+
+
+def test_a_run_that_cannot_be_scored_is_named():
+    assert "AAPL has no SAA or promise" in dz.Report({"it": walk(CALIBRATED), "AAPL": STOCKS["AAPL"]}).brief()
+
+
+def test_volatility_does_not_judge_a_strategy_that_tracks_a_benchmark():
+    tracker = dz.Optimizer(CALIBRATED.risk, benchmark="equal")
+    report = dz.Report({"it": ruled(RETURNS, optimizer=tracker, saa=2 * RETURNS)})
+    assert report.scorecard["question"].tolist() == ["Traded less?"]
+
+
+def test_the_closing_table_says_why_a_certificate_is_not_checked(walks, run_rule, capsys):
+    rule = dz.Rebalancer(dz.Optimizer(scenarios=dz.Aggregate(3)), lookback=30)
+    run_rule(walks(days=60), rule, api.date_rules.week_start())
+    assert "is not checked. Its promises are about returns over 3 days" in capsys.readouterr().out
+
+
 def test_each_return_is_divided_by_the_certificate_whose_weights_earned_it():
     runs = {"it": walk(CALIBRATED), "plain": walk(CALIBRATED.baseline())}
     report = dz.Report(runs)
@@ -116,8 +165,8 @@ def test_a_limit_is_the_word_of_a_strategy_that_has_one():
     for label, run in runs.items():
         expected = run.returns.std() * 252**0.5 / 0.06
         assert answers(report, label).at["Kept its word?", "estimate"] == pytest.approx(expected)
-    assert "The word is the limit on volatility" in words(report)
-    assert "Parts other than an ambiguity set are at work in it." in words(report.brief())
+    assert "The promise is the limit on volatility" in words(report)
+    assert "For it, parts other than robustness" in words(report.brief())
 
 
 def test_results_that_lack_saas_certificates_say_so():
@@ -137,7 +186,7 @@ def test_zipline_saves_saas_certificates_and_says_whether_its_own_held(walks, ru
 
     own, saa = dz.Report(perf).scorecard.query("question == 'Kept its word?'")["estimate"]
     assert re.search(
-        rf"\nCertificate .*: risk was {own:.2f} ± [\d.]+ times it \(SAA: {saa:.2f}\)\.\n", printed
+        rf"\nCertificate .*: realised / promised {own:.2f} ± [\d.]+ \(SAA {saa:.2f}\)\.\n", printed
     )
 
 
@@ -162,7 +211,7 @@ def test_equal_weights_that_are_nearly_the_same_are_shown_once_and_tested_apart(
 
 def test_the_chart_shows_both_risks_for_both_runs():
     perf = ruled(RETURNS, optimizer=CALIBRATED, promise=0.008, saa=2 * RETURNS, saa_promise=0.004)
-    panels = dz.Report({"it": perf}).figures()["Word of it"].axes
+    panels = dz.Report({"it": perf}).figures()["Promise of it"].axes
     last_values = [line.get_ydata()[-1] for panel in panels for line in panel.lines]
     last_year = 1e4 * expectile(-RETURNS[-261:])  # these dates have no holidays
     assert last_values == pytest.approx([80, last_year, 40, 2 * last_year])
@@ -204,9 +253,7 @@ def test_the_intervals_seldom_miss_a_true_ratio_of_one():
         is_rebalance = np.arange(1000) % 21 == 0
         trades = [pd.Series(is_rebalance * volatility * rng.exponential(size=1000)) for _ in range(2)]
         intervals = [
-            significance.risk_over_promise(
-                returns, pd.Series(normal_expectile * volatility), EXPECTILE, 1e-4
-            ),
+            significance.realised_risk(returns / (normal_expectile * volatility), EXPECTILE),
             significance.volatility_ratio(returns, twin),
             significance.turnover_ratio(*trades),
         ]

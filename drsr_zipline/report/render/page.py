@@ -21,10 +21,10 @@ from drsr_zipline.report.sections import (
     certificate,
     comparison,
     last_weights,
+    promise_checks,
     promises,
     scorecard,
     verdict,
-    word,
 )
 from drsr_zipline.report.stats import metrics
 
@@ -75,7 +75,7 @@ def render(
     helpers = {
         "embed_chart": _ChartEmbedder().embed,
         "limit_window": gallery.limit_window,
-        "word_window": gallery.word_window,
+        "promise_window": gallery.promise_window,
         "shade_of_return": _shade_of_return,
         "audit": audit,
         "certificate": certificate,
@@ -84,7 +84,7 @@ def render(
         "promises": promises,
         "scorecard": scorecard,
         "verdict": verdict,
-        "word": word,
+        "promise_checks": promise_checks,
     }
     return fill_template("page.html", data | helpers)
 

@@ -71,6 +71,7 @@ def render_brief(report: Findings, lineup: Lineup, cards: list[scorecard.Card]) 
         on_the_page += f", and {plural(len(report.notes), 'note')} on the runs"
     remarks = [
         f"{verdict.describe_sharpe_ratios(lineup, report.differences)} {on_the_page}.".lstrip(),
+        *_describe_unscored(lineup, cards),
         *_describe_fallbacks(report.fallbacks),
         *describe_failures(report.failures),
     ]
@@ -114,8 +115,8 @@ def _scorecard(cards: list[scorecard.Card], performance: pd.DataFrame) -> str:
         rows.append([printable(card.label), *(cell(card.scores.get(name)) for name in scorecard.QUESTIONS)])
         if card.saa_label:
             levels = scorecard.format_levels(performance, card.saa_label).values()
-            indented_levels = [f"{'':<{answer_width}} {level}" for level in levels]
-            rows.append(["  its SAA", cell(card.saa_scores.get(scorecard.KEPT_WORD)), *indented_levels])
+            saa_answer = cell(card.saa_scores.get(scorecard.KEPT_WORD))
+            rows.append([f"  {printable(card.saa_heading)}", saa_answer, *levels])
 
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
@@ -167,6 +168,15 @@ def _limits_table(limits: pd.DataFrame) -> str:
     if limits.empty:
         return ""
     return promises.format_rows(limits).to_string()
+
+
+def _describe_unscored(lineup: Lineup, cards: list[scorecard.Card]) -> list[str]:
+    """Return a sentence for each subject that has no line in the scorecard."""
+    scored_labels = {card.label for card in cards}
+    labels = [run.label for run in lineup.subjects if run.label not in scored_labels]
+    return [
+        f"{label} has no SAA or promise to be judged by. Its figures are on the page." for label in labels
+    ]
 
 
 def _describe_fallbacks(fallbacks: pd.DataFrame) -> list[str]:

@@ -32,8 +32,8 @@ class Lineup:
         The backtests and their stored baselines, in the report's order: strategies first.
     subjects
         The runs that are judged: the strategies or, if there is none, the baselines that the user gave.
-    pairs
-        Each subject with each of its baselines.
+    pairs, unlike_pairs
+        Each subject with each of its baselines, and with those that are borrowed and may differ in settings.
     stand_ins
         By the label of stored equal weights that are nearly the same as others, the label of those. Each
         strategy is still tested against its own.
@@ -67,6 +67,7 @@ class Lineup:
         self.span = self._choose_span()
         pairing = Pairing(backtests, self.subjects, self.span)
         self.pairs = pairing.pairs
+        self.unlike_pairs = pairing.unlike_pairs
         self.stand_ins = pairing.stand_ins
         self.notes += pairing.notes
 

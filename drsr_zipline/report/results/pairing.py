@@ -52,6 +52,8 @@ class Pairing:
         The backtests, and then each distinct baseline that the subjects stored.
     pairs
         Each subject with each of its baselines.
+    unlike_pairs
+        The `pairs` whose baseline is borrowed, and differs or may differ in its settings.
     stand_ins
         By the label of stored equal weights that are nearly the same as others, the label of those.
     notes
@@ -64,6 +66,7 @@ class Pairing:
         self._span = span
         self.runs = list(backtests)
         self.pairs: list[Pair] = []
+        self.unlike_pairs: list[Pair] = []
         self.notes: list[str] = []
 
         self._note_omissions()
@@ -106,7 +109,7 @@ class Pairing:
             daily=daily,
             source=f"stored in {owner.label}",
             baseline_key=key,
-            rules=[rule.as_saa() for rule in owner.rules] if key == "saa" else owner.rules,
+            rules=owner.rules,
             rows_per_year=owner.rows_per_year,
         )
         self.runs.append(baseline)
@@ -172,6 +175,8 @@ class Pairing:
         if baseline not in self._backtests:
             origin += f" ({baseline.source})"
         mismatches = _list_mismatches(run, baseline)
+        if mismatches or not run.rules:
+            self.unlike_pairs.append(Pair(run, baseline))
         if not run.rules:
             self.notes.append(
                 f"{run.label} is compared with {origin}, whose schedule and universe may differ."

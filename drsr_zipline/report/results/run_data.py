@@ -84,7 +84,7 @@ class Run:
     baseline_key
         If the run is itself a baseline, its key in `records`. None for a strategy.
     rules
-        The Rebalancers that traded it. A stored baseline has those of the run that stored it: see `as_saa`.
+        The Rebalancers that traded it. A stored baseline has those of the run that stored it.
     stored_baselines, omitted_baselines
         By key, the `daily` frame of each baseline that it stored, and why each other could not be replayed.
     nominal_returns

@@ -79,13 +79,12 @@ def describe_overrun(summary: pd.Series) -> str:
     """Return a sentence on the overrun that `summarise_periods` found, with its interval."""
     overrun, low, high = summary[["overrun", "low", "high"]]
     finding = comparison.judge_interval(low, high, higher_is_better=False)
-    opening = "In basis points, which weigh wild days more than a ratio does,"
     if finding == comparison.WORSE:
-        return f"{opening} risk overran it by {overrun:.1f} ({low:.1f} to {high:.1f})."
+        return f"With all days pooled, risk overran it by {overrun:.1f} bp ({low:.1f} to {high:.1f})."
     if finding == comparison.BETTER:
-        return f"{opening} it had {-overrun:.1f} to spare ({-high:.1f} to {-low:.1f})."
+        return f"With all days pooled, it had {-overrun:.1f} bp to spare ({-high:.1f} to {-low:.1f})."
     if finding == comparison.UNCLEAR:
-        return f"{opening} risk minus the promise was {overrun:+z.1f} ({low:+z.1f} to {high:+z.1f})."
+        return f"With all days pooled, risk minus it was {overrun:+z.1f} bp ({low:+z.1f} to {high:+z.1f})."
     return "There are too few days or trades to judge the promise as a whole."
 
 

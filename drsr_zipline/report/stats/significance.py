@@ -18,7 +18,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
 from scipy.special import stdtrit
 
 from drsr_zipline.inputs.spacing import TRADING_DAYS
@@ -37,8 +36,6 @@ _MOST_GROUPS = 8
 _FEWEST_GROUPS = 3
 # Volatility clusters for months, so a group for a risk should be about a year long.
 _DAYS_IN_A_RISK_GROUP = 250
-# A search for a root may have to bisect, where an exponential loss is huge at one end.
-_MOST_ROOT_STEPS = 500
 
 
 class Interval(NamedTuple):
@@ -125,37 +122,6 @@ def turnover_ratio(turnover: pd.Series, baseline: pd.Series) -> Interval:
     if all(group.any() for group in groups):
         return ratio
     return ratio.untested()
-
-
-def risk_over_promise(returns: pd.Series, promised: pd.Series, risk: ShortfallRisk, least: float) -> Interval:
-    """Return the factor k by which each day's promised risk over cash, g, must grow to hold on the whole.
-
-    It is the root of the mean error that calibration follows, with f the curve of the loss:
-
-        mean(f(-r - g - (k - 1) s) / -f(-s)) = 0,    s = max(g, least).
-
-    Under an expectile, and where g is above `least`, k is the risk of the returns divided by their promises.
-    Each day counts relative to its own promise, so a wild year does not outweigh the calm ones.
-    """
-    curve = risk.loss.curve(risk.level, 1.0)
-    excess_losses = (-returns - promised).to_numpy(float)
-    units = np.maximum(promised.to_numpy(float), least)  # s
-    room_in_cash = -curve.value(-units)
-
-    def shortfalls(factor: float) -> Array:
-        return excess_losses - (factor - 1) * units
-
-    def errors(factor: float) -> Array:
-        return curve.value(shortfalls(factor)) / room_in_cash
-
-    # Each day's own error is 0 at its break-even factor, so the root lies among those.
-    break_even = 1 + excess_losses / units
-    factor = brentq(
-        lambda k: errors(k).mean(), break_even.min() - 1, break_even.max() + 1, maxiter=_MOST_ROOT_STEPS
-    )
-    # By the implicit function theorem, a day's influence is its error over how fast the mean error falls.
-    fall = (curve.slope(shortfalls(factor)) * units / room_in_cash).mean()
-    return _interval(_Linearised(factor, errors(factor) / fall), no_effect=1.0)
 
 
 def _shared_days(first: pd.Series, second: pd.Series) -> Array:

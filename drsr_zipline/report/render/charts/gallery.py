@@ -13,11 +13,11 @@ from drsr_zipline.report.render.charts import style
 from drsr_zipline.report.render.charts.certificate_chart import draw_certificates
 from drsr_zipline.report.render.charts.holdings_chart import draw_holdings
 from drsr_zipline.report.render.charts.line_chart import AS_BASIS_POINTS, AS_NUMBER, AS_PERCENT, draw_lines
-from drsr_zipline.report.render.charts.word_chart import Panel, draw_words
+from drsr_zipline.report.render.charts.promise_chart import Panel, draw_promises
 from drsr_zipline.report.results.lineup import Lineup
+from drsr_zipline.report.sections.promise_checks import RATIO, PromiseCheck, format_figure
 from drsr_zipline.report.sections.promises import LimitTrack
 from drsr_zipline.report.sections.scorecard import Card
-from drsr_zipline.report.sections.word import Word, describe_figure, format_figure
 from drsr_zipline.report.stats.metrics import BASIS_POINTS
 from drsr_zipline.risk.shortfall import ShortfallRisk
 
@@ -45,7 +45,7 @@ class Gallery:
         has a colour. The others are left out of the charts.
     overview
         The charts of all runs together, by title.
-    words
+    promises
         By a strategy's label, the chart of its promised and realised risk beside SAA's.
     certificates, holdings
         The charts of each portfolio, by its label.
@@ -58,7 +58,7 @@ class Gallery:
     ) -> None:
         self.colours = _assign_colours(lineup)
         self.overview = _overview_charts(lineup, self.colours)
-        self.words = {card.label: _word_chart(card) for card in cards if word_window(card)}
+        self.promises = {card.label: _promise_chart(card) for card in cards if promise_window(card)}
         self.certificates = _certificate_charts(periods, self.colours)
         self.limits = _limit_charts(tracks, self.colours)
         self.holdings = _holdings_charts(lineup, self.colours)
@@ -73,8 +73,9 @@ class Gallery:
         for label, draw in self.holdings.items():
             drawers[f"Weights of {label}"] = draw
 
-        # A chart of words has a title on each panel already.
-        charts = {f"Word of {label}": draw(_FIGURE_WIDTH) for label, draw in self.words.items()}
+        charts = {}
+        for label, draw in self.promises.items():
+            charts[f"Promise of {label}"] = draw(_FIGURE_WIDTH)  # each of its panels has a title already
         for title, draw in drawers.items():
             chart = draw(_FIGURE_WIDTH)
             shown_title = style.fit_label(title, room=_FIGURE_WIDTH / 2)
@@ -94,11 +95,11 @@ def limit_window(track: LimitTrack) -> int:
     return _first_window_that_fits([track.rows_per_year, _QUARTER, _MONTH], len(track.levels))
 
 
-def word_window(card: Card) -> int:
-    """Return the window of the chart of a strategy's word, as `limit_window` does."""
-    if card.word is None:
+def promise_window(card: Card) -> int:
+    """Return the window of the chart of a strategy's main promise, as `limit_window` does."""
+    if card.promise is None:
         return 0
-    return _first_window_that_fits([card.word.rows_per_year, _QUARTER, _MONTH], len(card.word.days))
+    return _first_window_that_fits([card.promise.rows_per_year, _QUARTER, _MONTH], len(card.promise.days))
 
 
 def _first_window_that_fits(windows: list[int], days: int) -> int:
@@ -156,30 +157,35 @@ def _overview_charts(lineup: Lineup, colours: Mapping[str, str]) -> dict[str, Ch
     return charts
 
 
-def _word_chart(card: Card) -> ChartDrawer:
+def _promise_chart(card: Card) -> ChartDrawer:
     """Return a chart of what a strategy and its SAA promised and realised, on a rolling window."""
-    assert card.word  # or it would have no window
-    window = word_window(card)
-    panels = {card.label: _word_panel(card.word, window)}
-    if card.saa_word and len(card.saa_word.days) >= window:
-        panels["Its SAA"] = _word_panel(card.saa_word, window)
-    promised_name = "certified" if card.word.is_certificate else "promised"
-    unit = AS_BASIS_POINTS if card.word.risk else AS_PERCENT
-    return partial(draw_words, panels, promised_name=promised_name, unit=unit)
+    assert card.promise  # or it would have no window
+    window = promise_window(card)
+    panels = {card.label: _promise_panel(card.promise, window)}
+    if card.saa_promise and len(card.saa_promise.days) >= window:
+        panels[card.saa_heading] = _promise_panel(card.saa_promise, window)
+    promised_name = "certified" if card.promise.is_certificate else "promised"
+    unit = AS_BASIS_POINTS if card.promise.risk else AS_PERCENT
+    return partial(draw_promises, panels, promised_name=promised_name, unit=unit)
 
 
-def _word_panel(word: Word, window: int) -> Panel:
+def _promise_panel(check: PromiseCheck, window: int) -> Panel:
     """Return the realised risk in each window, beside the mean of what was promised for the same days."""
-    realised = _rolling_risk(word.days["returns"], window, word.risk)
-    promised = word.days["promised"].rolling(window).mean()[realised.index]
-    if word.risk:
+    # The first windows are shorter, or an overrun at the start of a run would count and never be seen.
+    shortest = min(window, _QUARTER)
+    realised = _rolling_risk(check.days["returns"], window, check.risk, shortest=shortest)
+    promised = check.days["promised"].rolling(window, min_periods=shortest).mean()[realised.index]
+    if check.risk:
         realised = realised * BASIS_POINTS
         promised = promised * BASIS_POINTS
     else:
-        realised = realised * word.rows_per_year**0.5  # a promised volatility is a year's
+        realised = realised * check.rows_per_year**0.5  # a promised volatility is a year's
 
-    summary = f"{describe_figure(word)} its {word.name}"
-    return Panel(promised, realised, summary, short_summary=format_figure(word.measure, word.interval))
+    figure = format_figure(check.measure, check.interval)
+    if not figure:
+        return Panel(promised, realised, summary="in cash", short_summary="in cash")
+    relation = "times" if check.measure == RATIO else "above"
+    return Panel(promised, realised, f"risk was {figure} {relation} the {check.name}", short_summary=figure)
 
 
 def _certificate_charts(periods: pd.DataFrame, colours: Mapping[str, str]) -> dict[str, ChartDrawer]:
@@ -257,15 +263,20 @@ def _limit_steps(levels: pd.DataFrame) -> dict[str, pd.Series]:
     return lines
 
 
-def _rolling_risk(returns: pd.Series, window: int, risk: ShortfallRisk | None) -> pd.Series:
-    """Return a row's risk over cash, or with no `risk` its volatility, in windows by their last days."""
-    evenly_spaced = np.linspace(window, len(returns), _MOST_ROLLING_POINTS)
+def _rolling_risk(
+    returns: pd.Series, window: int, risk: ShortfallRisk | None, *, shortest: int | None = None
+) -> pd.Series:
+    """Return a row's risk over cash, or with no `risk` its volatility, in windows by their last days.
+
+    The first window has the `shortest` number of days, if that is given.
+    """
+    evenly_spaced = np.linspace(shortest or window, len(returns), _MOST_ROLLING_POINTS)
     window_ends = np.unique(evenly_spaced.round().astype(int))
     values = returns.fillna(0).to_numpy()
 
     figures = []
     for end in window_ends:
-        in_window = values[end - window : end]
+        in_window = values[max(end - window, 0) : end]
         if risk:
             figures.append(risk.realised(in_window) - risk.cash)
         else:

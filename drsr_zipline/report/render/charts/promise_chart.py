@@ -35,7 +35,7 @@ class Panel(NamedTuple):
     short_summary: str
 
 
-def draw_words(panels: Mapping[str, Panel], width: int, *, promised_name: str, unit: AxisUnit) -> Chart:
+def draw_promises(panels: Mapping[str, Panel], width: int, *, promised_name: str, unit: AxisUnit) -> Chart:
     """Return a chart with a panel for each run, by its label. All panels have one scale."""
     days = pd.concat([panel.realised for panel in panels.values()]).index
     chart, all_axes = new_chart(width, [_PANEL_HEIGHT] * len(panels), days)
