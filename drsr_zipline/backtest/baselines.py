@@ -9,7 +9,7 @@ import pandas as pd
 
 from drsr_zipline.errors import InputError
 from drsr_zipline.optimize.allocation import Function
-from drsr_zipline.optimize.certificate import CERTIFICATE
+from drsr_zipline.optimize.certificate import without_certificate
 from drsr_zipline.optimize.equal_weight import EqualWeight
 from drsr_zipline.optimize.objectives import Nearest, read_objective
 from drsr_zipline.optimize.optimizer import Optimizer
@@ -42,8 +42,8 @@ def parts(optimizer: OptimizerLike, solution: SolutionLike | None = None) -> lis
     # A set of radius 0 that groups the rows into cells still changes the distribution, as a model would.
     groups_rows = is_point and bool(getattr(ambiguity, "cells", 0))
     # A calibrated radius is a part of the ambiguity set, and goes when that does.
-    solved_limits = [state for name, state in getattr(solution, "limits", {}).items() if name != CERTIFICATE]
-    limits = [*built_in.constraints, *solved_limits]
+    solved_limits = without_certificate(getattr(solution, "limits", {}))
+    limits = [*built_in.constraints, *solved_limits.values()]
     is_at_work = {
         "ambiguity": not is_point,
         "scenarios": groups_rows or not all(step.idle for step in built_in.scenarios),

@@ -10,7 +10,7 @@ from drsr_zipline.inputs.dates import label_dates, row_name
 from drsr_zipline.inputs.spacing import TRADING_DAYS, periods_per_year
 from drsr_zipline.notebook import card
 from drsr_zipline.optimize.calibration import LimitState
-from drsr_zipline.optimize.certificate import CERTIFICATE
+from drsr_zipline.optimize.certificate import without_certificate
 from drsr_zipline.risk.shortfall import ShortfallRisk
 from drsr_zipline.typing import Record
 
@@ -47,7 +47,7 @@ class WalkForward:
     def limits(self) -> pd.DataFrame:
         levels = []
         for limits in self._limits:
-            levels.append({name: limit.in_force for name, limit in limits.items() if name != CERTIFICATE})
+            levels.append({name: limit.in_force for name, limit in without_certificate(limits).items()})
         return pd.DataFrame(levels or None, self.rebalances.index, dtype=float)
 
     @property

@@ -294,7 +294,6 @@ def _advance(
     through = previous.through
     if len(new_returns) and isinstance(new_returns.index, pd.DatetimeIndex):
         through = new_returns.index[-1]
-    rows_in_cash = new_returns.index[_is_in_cash(new_returns)]
 
     benchmark_by_row = None
     if promise.benchmark is not None:
@@ -317,7 +316,8 @@ def _advance(
         with np.errstate(over="ignore"):
             steps = promise.steps(new_returns.to_numpy(), previous.promised)  # eta e, for each row
         if not promise.counts_cash:
-            steps = steps[~new_returns.index.isin(rows_in_cash)]
+            own_returns = realised.loc[new_returns.index]  # as they were before any benchmark came off
+            steps = steps[~_is_in_cash(own_returns)]
         theta = previous.theta
         for step in np.minimum(steps, _LARGEST_STEP).tolist():
             theta = max(theta + step, promise.floor)

@@ -8,8 +8,9 @@ A larger radius raises g without bound, and a large enough g gives every row a n
 bounded even if the portfolio is fully invested, and the mean error falls like 1 / rows.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -30,6 +31,13 @@ LEAST_SHARE_OF_VOLATILITY = 0.1
 
 _FLOOR = -2.0  # of theta: a calm spell can shrink the radius to a seventh, and no further
 _NO_VOLATILITY = 1e-8  # of a portfolio in cash, whose weights are the solver's rounding
+
+_State = TypeVar("_State")
+
+
+def without_certificate(limits: Mapping[str, _State]) -> dict[str, _State]:
+    """Return those of a solution's `limits` that are limits, and not the certificate."""
+    return {name: state for name, state in limits.items() if name != CERTIFICATE}
 
 
 def check_certifiable(constraints: Sequence[Constraint], setting: Setting) -> None:

@@ -254,7 +254,10 @@ class Optimizer:
         calibration: Calibration,
         options: SolveOptions,
     ) -> Solution:
-        """Return the proven optimum, at the limits and the radius that calibration has in force."""
+        """Return the proven optimum, at the limits and the radius that calibration has in force.
+
+        A calibrated radius may have grown until the risk is infinite. It is then narrowed, and tried again.
+        """
         while True:
             calibrated = calibration.with_radius_in_force(setting)
             problem = calibration.apply(formulate(calibrated, constraints, objective, self.cost))

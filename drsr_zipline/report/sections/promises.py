@@ -9,7 +9,7 @@ import pandas as pd
 
 from drsr_zipline.console import printable
 from drsr_zipline.inputs.spacing import periods_per_year
-from drsr_zipline.optimize.certificate import CERTIFICATE
+from drsr_zipline.optimize.certificate import without_certificate
 from drsr_zipline.report import records
 from drsr_zipline.report.results.run_data import Rule, Run
 from drsr_zipline.report.stats import significance
@@ -88,8 +88,8 @@ def list_tracks(run: Run, rule: Rule, span: slice) -> list[LimitTrack]:
     """Return each limit that the rule held for long enough to measure, within a span of dates."""
     # For each decision that gave weights, the state of each of its limits by name.
     limit_cells = rule.log["limits"][rule.log["weights"].notna()]
-    decisions = [cell if isinstance(cell, dict) else {} for cell in limit_cells]
-    names = dict.fromkeys(name for limits in decisions for name in limits if name != CERTIFICATE)
+    decisions = [without_certificate(cell) if isinstance(cell, dict) else {} for cell in limit_cells]
+    names = dict.fromkeys(name for limits in decisions for name in limits)
 
     returns = _returns_to_compare(run, rule)
     decision_by_day = rule.decision_held_on(returns.index, limit_cells.index)
