@@ -69,8 +69,9 @@ def render_brief(report: Findings, lineup: Lineup, cards: list[scorecard.Card]) 
     on_the_page = "The page has the reasoning"
     if report.notes:
         on_the_page += f", and {plural(len(report.notes), 'note')} on the runs"
+    sentences = [verdict.describe_sharpe_ratios(lineup, report.differences), f"{on_the_page}."]
     remarks = [
-        f"{verdict.describe_sharpe_ratios(lineup, report.differences)} {on_the_page}.".lstrip(),
+        " ".join(sentence for sentence in sentences if sentence),
         *_describe_unscored(lineup, cards),
         *_describe_fallbacks(report.fallbacks),
         *describe_failures(report.failures),
@@ -104,23 +105,31 @@ def _scorecard(cards: list[scorecard.Card], performance: pd.DataFrame) -> str:
     """Return a line for each strategy and for its SAA, and the explanation. Empty if there are no cards."""
     if not cards:
         return ""
-    scores = [score for card in cards for score in (*card.scores.values(), *card.saa_scores.values())]
-    answer_width = max(len(score.answer) for score in scores)
+    answer_width = max(len(score.answer) for score in scorecard.list_scores(cards))
 
     def cell(score: scorecard.Score | None) -> str:
         return f"{score.answer:<{answer_width}} {score.figure}" if score else "n/a"
 
     rows = [["", *scorecard.QUESTIONS], ["", *scorecard.QUESTIONS.values()]]
     for card in cards:
-        rows.append([printable(card.label), *(cell(card.scores.get(name)) for name in scorecard.QUESTIONS)])
+        answers = [cell(card.scores.get(question)) for question in scorecard.QUESTIONS]
+        rows.append([printable(card.label), *answers])
         if card.saa_label:
             levels = scorecard.format_levels(performance, card.saa_label).values()
             saa_answer = cell(card.saa_scores.get(scorecard.KEPT_WORD))
             rows.append([f"  {printable(card.saa_heading)}", saa_answer, *levels])
+    explanation = wrap_paragraphs([scorecard.explain(cards)])
+    return f"{_align_left(rows)}\n{explanation}"
 
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    return "\n".join([*lines, wrap_paragraphs([scorecard.explain(cards)])])
+
+def _align_left(rows: list[list[str]]) -> str:
+    """Return rows of cells as columns of text. pandas would align each cell to the right."""
+    widths = [max(len(cell) for cell in column) for column in zip(*rows, strict=True)]
+    lines = []
+    for row in rows:
+        padded_cells = [cell.ljust(width) for cell, width in zip(row, widths, strict=True)]
+        lines.append("  ".join(padded_cells).rstrip())
+    return "\n".join(lines)
 
 
 def _performance_in_lines(performance: pd.DataFrame) -> str:

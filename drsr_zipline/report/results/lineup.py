@@ -32,11 +32,8 @@ class Lineup:
         The backtests and their stored baselines, in the report's order: strategies first.
     subjects
         The runs that are judged: the strategies or, if there is none, the baselines that the user gave.
-    pairs, unlike_pairs
-        Each subject with each of its baselines, and with those that are borrowed and may differ in settings.
-    stand_ins
-        By the label of stored equal weights that are nearly the same as others, the label of those. Each
-        strategy is still tested against its own.
+    pairs, unlike_pairs, stand_ins
+        As in `Pairing`. A strategy is tested against its own baseline, even if another stands in for that.
     shown_labels
         The labels of the `runs` that no other stands in for. The page and the terminal show these.
     span

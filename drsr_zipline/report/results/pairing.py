@@ -55,7 +55,8 @@ class Pairing:
     unlike_pairs
         The `pairs` whose baseline is borrowed, and differs or may differ in its settings.
     stand_ins
-        By the label of stored equal weights that are nearly the same as others, the label of those.
+        A mapping from the label of each equal weights that is not shown, to that of the nearly equal run
+        which is shown in its place.
     notes
         Which baselines are missing or borrowed.
     """
@@ -98,7 +99,7 @@ class Pairing:
         returns = daily["returns"].loc[self._span]
         peers = self._baselines_with_key(key)
         for peer in peers:
-            if _are_same_returns(returns, peer.daily["returns"].loc[self._span]):
+            if _are_same_returns(returns, self._returns_of(peer)):
                 return peer
 
         label = records.label(key)
@@ -116,14 +117,12 @@ class Pairing:
         return baseline
 
     def _find_look_alikes(self) -> dict[Run, Run]:
-        """Return the stored equal weights that are nearly the same as earlier ones, each with those."""
+        """Return a mapping from stored equal weights to earlier ones that are nearly the same."""
         distinct: list[Run] = []
         look_alikes = {}
         for run in self._baselines_with_key("equal_weight"):
-            returns = run.daily["returns"].loc[self._span]
-            matches = [
-                peer for peer in distinct if _look_alike(returns, peer.daily["returns"].loc[self._span])
-            ]
+            returns = self._returns_of(run)
+            matches = [peer for peer in distinct if _look_alike(returns, self._returns_of(peer))]
             if matches and run not in self._backtests:
                 look_alikes[run] = matches[0]
             else:
@@ -187,6 +186,9 @@ class Pairing:
                 "That may explain a difference too."
             )
         return baseline
+
+    def _returns_of(self, run: Run) -> pd.Series:
+        return run.daily["returns"].loc[self._span]
 
     def _baselines_with_key(self, key: str) -> list[Run]:
         return [run for run in self.runs if run.baseline_key == key]

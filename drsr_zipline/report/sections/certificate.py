@@ -1,7 +1,7 @@
 """The section "Did the certificate hold?": the risk that each solve promised, against what was realised.
 
-A holding period runs from the day after one decision's fills to the day of the next one's. Risks are in
-basis points over the risk of cash.
+A holding period runs from the day after one decision's fills to the day of the next one's. A period's risks
+are in basis points over the risk of cash.
 """
 
 import pandas as pd
@@ -22,7 +22,8 @@ _TIE_TOLERANCE = 1e-9
 def list_days(run: Run, rule: Rule, span: slice) -> pd.DataFrame:
     """Return a row for each day within a span of dates on which a certificate can be checked.
 
-    It has the day's `returns`, the risk over cash that was `promised` for it, and the number of its `period`.
+    It has the day's `returns` and the risk over cash that was `promised` for it, both as fractions, and the
+    number of its `period`.
     """
     returns = _certified_returns(run, rule)
     # `why_unchecked` gives the reason in each of these cases.
@@ -32,7 +33,8 @@ def list_days(run: Run, rule: Rule, span: slice) -> pd.DataFrame:
     # A rebalance that changed nothing starts no period: the last promise stands through it.
     certificates = _comparable_promises(rule)[rule.log["status"] != "unchanged"]
     periods = rule.decision_held_on(returns.index, certificates.index)
-    promised = certificates.reset_index(drop=True).reindex(periods).to_numpy() - rule.risk.cash
+    certificate_by_period = certificates.reset_index(drop=True)
+    promised = certificate_by_period.reindex(periods).to_numpy() - rule.risk.cash  # NaN before the first
     days = pd.DataFrame({"returns": returns, "promised": promised, "period": periods})
     return days.loc[span].dropna()
 

@@ -24,6 +24,7 @@ YES = "yes"
 NO = "no"
 UNCLEAR = "unclear"
 UNTESTED = "untested"
+_ANSWERS_BY_SEVERITY = [UNTESTED, YES, UNCLEAR, NO]
 
 # The measures of a promise.
 RATIO = "realised / promised"
@@ -85,10 +86,12 @@ class PromiseCheck:
         _, low, high = self.interval
         if math.isnan(low):
             return UNTESTED
-        if self.measure == RATIO:
-            is_clear = high <= _MOST_POSSIBLE_RATIO if self.held else low > 1
-        else:
+        if self.measure == OVERRUN:
             is_clear = high <= 0 or low > 0
+        elif self.held:
+            is_clear = high <= _MOST_POSSIBLE_RATIO
+        else:
+            is_clear = low > 1
         if not is_clear:
             return UNCLEAR
         return YES if self.held else NO
@@ -175,7 +178,8 @@ def _measure_certificates(
     covered_returns = returns + promised  # whose risk is the overrun, since cash lowers a risk by as much
     near_zero = LEAST_SHARE_OF_VOLATILITY * returns.std()
     mean_promise = promised.mean()
-    if not mean_promise > near_zero > 0:
+    has_ratio = mean_promise > near_zero > 0  # false with under two days too, when these are NaN
+    if not has_ratio:
         return OVERRUN, significance.realised_risk(covered_returns, risk).scaled(BASIS_POINTS)
 
     # An expectile has no scale, so each day can count relative to its own promise, as in calibration. The
@@ -207,4 +211,4 @@ def _check_limit(track: promises.LimitTrack) -> PromiseCheck:
 def _rank_by_overrun(check: PromiseCheck) -> tuple[int, bool, float]:
     """Return a sort key that is largest for the promise that was worst kept."""
     ratio = check.interval.estimate if check.measure == RATIO else 0.0
-    return [UNTESTED, YES, UNCLEAR, NO].index(check.answer), not check.held, ratio
+    return _ANSWERS_BY_SEVERITY.index(check.answer), not check.held, ratio

@@ -70,8 +70,8 @@ class Card(NamedTuple):
         Whether that SAA is another run, which differs or may differ in its schedule, assets or settings.
     has_other_parts
         Whether anything but an ambiguity set sets it apart from SAA, such as a scenario model.
-    scores, saa_scores
-        By question, the answers that can be given. Only the first question is put to SAA.
+    scores
+        By question, the answers that can be given.
     """
 
     label: str
@@ -81,7 +81,11 @@ class Card(NamedTuple):
     has_unlike_saa: bool
     has_other_parts: bool
     scores: dict[str, Score]
-    saa_scores: dict[str, Score]
+
+    @property
+    def saa_scores(self) -> dict[str, Score]:
+        """By question, SAA's answers. Only the first question is put to it."""
+        return _score_promise(self.saa_promise)
 
     @property
     def saa_heading(self) -> str:
@@ -93,6 +97,11 @@ def list_cards(lineup: Lineup) -> list[Card]:
     """Return a card for each subject that made a promise or has an SAA."""
     cards = [make_card(lineup, run) for run in lineup.subjects]
     return [card for card in cards if card.scores]
+
+
+def list_scores(cards: list[Card]) -> list[Score]:
+    """Return every answer on the cards, the strategies' and their SAAs'."""
+    return [score for card in cards for score in (*card.scores.values(), *card.saa_scores.values())]
 
 
 def tabulate(cards: list[Card]) -> pd.DataFrame:
@@ -114,7 +123,7 @@ def format_levels(performance: pd.DataFrame, label: str) -> dict[str, str]:
 
 def explain(cards: list[Card]) -> str:
     """Return the few sentences that a reader needs beside the table."""
-    scores = [score for card in cards for score in (*card.scores.values(), *card.saa_scores.values())]
+    scores = list_scores(cards)
     with_saa = [card for card in cards if card.saa_label]
     unlike = [card.label for card in with_saa if card.has_unlike_saa]
     with_other_parts = [card.label for card in with_saa if card.has_other_parts]
@@ -176,7 +185,6 @@ def make_card(lineup: Lineup, run: Run) -> Card:
         has_unlike_saa=(run, saa) in lineup.unlike_pairs,
         has_other_parts=not run.is_baseline and (has_parts or run.is_mixed),
         scores=scores,
-        saa_scores=_score_promise(saa_promise),
     )
 
 

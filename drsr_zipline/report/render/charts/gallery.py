@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import empyrical
 import numpy as np
@@ -12,7 +12,13 @@ from drsr_zipline.report import records
 from drsr_zipline.report.render.charts import style
 from drsr_zipline.report.render.charts.certificate_chart import draw_certificates
 from drsr_zipline.report.render.charts.holdings_chart import draw_holdings
-from drsr_zipline.report.render.charts.line_chart import AS_BASIS_POINTS, AS_NUMBER, AS_PERCENT, draw_lines
+from drsr_zipline.report.render.charts.line_chart import (
+    AS_BASIS_POINTS,
+    AS_NUMBER,
+    AS_PERCENT,
+    AxisUnit,
+    draw_lines,
+)
 from drsr_zipline.report.render.charts.promise_chart import Panel, draw_promises
 from drsr_zipline.report.results.lineup import Lineup
 from drsr_zipline.report.sections.promise_checks import RATIO, PromiseCheck, format_figure
@@ -33,6 +39,14 @@ _MOST_ROLLING_POINTS = 250
 
 _FIGURE_WIDTH = 720  # in points, for a chart outside the page
 _LIMIT_COLOURS = {"promised": "#d93a2f", "limit in force": "#b9c1cc"}
+
+
+class _Scales(NamedTuple):
+    """The unit of a promise's chart, and the factors to it from a rolling figure and from the promise."""
+
+    unit: AxisUnit
+    realised: float
+    promised: float
 
 
 class Gallery:
@@ -165,7 +179,7 @@ def _promise_chart(card: Card) -> ChartDrawer:
     if card.saa_promise and len(card.saa_promise.days) >= window:
         panels[card.saa_heading] = _promise_panel(card.saa_promise, window)
     promised_name = "certified" if card.promise.is_certificate else "promised"
-    unit = AS_BASIS_POINTS if card.promise.risk else AS_PERCENT
+    unit = _scales_of(card.promise).unit
     return partial(draw_promises, panels, promised_name=promised_name, unit=unit)
 
 
@@ -173,13 +187,10 @@ def _promise_panel(check: PromiseCheck, window: int) -> Panel:
     """Return the realised risk in each window, beside the mean of what was promised for the same days."""
     # The first windows are shorter, or an overrun at the start of a run would count and never be seen.
     shortest = min(window, _QUARTER)
-    realised = _rolling_risk(check.days["returns"], window, check.risk, shortest=shortest)
-    promised = check.days["promised"].rolling(window, min_periods=shortest).mean()[realised.index]
-    if check.risk:
-        realised = realised * BASIS_POINTS
-        promised = promised * BASIS_POINTS
-    else:
-        realised = realised * check.rows_per_year**0.5  # a promised volatility is a year's
+    scales = _scales_of(check)
+    realised = _rolling_risk(check.days["returns"], window, check.risk, shortest=shortest) * scales.realised
+    mean_promises = check.days["promised"].rolling(window, min_periods=shortest).mean()
+    promised = mean_promises[realised.index] * scales.promised
 
     figure = format_figure(check.measure, check.interval)
     if not figure:
@@ -228,23 +239,22 @@ def _limit_chart(track: LimitTrack, colour: str) -> ChartDrawer:
     if "SAA" in baseline_labels:
         run_colours["SAA"] = style.BASELINE_COLOURS["saa"]
 
-    # A rolling figure is a row's. A limit on risk is too, but a limit on volatility is a year's.
-    if track.risk:
-        realised_scale = BASIS_POINTS
-        limit_scale = BASIS_POINTS
-        unit = AS_BASIS_POINTS
-    else:
-        realised_scale = track.rows_per_year**0.5
-        limit_scale = 1.0
-        unit = AS_PERCENT
-
+    scales = _scales_of(track)
     lines = {}
     for label in run_colours:
         active_returns = track.returns[label] - track.levels["benchmark"]
-        lines[label] = _rolling_risk(active_returns, limit_window(track), track.risk) * realised_scale
+        lines[label] = _rolling_risk(active_returns, limit_window(track), track.risk) * scales.realised
     for label, steps in _limit_steps(track.levels).items():
-        lines[label] = steps * limit_scale
-    return partial(draw_lines, lines, _LIMIT_COLOURS | run_colours, unit=unit)
+        lines[label] = steps * scales.promised
+    return partial(draw_lines, lines, _LIMIT_COLOURS | run_colours, unit=scales.unit)
+
+
+def _scales_of(promise: LimitTrack | PromiseCheck) -> _Scales:
+    """Return how to draw a promise on risk or on volatility."""
+    # A rolling figure is a row's. A promised risk is too, but a promised volatility is a year's.
+    if promise.risk:
+        return _Scales(AS_BASIS_POINTS, realised=BASIS_POINTS, promised=BASIS_POINTS)
+    return _Scales(AS_PERCENT, realised=promise.rows_per_year**0.5, promised=1.0)
 
 
 def _limit_steps(levels: pd.DataFrame) -> dict[str, pd.Series]:
